@@ -1,0 +1,1 @@
+"""Array-in, array-out numerics behind gswt. Internal: no name here is a stable interface."""

@@ -1,0 +1,59 @@
+"""Symmetric matrices over [column, term]: sparse ones by neighbour lists, and Cholesky factors."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .sphere import Array as AnyArray
+from .tiles import einsum
+
+
+class SparseBlocks(NamedTuple):
+    """Row i holds blocks[i, j] in column neighbours[i, j]. Short rows are padded with zeros."""
+
+    neighbours: AnyArray  # [column, neighbour]
+    blocks: AnyArray  # [column, neighbour, term, term]
+
+
+def sparse_times(matrix: SparseBlocks, x: Array) -> Array:
+    """The product with x[column, term, system, function]."""
+
+    def add(total: Array, one: tuple[Array, Array]) -> tuple[Array, None]:
+        neighbour, block = one
+        picked = x[neighbour]
+        parts = (block[:, :, u, None, None] * picked[:, None, u] for u in range(x.shape[1]))
+        return sum(parts, total), None
+
+    return lax.scan(add, jnp.zeros_like(x), (matrix.neighbours.T, matrix.blocks.swapaxes(0, 1)))[0]
+
+
+def dense_sum(gram: Array, sparse: SparseBlocks, factor: Array) -> Array:
+    """gram + factor × sparse as a square matrix, from gram[column, column, term × term]."""
+    columns, width, terms = sparse.blocks.shape[:3]
+    extra = (factor * sparse.blocks).astype(gram.dtype).reshape(columns, width, -1)
+    total = gram.at[jnp.arange(columns)[:, None], sparse.neighbours].add(extra)
+    total = total.reshape(columns, columns, terms, terms).transpose(0, 2, 1, 3)
+    return total.reshape(columns * terms, -1)
+
+
+def cholesky(matrix: Array) -> Array:
+    """Upper U with UᵀU = matrix; NaN if it is not positive definite.
+
+    U stored by rows is L stored by columns, as LAPACK and cuSOLVER want it: no solve copies it.
+    """
+    return lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
+
+
+def solve_lower(upper: Array, b: Array, *, transposed: bool = False) -> Array:
+    """L⁻¹ b, or L⁻ᵀ b, where L = Uᵀ."""
+    return lax.linalg.triangular_solve(
+        upper.T, b, left_side=True, lower=True, transpose_a=transposed
+    )
+
+
+def add_kronecker_solve(total: Array, upper: Array, mixing: Array, r: Array) -> Array:
+    """total + (mixing ⊗ (UᵀU)⁻¹) r, for r[column, term, system, function]."""
+    flat = r.reshape(len(upper), -1).astype(upper.dtype)
+    solved = solve_lower(upper, solve_lower(upper, flat), transposed=True)
+    return total + einsum("ntsm,smj->ntsj", solved.reshape(r.shape).astype(r.dtype), mixing)
