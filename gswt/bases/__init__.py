@@ -1,0 +1,1 @@
+"""Basis functions on the sphere and in frequency. Internal."""

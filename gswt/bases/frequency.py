@@ -1,0 +1,59 @@
+"""B-splines in frequency (Ekström 2011, eqs 31-32)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+DEFAULT_FUNCTIONS = 12
+_DISTINCT = 1.03  # closer periods than this ratio cannot support a function each
+
+
+@dataclass(frozen=True, eq=False)
+class FrequencyBasis:
+    """Clamped B-splines on `knots` in Hz. A map is the case of degree 0: one constant function."""
+
+    knots: np.ndarray
+    degree: int
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) - self.degree - 1
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """Shortest and longest period in seconds."""
+        return float(1 / self.knots[-1]), float(1 / self.knots[0])
+
+    def values(self, period: ArrayLike, kind: str = "phase") -> np.ndarray:
+        """B for phase slowness, or B + ω dB/dω for group slowness: [..., function]."""
+        frequency = 1 / np.asarray(period, float)
+        values = self.derivative(frequency, 0)
+        if kind == "group":
+            values = values + frequency[..., None] * self.derivative(frequency, 1)
+        return values
+
+    def derivative(self, frequency: np.ndarray, order: int) -> np.ndarray:
+        if self.degree == 0:
+            return np.full((*frequency.shape, 1), float(order == 0))
+        from scipy.interpolate import BSpline
+
+        return BSpline(self.knots, np.eye(self.size), self.degree)(frequency, order)
+
+
+def frequency_basis(periods: Iterable[float], most: int = DEFAULT_FUNCTIONS) -> FrequencyBasis:
+    """At most `most` functions, and no more than there are periods, denser where they are."""
+    frequencies = sorted({1 / period for period in periods})
+    low, high = frequencies[0], frequencies[-1]
+    distinct = [low]
+    for frequency in frequencies:
+        if frequency > distinct[-1] * _DISTINCT:
+            distinct.append(frequency)
+    distinct[-1] = high
+    size = min(most, len(distinct))
+    degree = min(3, size - 1)
+    # Knots averaged from the sites keep the fit well posed (de Boor's rule).
+    sites = np.interp(np.linspace(0, len(distinct) - 1, size), range(len(distinct)), distinct)
+    interior = [sites[j : j + degree].mean() for j in range(1, size - degree)]
+    return FrequencyBasis(np.array([low] * (degree + 1) + interior + [high] * (degree + 1)), degree)

@@ -1,0 +1,1 @@
+"""The Earth's figure, surface and reference dispersion. Internal."""

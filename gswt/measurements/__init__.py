@@ -1,0 +1,1 @@
+"""Dispersion measurements: their table, checks and weights. Internal."""

@@ -1,0 +1,219 @@
+"""Measurements in memory: each distinct path and channel once, and rows that point at them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gswt.earth.figure import RADIUS_KM, points_at
+from gswt.errors import InputError
+from gswt.measurements.rows import constant_words
+from gswt_kernels import sphere
+
+WAVE_NAMES = {"L": "Love", "R": "Rayleigh"}
+KINDS = ("phase", "group")
+COORDINATES = ("src_lat", "src_lon", "rcv_lat", "rcv_lon")
+LABELS = ("event", "station")
+
+
+class Channel(NamedTuple):
+    """What a measurement is of."""
+
+    wave: str
+    period: float
+    kind: str = "phase"
+
+    def __str__(self) -> str:
+        return f"{WAVE_NAMES[self.wave]} {self.kind} at {self.period:g} s"
+
+
+class Source(NamedTuple):
+    """A file that measurements came from."""
+
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """End points in geographic degrees, and orbits."""
+
+    src_lat: np.ndarray
+    src_lon: np.ndarray
+    rcv_lat: np.ndarray
+    rcv_lon: np.ndarray
+    orbit: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.orbit)
+
+    def __getitem__(self, which: Any) -> "Paths":
+        return Paths(*(column[which] for column in self.columns()))
+
+    def columns(self) -> tuple[np.ndarray, ...]:
+        return self.src_lat, self.src_lon, self.rcv_lat, self.rcv_lon, self.orbit
+
+    @cached_property
+    def source(self) -> np.ndarray:
+        return points_at(self.src_lat, self.src_lon)
+
+    @cached_property
+    def receiver(self) -> np.ndarray:
+        return points_at(self.rcv_lat, self.rcv_lon)
+
+    @cached_property
+    def length_km(self) -> np.ndarray:
+        return RADIUS_KM * sphere.arc_length(self.source, self.receiver, self.orbit)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurements:
+    """Checked dispersion measurements, from `gswt.read` or `gswt.from_table`.
+
+    Public: `len(data)`, `data[rows]` with a mask, slice or indices, and `data.to_table()`.
+    """
+
+    paths: Paths
+    channels: tuple[Channel, ...]
+    path: np.ndarray  # of each row
+    channel: np.ndarray
+    time: np.ndarray  # seconds
+    sigma: np.ndarray  # seconds; NaN where the input gave none
+    reference_velocity: np.ndarray  # km/s; NaN where the input gave none
+    labels: Mapping[str, pd.Categorical] = field(default_factory=dict)
+    sources: tuple[Source, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Measurements: {len(self):,} rows, {len(self.paths):,} paths, "
+            f"{len(self.channels)} combinations of wave, period and kind>"
+        )
+
+    def __getitem__(self, rows: Any) -> "Measurements":
+        if not isinstance(rows, slice):
+            rows = np.atleast_1d(rows)
+        used_paths, path = _renumber(self.path[rows], len(self.paths))
+        used_channels, channel = _renumber(self.channel[rows], len(self.channels))
+        return replace(
+            self,
+            paths=self.paths[used_paths],
+            channels=tuple(self.channels[index] for index in used_channels),
+            path=path,
+            channel=channel,
+            time=self.time[rows],
+            sigma=_pick(self.sigma, rows, len(path)),
+            reference_velocity=_pick(self.reference_velocity, rows, len(path)),
+            labels={name: values[rows] for name, values in self.labels.items()},
+        )
+
+    @property
+    def length_km(self) -> np.ndarray:
+        return self.paths.length_km[self.path]
+
+    @property
+    def waves(self) -> list[str]:
+        return sorted({channel.wave for channel in self.channels})
+
+    def of_channels(self, wanted: Sequence[bool]) -> "Measurements":
+        return self if all(wanted) else self[np.array(wanted)[self.channel]]
+
+    def of_wave(self, wave: str) -> "Measurements":
+        return self.of_channels([channel.wave == wave for channel in self.channels])
+
+    def rows_of_wave(self, wave: str) -> np.ndarray:
+        return np.array([channel.wave == wave for channel in self.channels])[self.channel]
+
+    def to_table(self) -> pd.DataFrame:
+        """The native table, with each value as a `time` and each `sigma` in seconds."""
+        table: dict[str, Any] = {name: getattr(self.paths, name)[self.path] for name in COORDINATES}
+        for name in Channel._fields:
+            values = [getattr(channel, name) for channel in self.channels]
+            per_channel = pd.Categorical(values) if name in ("wave", "kind") else np.array(values)
+            table[name] = per_channel[self.channel]
+        table |= {"orbit": self.paths.orbit[self.path], "time": self.time}
+        for name in ("sigma", "reference_velocity"):
+            if not np.isnan(getattr(self, name)).all():
+                table[name] = getattr(self, name)
+        return pd.DataFrame(table | dict(self.labels), copy=False)
+
+
+def absent(count: int) -> np.ndarray:
+    """A column of NaN that takes no memory."""
+    return np.broadcast_to(np.nan, count)
+
+
+def _pick(column: np.ndarray, rows: Any, count: int) -> np.ndarray:
+    return np.broadcast_to(column[0], count) if column.strides == (0,) else column[rows]
+
+
+def _renumber(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    used = np.zeros(count, bool)
+    used[index] = True
+    return np.flatnonzero(used), (np.cumsum(used) - 1).astype(index.dtype)[index]
+
+
+def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """One row number for each distinct combination of values, and each row's combination."""
+    key = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        key ^= column.view(np.uint64) if column.itemsize == 8 else column.astype(np.uint64)
+        key *= np.uint64(0x9E3779B97F4A7C15)
+        key ^= key >> np.uint64(29)
+    codes, keys = pd.factorize(key, size_hint=1024)
+    examples = np.empty(len(keys), np.int64)
+    examples[codes] = np.arange(len(codes))
+    if all(np.array_equal(c[examples][codes], c) for c in columns):
+        return examples, codes.astype(np.int32)
+    # Two combinations shared a hash.
+    _, examples, codes = np.unique(np.stack(columns, 1), True, True, axis=0)
+    return examples, codes.astype(np.int32)
+
+
+def concatenate(parts: Sequence[Measurements]) -> Measurements:
+    if len(parts) == 1:
+        return parts[0]
+    columns = [np.concatenate(c) for c in zip(*(p.paths.columns() for p in parts), strict=True)]
+    examples, codes = distinct_rows(columns)
+    starts = np.cumsum([0] + [len(part.paths) for part in parts])
+    channels = sorted({channel for part in parts for channel in part.channels})
+    number = {channel: index for index, channel in enumerate(channels)}
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    def label(part: Measurements, name: str) -> pd.Categorical:
+        return part.labels.get(name, constant_words("", len(part)))
+
+    return Measurements(
+        paths=Paths(*columns)[examples],
+        channels=tuple(channels),
+        path=np.concatenate([codes[starts[i] + part.path] for i, part in enumerate(parts)]),
+        channel=np.concatenate(
+            [np.array([number[c] for c in p.channels], np.int32)[p.channel] for p in parts]
+        ),
+        time=joined("time"),
+        sigma=joined("sigma"),
+        reference_velocity=joined("reference_velocity"),
+        labels={
+            name: pd.api.types.union_categoricals([label(part, name) for part in parts])
+            for name in LABELS
+            if any(name in part.labels for part in parts)
+        },
+        sources=tuple(source for part in parts for source in part.sources),
+    )
+
+
+def require_rows(data: Measurements) -> None:
+    if not isinstance(data, Measurements):
+        raise InputError(
+            f"Expected measurements, not a {type(data).__name__}. "
+            "Make them with gswt.read or gswt.from_table."
+        )
+    if not len(data):
+        raise InputError("There are no measurements. Select at least one row.")

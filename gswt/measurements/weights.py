@@ -1,0 +1,86 @@
+"""How much each measurement counts: its error and the redundancy of its path."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gswt.bases.icosahedron import icosahedral_grid
+from gswt.errors import InputError, warn
+from gswt.measurements.table import Measurements, distinct_rows
+from gswt.progress import log
+
+_GRID_DIVISIONS = 12  # the paper's 1442 points
+_FAR_BELOW = 0.15  # of the median error
+
+
+class Weights(NamedTuple):
+    redundancy: np.ndarray  # w² of each row
+    total: np.ndarray  # (w / σ)², in 1/s²
+
+
+def row_weights(data: Measurements, sigma_floor: float, path_weights: bool) -> Weights:
+    redundancy = redundancy_weights(data) ** 2 if path_weights else np.ones(len(data))
+    return Weights(redundancy, redundancy / errors(data, sigma_floor) ** 2)
+
+
+def redundancy_weights(data: Measurements) -> np.ndarray:
+    """w = 1 / (1 + log10 N), Ekström (2011) eq. 23.
+
+    N counts the rows of one channel and orbit whose ends share their nearest grid points.
+    """
+    from scipy.spatial import cKDTree
+
+    grid = cKDTree(icosahedral_grid(_GRID_DIVISIONS)[0])
+    paths = data.paths
+
+    def nearest(lat: np.ndarray, lon: np.ndarray, points: np.ndarray) -> np.ndarray:
+        examples, place = distinct_rows([lat, lon])
+        return grid.query(points[examples])[1][place]
+
+    start = nearest(paths.src_lat, paths.src_lon, paths.source)
+    end = nearest(paths.rcv_lat, paths.rcv_lon, paths.receiver)
+    route = distinct_rows([start, end, paths.orbit])[1].astype(np.int64)
+    group = route[data.path] * len(data.channels) + data.channel
+    if group.max() > 4 * len(data):
+        group = pd.factorize(group)[0]
+    return (1 / (1 + np.log10(np.maximum(np.bincount(group), 1))))[group]
+
+
+def errors(data: Measurements, sigma_floor: float) -> np.ndarray:
+    """Each row's error in seconds. The floor also stands in where none was given."""
+    missing = np.isnan(data.sigma)
+    if sigma_floor or not missing.any():
+        return np.fmax(data.sigma, sigma_floor)
+    if missing.all():
+        log.info("The data give no errors: each counts as 1 s. --sigma-floor sets another value.")
+        return np.ones(len(data))
+    raise InputError(
+        f"{missing.sum():,} of {len(data):,} rows have no error, so they cannot be weighed against "
+        "the rest. Give them a sigma, or give --sigma-floor S, which stands in for it."
+    )
+
+
+def warn_of_tiny_errors(data: Measurements, sigma_floor: float) -> None:
+    """A few tiny errors decide the whole fit, and are usually in the wrong unit."""
+    sigma = np.maximum(data.sigma, sigma_floor)
+    order = np.argsort(data.channel.astype(np.min_scalar_type(len(data.channels))), kind="stable")
+    ends = np.cumsum(np.bincount(data.channel))[:-1]
+    for channel, rows in zip(data.channels, np.split(order, ends), strict=True):
+        values = sigma[rows]
+        values = values[~np.isnan(values)]
+        if not len(values):
+            continue
+        median = np.median(values[:: 1 + len(values) // 20_000])
+        if tiny := int((values < _FAR_BELOW * median).sum()):
+            warn(
+                f"{channel}: {tiny:,} of {len(values):,} errors are far below the rest (down to "
+                f"{values.min():.2g} s; the median is {median:.2g} s), so those rows dominate the "
+                f"fit. If that is not meant, give --sigma-floor {0.85 * median:.2g}."
+            )
+
+
+def checked_floor(sigma_floor: float) -> float:
+    if not 0 <= sigma_floor < np.inf:
+        raise InputError(f"--sigma-floor {sigma_floor}: give a time in seconds, zero or more.")
+    return float(sigma_floor)
