@@ -1,0 +1,68 @@
+"""Preconditioned conjugate gradients, ending with a float64 check of the true residual."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from gswt.errors import SolveError
+from gswt.inverse.problem import Systems
+from gswt.progress import stage
+from gswt_kernels import cg
+
+turn, advance = jax.jit(cg.turn), jax.jit(cg.advance)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Converged systems."""
+
+    x: Array  # [column, term, system, function]
+    iterations: int
+    residual: np.ndarray  # ‖b - H x‖ / ‖b‖ of each system, recomputed from x
+    chi2: np.ndarray  # [fitted or held out, system]
+
+
+@jax.jit
+def restart(x: Array, gradient: Array) -> tuple[cg.State, Array]:
+    norms = jnp.sqrt(cg.inner(gradient, gradient))
+    return cg.State(x, -gradient, jnp.zeros_like(x), jnp.zeros_like(norms)), norms
+
+
+def solve_cg(
+    systems: Systems,
+    precondition: Callable[[Array], Array],
+    tolerance: float,
+    max_iterations: int,
+    guess: Array | None = None,
+) -> Solution:
+    def measured(x: Array) -> tuple[cg.State, np.ndarray, Array]:
+        gradient, chi2 = systems.gradient(x)
+        state, norms = restart(x, gradient)
+        return state, jax.device_get(norms), chi2
+
+    with stage("Solving") as report:
+        state, norms, chi2 = measured(systems.zero)
+        scale = np.where(norms > 0, norms, 1)
+        if guess is not None:
+            state, norms, chi2 = measured(guess)
+        iterations = 0
+        while not (worst := float(np.max(norms / scale))) <= tolerance:
+            if iterations >= max_iterations or not np.isfinite(worst):
+                raise SolveError(
+                    f"The solve did not converge: after {iterations} iterations its residual is "
+                    f"{worst:.1e}, against a tolerance of {tolerance:g}. "
+                    "Raise --damping or --max-iterations."
+                )
+            report(max(0, np.log(worst) / np.log(tolerance)))
+            state = turn(state, precondition(state.residual))
+            state, running = advance(state, systems.times(state.direction))
+            norms = jax.device_get(running)
+            iterations += 1
+            if np.max(norms / scale) <= tolerance:
+                # The running residual drifts from the true one; only the true one ends the solve.
+                state, norms, chi2 = measured(state.x)
+    return Solution(state.x, iterations, norms / scale, jax.device_get(chi2))

@@ -1,0 +1,139 @@
+"""Velocities and anisotropy of a model at places and periods."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gswt.earth.figure import points_at
+from gswt.errors import InputError
+from gswt.measurements.rows import RowChecker
+from gswt.measurements.table import WAVE_NAMES
+from gswt.measurements.validation import check_coordinate, finite_numbers
+from gswt.model.model import Model, WaveModel
+from gswt.version import __version__
+
+if TYPE_CHECKING:
+    import xarray
+
+_MAX_GRID_CELLS = 50_000_000
+
+
+def evaluate(
+    model: Model,
+    lat: ArrayLike,
+    lon: ArrayLike,
+    *,
+    wave: str | None = None,
+    period: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """Velocity (km/s) and anisotropy at geographic `lat` and `lon` (degrees) and `period` (s).
+
+    The three broadcast together, and each element gives a row: `lat`, `lon`, `period`,
+    `phase_velocity`, and where the model has them `group_velocity`, `aniso2_percent`
+    (peak to peak) and `fast2_deg` (clockwise from north), likewise for other azimuthal orders.
+    `wave` and `period` may be left out where the model has only one.
+    """
+    part = model.part(wave)
+    try:
+        arrays = np.broadcast_arrays(np.asarray(lat), np.asarray(lon), part.checked_period(period))
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"lat, lon and period must be numbers that broadcast: {error}") from None
+    lats, lons = checked_places(arrays[0].ravel(), arrays[1].ravel(), RowChecker("the points"))
+    periods = arrays[2].ravel()
+    fields = local_fields(part, points_at(lats, lons), periods)
+    return pd.DataFrame({"lat": lats, "lon": lons, "period": periods, **fields})
+
+
+def checked_places(lat: ArrayLike, lon: ArrayLike, rows: RowChecker) -> list[np.ndarray]:
+    places = [finite_numbers(lat, "lat", rows), finite_numbers(lon, "lon", rows)]
+    for values, name in zip(places, ("lat", "lon"), strict=True):
+        check_coordinate(values, name, rows)
+    return places
+
+
+def local_slowness(part: WaveModel, points: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """Slowness in s/km as [point, term, kind], for one period or for one at each point."""
+    response = np.stack([part.frequencies.values(period, kind) for kind in part.kinds], axis=-1)
+    if len(response) and (period == period[0]).all():
+        terms = part.basis.local_terms(part.coefficients @ response[0], points)
+    else:
+        terms = part.basis.local_terms(part.coefficients, points) @ response
+    terms[:, 0] += np.stack([part.reference.slowness(period, kind) for kind in part.kinds], axis=-1)
+    return terms
+
+
+def local_fields(part: WaveModel, points: np.ndarray, period: np.ndarray) -> dict[str, np.ndarray]:
+    terms = local_slowness(part, points, period)
+    fields = {f"{kind}_velocity": 1 / terms[:, 0, i] for i, kind in enumerate(part.kinds)}
+    mean = terms[:, 0, 0]
+    for rank, order in enumerate(part.basis.orders):
+        swing = terms[:, 2 * rank + 1, 0] + 1j * terms[:, 2 * rank + 2, 0]
+        fastest, slowest = 1 / (mean - abs(swing)), 1 / (mean + abs(swing))
+        fields[f"aniso{order}_percent"] = 100 * (fastest - slowest) * mean
+        # The fast direction is where the slowness is least.
+        fields[f"fast{order}_deg"] = np.degrees(np.angle(-swing)) % 360 / order
+    return fields
+
+
+def evaluate_grid(
+    model: Model, step: float, *, wave: str | None = None, period: float | None = None
+) -> "xarray.Dataset":
+    """The fields of `evaluate` at the centres of cells `step` degrees wide, following CF."""
+    import xarray
+
+    part = model.part(wave)
+    period = float(part.checked_period(period))
+    lat, lon = _cell_centres(step)
+    table = evaluate(model, lat[:, None], lon, wave=part.wave, period=period)
+    fields = {
+        name: (("lat", "lon"), table[name].to_numpy().reshape(len(lat), -1), _attributes(name))
+        for name in table.columns[3:]
+    }
+    axes = {
+        "lat": ("lat", lat, _axis("latitude", "degrees_north", "Y", 90)),
+        "lon": ("lon", lon, _axis("longitude", "degrees_east", "X", 180)),
+    }
+    about = {
+        "Conventions": "CF-1.8",
+        "title": f"{WAVE_NAMES[part.wave]} waves at {period:g} s",
+        "source": f"gswt {__version__}",
+        "node_offset": np.int32(1),  # tells GMT that values are cell centres
+        "wave": part.wave,
+        "period": period,
+        "step": float(step),
+        "reference": part.reference.name,
+    }
+    for kind in part.kinds:
+        about[f"reference_{kind}_velocity"] = float(1 / part.reference.slowness(period, kind))
+    return xarray.Dataset(fields, axes, about)
+
+
+def _cell_centres(step: float) -> tuple[np.ndarray, np.ndarray]:
+    if not 0 < step <= 90 or abs(180 / step - round(180 / step)) > 1e-3:
+        raise InputError(f"--grid {step:g}: the step must divide 180°, as 0.5, 1, 2 and 5 do.")
+    count = round(180 / step)
+    if 2 * count**2 > _MAX_GRID_CELLS:
+        raise InputError(
+            f"--grid {step:g} means over {_MAX_GRID_CELLS:,} cells. "
+            "Use a wider step, or --points for the area of interest."
+        )
+    centres = (np.arange(2 * count) + 0.5) * 180 / count
+    return centres[:count] - 90, centres - 180
+
+
+def _axis(name: str, units: str, axis: str, limit: float) -> dict[str, object]:
+    names = {"standard_name": name, "long_name": name, "units": units, "axis": axis}
+    return {**names, "actual_range": np.array([-limit, limit], float)}
+
+
+def _attributes(name: str) -> dict[str, str]:
+    if name.endswith("velocity"):
+        return {"long_name": name.replace("_", " "), "units": "km s-1"}
+    order = "".join(filter(str.isdigit, name))
+    if name.startswith("aniso"):
+        return {"long_name": f"peak-to-peak {order}-zeta anisotropy", "units": "percent"}
+    return {"long_name": f"{order}-zeta fast direction, clockwise from north", "units": "degree"}

@@ -1,0 +1,88 @@
+"""A model as a whole: global averages, strength and roughness."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gswt.earth.reference import in_band, prem
+from gswt.model.evaluation import local_slowness
+from gswt.model.model import Model, WaveModel
+from gswt_kernels import sphere
+
+_AVERAGING_POINTS = 20_000
+
+
+def even_points(count: int) -> np.ndarray:
+    """Equal-area points on a Fibonacci spiral."""
+    index = np.arange(count)
+    return sphere.unit_vectors(np.arcsin(1 - (2 * index + 1) / count), index * np.pi * (3 - 5**0.5))
+
+
+def curve_periods(part: WaveModel, periods: ArrayLike | None, count: int = 25) -> np.ndarray:
+    """`periods` checked against the band, or `count` of them across it."""
+    if periods is None and not part.is_map:
+        periods = np.geomspace(*part.band, count)
+    return np.atleast_1d(part.checked_period(periods))
+
+
+def global_average(
+    model: Model, *, wave: str | None = None, periods: ArrayLike | None = None
+) -> pd.DataFrame:
+    """Area-averaged velocities in km/s at `periods` (s), beside PREM's and as a per cent of them.
+
+    Also the `strength` and `roughness` of δp/p0, and `strength2`, `roughness2`... of each
+    azimuthal order (Ekström 2011, eqs 25-28). PREM's columns are NaN outside its band.
+    """
+    part = model.part(wave)
+    periods = curve_periods(part, periods)
+    points = even_points(_AVERAGING_POINTS)
+    means = np.array(
+        [np.mean(1 / local_slowness(part, points, t[None])[:, 0], axis=0) for t in periods]
+    )
+    table = {"period": periods}
+    curve = prem(part.wave)
+    for kind, mean in zip(part.kinds, means.T, strict=True):
+        standard = np.where(in_band(periods, curve.band), 1 / curve.slowness(periods, kind), np.nan)
+        table[f"{kind}_velocity"] = mean
+        table[f"prem_{kind}_velocity"] = standard
+        table[f"{kind}_percent"] = 100 * (mean / standard - 1)
+    return pd.DataFrame(table | strength_and_roughness(part, periods))
+
+
+def strength_and_roughness(part: WaveModel, periods: np.ndarray) -> dict[str, np.ndarray]:
+    relative = part.coefficients @ part.frequencies.values(periods).T
+    relative = relative / part.reference.slowness(periods)
+    neighbours, mass, stiffness = part.basis.inner_products
+    result = {}
+    for name, blocks in (("strength", mass), ("roughness", stiffness)):
+        product = sum(blocks[:, j] @ relative[neighbours[:, j]] for j in range(blocks.shape[1]))
+        squares = np.sum(relative * product, axis=0)
+        result[name] = np.sqrt(np.maximum(squares[0], 0))
+        for rank, order in enumerate(part.basis.orders):
+            result[f"{name}{order}"] = np.sqrt(squares[2 * rank + 1 : 2 * rank + 3].sum(axis=0))
+    return result
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """What a model is and how it was made, as plain values."""
+    return {
+        "waves": {
+            part.wave: {
+                "band": list(part.band),
+                "kinds": list(part.kinds),
+                "basis": part.basis.describe(),
+                "anisotropy": list(part.basis.orders),
+                "frequency_functions": part.frequencies.size,
+                "unknowns": part.coefficients.size,
+                "reference": part.reference.name,
+                **part.solve,
+            }
+            for part in model.parts
+        },
+        "settings": dict(model.settings),
+        "inputs": [source._asdict() for source in model.sources],
+        "fits": [asdict(fit) for fit in model.fits],
+    }
