@@ -1,0 +1,80 @@
+"""Surface-wave tomography on JAX.
+
+    data = gswt.read("R0035.1.txt", "R0075.1.txt", "R0150.1.txt")
+    model = gswt.invert(data, sigma_floor=4.5)
+    gswt.evaluate(model, lat=32, lon=90, period=50)
+    gswt.save(model, "model.h5")
+
+The names in `__all__` and the command line are the public interface. All else is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gswt.version import __version__
+
+if TYPE_CHECKING:
+    from gswt.errors import GswtError, GswtWarning, InputError, SolveError
+    from gswt.formats.downloads import fetch
+    from gswt.formats.model_file import load
+    from gswt.formats.reading import read
+    from gswt.formats.saving import save
+    from gswt.forward.prediction import path_dispersion, predict
+    from gswt.inverse.inversion import invert, invert_map
+    from gswt.measurements.table import Measurements
+    from gswt.measurements.validation import from_table
+    from gswt.model.evaluation import evaluate, evaluate_grid
+    from gswt.model.model import Model
+    from gswt.model.summary import global_average
+    from gswt.synthetic.data import synthesize
+
+__all__ = [
+    "GswtError",
+    "GswtWarning",
+    "InputError",
+    "Measurements",
+    "Model",
+    "SolveError",
+    "__version__",
+    "evaluate",
+    "evaluate_grid",
+    "fetch",
+    "from_table",
+    "global_average",
+    "invert",
+    "invert_map",
+    "load",
+    "path_dispersion",
+    "predict",
+    "read",
+    "save",
+    "synthesize",
+]
+
+# Each name is imported on first use, so that a command pays only for the libraries that it needs.
+_HOMES = {
+    "errors": "GswtError GswtWarning InputError SolveError",
+    "formats.downloads": "fetch",
+    "formats.model_file": "load",
+    "formats.reading": "read",
+    "formats.saving": "save",
+    "forward.prediction": "path_dispersion predict",
+    "inverse.inversion": "invert invert_map",
+    "measurements.table": "Measurements",
+    "measurements.validation": "from_table",
+    "model.evaluation": "evaluate evaluate_grid",
+    "model.model": "Model",
+    "model.summary": "global_average",
+    "synthetic.data": "synthesize",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"gswt.{module}"), name)
+    raise AttributeError(f"module 'gswt' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from gswt.cli.main import main
+
+main()

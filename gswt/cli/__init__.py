@@ -1,0 +1,1 @@
+"""The gswt command. Its flags are public; these modules are internal."""

@@ -1,0 +1,91 @@
+"""gswt synth, fetch and demo: data to start from."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import gswt
+from gswt.cli import display, options
+from gswt.cli.inverting import print_solves
+from gswt.cli.options import Json
+from gswt.errors import InputError
+from gswt.formats.atomic import check_output, make_folder
+
+Size = Annotated[str, Option(help="tiny, small, gdm52 (3.5 M data) or gdm52x10.")]
+Seed = Annotated[int, Option(help="The same seed gives the same data.")]
+
+
+def synth(
+    output: Annotated[Path, options.output("DATA.csv, or DATA.h5 for large sets.")],
+    size: Size = "small",
+    seed: Seed = 0,
+    noise: Annotated[float, Option(help="A factor on the noise; 0 gives exact data.")] = 1.0,
+    model: Annotated[Path | None, Option(help="Use this model as the truth.")] = None,
+    truth: Annotated[Path | None, Option(help="Write the true model to this .h5 file.")] = None,
+    json: Json = False,
+) -> None:
+    """Make seeded measurements from a known model, on an Earth-like survey."""
+    from gswt.formats.native import TABLE_SUFFIXES
+
+    inputs = [model] if model else []
+    check_output(output, TABLE_SUFFIXES, inputs)
+    if truth:
+        check_output(truth, (), inputs)
+        if truth.resolve() == output.resolve():
+            raise InputError(f"{truth} is named for both the data and the truth. Give two names.")
+    given = gswt.load(model) if model else None
+    data, true_model = gswt.synthesize(size, seed=seed, noise=noise, truth=given)
+    gswt.save(data, output)
+    if truth:
+        gswt.save(true_model, truth)
+    if json:
+        counts = {"n": len(data), "paths": len(data.paths)}
+        return display.print_json({"output": output, "truth": truth, **counts})
+    print(f"Wrote {output}: {len(data):,} measurements on {len(data.paths):,} paths.")
+
+
+def fetch(
+    name: Annotated[str, Argument(help="The data set: etl97.")],
+    output: Annotated[Path | None, options.output("The folder. Default: the set's name.")] = None,
+    url: Annotated[str | None, Option(help="A mirror that holds the same files.")] = None,
+    json: Json = False,
+) -> None:
+    """Download public measurements, and check them against their checksums."""
+    from gswt.formats.downloads import DATA_SETS
+
+    files = gswt.fetch(name, output, url=url)
+    citation = DATA_SETS[name].citation
+    if json:
+        return display.print_json({"files": files, "citation": citation})
+    print(*files, f"\nPlease cite: {citation}", sep="\n")
+
+
+def demo(
+    output: Annotated[Path, options.output("The folder to write into.")] = Path("gswt-demo"),
+    size: Size = "small",
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Synthesise data, invert both waves, draw figures, and score the recovery of the truth."""
+    from gswt.plotting.gallery import draw_gallery
+    from gswt.synthetic.recovery import recovery
+
+    folder = make_folder(output)
+    data, truth = gswt.synthesize(size, seed=seed)
+    gswt.save(data, folder / "data.csv")
+    gswt.save(truth, folder / "truth.h5")
+    data = gswt.read(folder / "data.csv")
+    model = gswt.invert(data, basis=f"splines:{truth.parts[0].basis.size}")
+    gswt.save(model, folder / "model.h5")
+    figures = draw_gallery(model, truth, data, folder)
+    scores = recovery(model, truth, sorted({channel.period for channel in data.channels}))
+    fits = display.records(model.fits)
+    if json:
+        return display.print_json({"output": folder, "fits": fits, "recovery": scores})
+    print_solves(model)
+    print("\nFit (chi2 near 1 means fitted to the noise):")
+    display.print_table(fits)
+    print("\nRecovery of the true model:")
+    display.print_table(scores)
+    print(f"\nWrote data.csv, truth.h5, model.h5, {', '.join(figures)} in {folder}.")

@@ -1,0 +1,73 @@
+"""gswt map and gswt invert."""
+
+from pathlib import Path
+from typing import Annotated
+
+import gswt
+from gswt.cli import display, options
+from gswt.cli.options import DataFiles, Dispersion, Fitting, Json, Reading
+from gswt.formats.atomic import check_output
+
+ModelOutput = Annotated[Path, options.output("The model file to write, MODEL.h5.")]
+
+
+def map_command(
+    files: DataFiles, output: ModelOutput, reading: Reading, fitting: Fitting, json: Json = False
+) -> None:
+    """Make the velocity map of one wave and period."""
+    check_output(output, (), files)
+    model = gswt.invert_map(reading.read(files), **options.keywords(fitting))
+    _finish(model, output, json)
+
+
+def invert(
+    files: DataFiles,
+    output: ModelOutput,
+    reading: Reading,
+    fitting: Fitting,
+    dispersion: Dispersion,
+    json: Json = False,
+) -> None:
+    """Make one dispersion model from all waves and periods, phase and group."""
+    check_output(output, (), files)
+    model = gswt.invert(reading.read(files), **options.keywords(fitting, dispersion))
+    _finish(model, output, json)
+
+
+def _finish(model: "gswt.Model", output: Path, json: bool) -> None:
+    from gswt.model.summary import describe
+
+    gswt.save(model, output)
+    if json:
+        more = {"damping": damping_flag(model), "seconds": display.stages.seconds}
+        return display.print_json({"output": output, **describe(model), **more})
+    print_solves(model)
+    print(f"Wrote {output}.\n")
+    display.print_table(display.records(model.fits))
+
+
+def damping_flag(model: "gswt.Model") -> float | str:
+    """What to give --damping to get the same model."""
+    if len(set(model.damping.values())) == 1:
+        return next(iter(model.damping.values()))
+    return ",".join(f"{wave}={value:.10g}" for wave, value in model.damping.items())
+
+
+def print_solves(model: "gswt.Model") -> None:
+    from gswt.measurements.table import WAVE_NAMES
+
+    for part in model.parts:
+        if not (solve := part.solve):
+            continue
+        line = (
+            f"{WAVE_NAMES[part.wave]}: damping {solve['damping']:g}, {solve['solver']}, "
+            f"{solve['iterations']} iteration{'s' * (solve['iterations'] != 1)}, "
+            f"true residual {solve['relative_residual']:.1e}"
+        )
+        if "check_difference" in solve:
+            line += f"; relative difference from Cholesky {solve['check_difference']:.1e}"
+        print(line + ".")
+    if any("damping_trials" in part.solve for part in model.parts):
+        flag = damping_flag(model)
+        text = flag if isinstance(flag, str) else f"{flag:.10g}"
+        print(f"Damping was chosen by held-out earthquakes. To reuse it, give --damping {text}")

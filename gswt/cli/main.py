@@ -1,0 +1,104 @@
+"""The gswt command: its subcommands, and how errors become messages and exit codes."""
+
+import logging
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from gswt import progress
+from gswt.cli import display, drawing, examples, inverting, querying
+from gswt.cli.options import with_groups
+from gswt.errors import GswtError, GswtWarning, InputError
+from gswt.version import __version__
+
+COMMANDS = {
+    "demo": examples.demo,
+    "map": inverting.map_command,
+    "invert": inverting.invert,
+    "eval": querying.eval_command,
+    "predict": querying.predict,
+    "curve": querying.curve,
+    "info": querying.info,
+    "plot": drawing.plot,
+    "synth": examples.synth,
+    "fetch": examples.fetch,
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gswt {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Surface-wave tomography: velocity maps, azimuthal anisotropy and dispersion models."""
+
+
+def make_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name, command in COMMANDS.items():
+        app.command(name)(with_groups(command))  # type: ignore[arg-type]
+    return app
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        display.say(record.getMessage())
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    display.say(f"Warning: {message}")
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line, and return its exit code."""
+    notes = _Notes()
+    progress.log.addHandler(notes)
+    progress.log.setLevel(logging.INFO)
+    display.stages.seconds.clear()
+    try:
+        with warnings.catch_warnings(), progress.listening(display.stages):
+            warnings.simplefilter("default", GswtWarning)
+            warnings.showwarning = _show_warning
+            make_app()(arguments, prog_name="gswt")
+    except SystemExit as finished:
+        return int(finished.code or 0)
+    except Exception as error:
+        if os.environ.get("GSWT_TRACEBACK"):
+            raise
+        display.say(f"Error: {_explained(error)}")
+        return 2 if isinstance(error, InputError) else 1
+    finally:
+        progress.log.removeHandler(notes)
+    return 0
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, GswtError):
+        return str(error)
+    if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error):
+        return "The run ran out of memory. Use a coarser --basis, or fewer data."
+    return (
+        f"{type(error).__name__}: {error}\n"
+        "This is a fault in gswt. Run again with GSWT_TRACEBACK=1, and report what it prints."
+    )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.exit(run(sys.argv[1:]))

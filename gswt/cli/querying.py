@@ -1,0 +1,197 @@
+"""gswt eval, predict, curve and info."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import gswt
+from gswt.cli import display, options
+from gswt.cli.inverting import print_solves
+from gswt.cli.options import DataFiles, Json, ModelFile, Orbit, Period, Place, Reading, Route, Wave
+from gswt.errors import InputError
+from gswt.formats.atomic import check_output, is_hdf5
+
+
+def eval_command(
+    model_file: ModelFile,
+    output: Annotated[Path, options.output("OUT.csv, .nc, .pix or .xyz.")],
+    wave: Wave = None,
+    period: Period = None,
+    points: Annotated[Path | None, Option(help="A table with columns lat and lon.")] = None,
+    grid: Annotated[float | None, Option(metavar="DEG", help="The step of a grid.")] = None,
+    field: Annotated[str | None, Option(help="The one value for .xyz and .pix.")] = None,
+    json: Json = False,
+) -> None:
+    """Evaluate velocity and anisotropy at points or on a grid."""
+    from gswt.formats.csv_tables import read_points
+    from gswt.formats.grids import GRID_SUFFIXES, POINT_SUFFIXES
+
+    if (points is None) == (grid is None):
+        raise InputError("Give either --points FILE.csv or --grid DEG.")
+    if points and output.suffix.lower() in set(GRID_SUFFIXES) - set(POINT_SUFFIXES):
+        raise InputError(f"{output}: that format holds a grid. Give --grid, or write .csv or .xyz.")
+    check_output(output, GRID_SUFFIXES, [model_file, points or model_file])
+    model = gswt.load(model_file)
+    result: Any
+    if points:
+        result = gswt.evaluate(model, *read_points(points), wave=wave, period=period)
+        result = result.drop(columns="period")
+    else:
+        result = gswt.evaluate_grid(model, grid or 0, wave=wave, period=period)
+    gswt.save(result, output, field=field)
+    fields = [name for name in result if name not in ("lat", "lon")]
+    count = result[fields[0]].size
+    if json:
+        return display.print_json({"output": output, "n": count, "fields": fields})
+    print(f"Wrote {output}: {count:,} points.")
+
+
+def predict(
+    model_file: ModelFile,
+    files: DataFiles,
+    reading: Reading,
+    output: Annotated[Path | None, options.output("A .csv table of residuals.")] = None,
+    sigma_floor: Annotated[float | None, Option(help="In seconds. Default: the model's.")] = None,
+    path_weights: Annotated[bool | None, Option(help="Default: as the model was made.")] = None,
+    json: Json = False,
+) -> None:
+    """Predict travel times, and report the fit."""
+    from gswt.formats.csv_tables import write_csv
+
+    if output:
+        check_output(output, (".csv", ".csv.gz"), [model_file, *files])
+    model, data = gswt.load(model_file), reading.read(files)
+    result = gswt.predict(model, data, sigma_floor=sigma_floor, path_weights=path_weights)
+    if output:
+        more = {"predicted_time": result.time, "residual": result.residual}
+        write_csv(data.to_table().assign(distance_km=data.length_km, **more), output)
+    if json:
+        return display.print_json({"output": output, "fits": display.records(result.fits)})
+    if output:
+        print(f"Wrote {output}.\n")
+    display.print_table(display.records(result.fits))
+
+
+def curves(
+    model: "gswt.Model",
+    wave: str | None,
+    at: tuple[float, float] | None,
+    path: tuple[float, float, float, float] | None,
+    orbit: int,
+    periods: list[float] | None,
+    count: int = 25,
+) -> dict[str, Any]:
+    """For each wave, the table at a place, along a path, or else of the global average."""
+    from gswt.model.summary import curve_periods
+
+    if at and path:
+        raise InputError("Give --at or --path, not both.")
+    if orbit != 1 and not path:
+        raise InputError("--orbit describes a path. Give it with --path.")
+    tables = {}
+    for part in [model.part(wave)] if wave else model.parts:
+        own = curve_periods(part, periods, count)
+        if at:
+            table = gswt.evaluate(model, *at, wave=part.wave, period=own).iloc[:, 2:]
+        elif path:
+            table = gswt.path_dispersion(
+                model, path[:2], path[2:], wave=part.wave, periods=own, orbit=orbit
+            )
+        else:
+            table = gswt.global_average(model, wave=part.wave, periods=own)
+        tables[part.wave] = table
+    return tables
+
+
+def _stacked(tables: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    return pd.concat(tables, names=["wave"]).reset_index(level=0)
+
+
+def curve(
+    model_file: ModelFile,
+    at: Place = None,
+    path: Route = None,
+    average: Annotated[bool, Option("--average", help="The global average and PREM.")] = False,
+    orbit: Orbit = 1,
+    wave: Annotated[str | None, Option(help="R or L. Default: all in the model.")] = None,
+    period: Period = None,
+    periods: options.Periods = None,
+    output: Annotated[Path | None, options.output("A .csv table.")] = None,
+    json: Json = False,
+) -> None:
+    """Give dispersion at a place, along a path with its travel times, or on global average."""
+    if bool(at) + bool(path) + average != 1:
+        raise InputError("Give one of --at LAT LON, --path LAT LON LAT LON and --average.")
+    if output:
+        check_output(output, [".csv"], [model_file])
+    listed = [period] * (period is not None) + (options.numbers(periods, "--periods") or [])
+    table = _stacked(curves(gswt.load(model_file), wave, at, path, orbit, listed or None))  # type: ignore[arg-type]
+    if output:
+        gswt.save(table, output)
+    if json:
+        display.print_json({"output": output, "curve": table})
+    elif output:
+        print(f"Wrote {output}.")
+    else:
+        display.print_table(table)
+
+
+def holds_model(file: Path) -> bool:
+    from gswt.formats import model_file
+
+    return is_hdf5(file) and model_file.holds_model(file)
+
+
+def info(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="A model, or measurements.")],
+    reading: Reading,
+    json: Json = False,
+) -> None:
+    """Describe a model, with its global average against PREM, or a set of measurements."""
+    if len(files) == 1 and (holds_model(files[0]) or _misnamed_model(files[0])):
+        return _model_info(gswt.load(files[0]), json)
+    from gswt.measurements.selection import census
+
+    data = reading.read(files)
+    if json:
+        return display.print_json({"n": len(data), "paths": len(data.paths), "data": census(data)})
+    print(f"{len(data):,} measurements on {len(data.paths):,} paths.\n")
+    display.print_table(census(data))
+
+
+def _misnamed_model(file: Path) -> bool:
+    return file.suffix == ".h5" and not is_hdf5(file)
+
+
+def _model_info(model: "gswt.Model", json: bool) -> None:
+    from gswt.measurements.table import WAVE_NAMES
+    from gswt.model.summary import describe
+
+    about = describe(model)
+    averages = {}
+    for wave in model.waves:
+        periods = sorted({fit.period for fit in model.fits if fit.wave == wave}) or None
+        averages[wave] = gswt.global_average(model, wave=wave, periods=periods)
+    if json:
+        return display.print_json(about | {"average": _stacked(averages)})
+    for part in model.parts:
+        entry = about["waves"][part.wave]
+        terms = " + ".join(["isotropic", *(f"{order}ζ" for order in entry["anisotropy"])])
+        print(
+            f"{WAVE_NAMES[part.wave]} {' and '.join(part.kinds)} velocity, {part.describe_band()}, "
+            f"relative to {entry['reference']}\n  {entry['basis']}; {terms}; frequency functions: "
+            f"{entry['frequency_functions']}; unknowns: {entry['unknowns']:,}"
+        )
+    print_solves(model)
+    if model.settings:
+        print("Settings:", ", ".join(f"{name} {value}" for name, value in model.settings.items()))
+    for source in model.sources:
+        print(f"Input: {source.name} (sha256 {source.sha256[:12]}...)")
+    print("\nGlobal average (km/s) against PREM, and strength and roughness of δp/p0:")
+    display.print_table(_stacked(averages))
+    if model.fits:
+        print("\nFit:")
+        display.print_table(about["fits"])

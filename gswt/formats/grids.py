@@ -1,0 +1,74 @@
+"""Writing evaluated maps: CF NetCDF, CSV, `lon lat value` text and Ekström's .pix."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gswt.errors import InputError
+from gswt.formats.atomic import FilePath, replacing
+from gswt.formats.csv_tables import write_csv
+
+if TYPE_CHECKING:
+    import xarray
+
+GRID_SUFFIXES = (".csv", ".nc", ".pix", ".xyz")
+POINT_SUFFIXES = (".csv", ".xyz")
+_DIGITS = 12
+
+
+def write_grid(grid: "xarray.Dataset", path: FilePath, field: str | None = None) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".nc":
+        return write_netcdf(grid, path)
+    table = grid.to_dataframe().reset_index()
+    if suffix == ".pix":
+        return _write_pix(table, grid.attrs, path, field)
+    write_points(table, path, field)
+
+
+def write_netcdf(grid: "xarray.Dataset", path: FilePath) -> None:
+    # The classic layout, because every NetCDF reader opens it. CF allows no fill value on an axis.
+    encoding = {name: {"_FillValue": None} for name in grid.coords}
+    grid = grid.copy()
+    for variable in grid.data_vars.values():
+        if variable.dtype.kind == "f" and np.isfinite(variable).any():
+            variable.attrs["actual_range"] = np.array([np.nanmin(variable), np.nanmax(variable)])
+    with replacing(path) as draft:
+        grid.to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT", encoding=encoding)
+
+
+def write_points(table: pd.DataFrame, path: FilePath, field: str | None = None) -> None:
+    if Path(path).suffix.lower() != ".xyz":
+        return write_csv(table, path, _DIGITS)
+    with replacing(path) as draft:
+        np.savetxt(draft, table[["lon", "lat", _chosen(table, field)]], fmt="%.9g")
+
+
+def _chosen(table: pd.DataFrame, field: str | None) -> str:
+    fields = [name for name in table if name not in ("lat", "lon", "period")]
+    if field not in (None, *fields):
+        raise InputError(f"--field {field}: the model gives {', '.join(fields)}. Choose one.")
+    return field or fields[0]
+
+
+def _write_pix(table: pd.DataFrame, about: dict, path: FilePath, field: str | None) -> None:
+    field = _chosen(table, field)
+    if not field.endswith("_velocity"):
+        raise InputError(f"A .pix file holds a velocity, not {field}. Write .xyz, .csv or .nc.")
+    reference = round(about[f"reference_{field}"], 6)
+    header = {
+        "BASIS": "PIX",
+        "FORMAT": "50",
+        "WHAT": f"{about['wave']}{field[0].upper()}V {about['period']:g}",
+        "UNIT": "PERCENT",
+        "REFVALUE": f"{reference:10.6f}",
+        "REFSOURCE": about["reference"].upper(),
+        "PERIOD": f"{about['period']:9.4f}",
+    }
+    table = table.sort_values(["lat", "lon"], ascending=[False, True])
+    rows = table[["lat", "lon"]].assign(size=about["step"], dv=100 * (table[field] / reference - 1))
+    lines = "".join(f"#{key}:{value}\n" for key, value in header.items()) + "#"
+    with replacing(path) as draft:
+        np.savetxt(draft, rows, fmt="%9.4f %9.4f %8.4f %13.6E", header=lines, comments="")

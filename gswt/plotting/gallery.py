@@ -1,0 +1,41 @@
+"""The figures of the demo."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from gswt.forward.prediction import predict
+from gswt.measurements.table import Measurements
+from gswt.model.evaluation import evaluate
+from gswt.model.model import Model
+from gswt.model.summary import curve_periods
+from gswt.plotting.curves import dispersion_curves
+from gswt.plotting.maps import draw_velocity, survey_map
+from gswt.plotting.residuals import residual_figure
+from gswt.plotting.style import new_figure, save_figure
+from gswt.plotting.world import World
+from gswt.progress import tracked
+
+
+def draw_gallery(model: Model, truth: Model, data: Measurements, folder: Path) -> list[str]:
+    tibet = {
+        part.wave: evaluate(model, 32, 90, wave=part.wave, period=curve_periods(part, None, 60))
+        for part in model.parts
+    }
+    figures = {
+        "maps.png": lambda: _beside_truth(model, truth),
+        "curves.png": lambda: dispersion_curves(tibet, "Dispersion at 32°N 90°E"),
+        "residuals.png": lambda: residual_figure(model, data, predict(model, data)),
+        "stations.png": lambda: survey_map(data, World()),
+    }
+    for name in tracked(list(figures), "Drawing"):
+        save_figure(figures[name](), folder / name)
+    return list(figures)
+
+
+def _beside_truth(model: Model, truth: Model) -> Figure:
+    figure = new_figure(14, 8.6)
+    for row, wave, period in zip(figure.subplots(2, 2), "LR", (35, 75), strict=True):
+        limit = draw_velocity(row[0], truth.part(wave), period, None, World(), prefix="True ")
+        draw_velocity(row[1], model.part(wave), period, None, World(), limit, "Recovered ")
+    return figure

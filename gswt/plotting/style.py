@@ -1,0 +1,28 @@
+"""The look that all figures share. Figures are made without pyplot, so no display is needed."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from gswt.formats.atomic import FilePath, check_output, replacing
+
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+WAVE_COLOURS = {"L": "#c0452b", "R": "#1f5fa6"}
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def period_axis(axes: Axes) -> None:
+    axes.set(xscale="log", xlabel="Period (s)")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.grid(alpha=0.25)
+
+
+def save_figure(figure: Figure, path: FilePath) -> None:
+    check_output(path, FIGURE_SUFFIXES)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=170)

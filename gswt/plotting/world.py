@@ -1,0 +1,58 @@
+"""A world map in the Equal Earth projection (Šavrič, Patterson & Jenny 2018)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from numpy.polynomial import Polynomial
+
+from gswt.earth.surface import coastlines
+
+_HEIGHT = Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
+
+
+@dataclass(frozen=True)
+class World:
+    centre: float = 180.0  # longitude
+
+    def project(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        """Page coordinates [..., 2]."""
+        return self._place(lat, (np.asarray(lon) - self.centre + 180) % 360 - 180)
+
+    def mesh(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Latitude and longitude of cell centres, and the page coordinates of cell corners."""
+        lat, east = np.meshgrid(
+            np.linspace(-90, 90, 241), np.linspace(-180, 180, 481), indexing="ij"
+        )
+        centres = [(a[1:, 1:] + a[:-1, :-1]) / 2 for a in (lat, east)]
+        return centres[0], centres[1] + self.centre, self._place(lat, east)
+
+    def draw(self, axes: Axes, colour: str = "0.1") -> None:
+        """Coastlines, graticule and outline."""
+        lat = np.linspace(-90, 90, 91)
+        lines = [self.project(lat, np.full(91, lon)) for lon in range(0, 360, 60)]
+        lines += [self._place(np.full(2, y), np.array([-180, 180])) for y in range(-60, 90, 30)]
+        axes.add_collection(LineCollection(lines, colors="0.3", linewidths=0.3, alpha=0.4))
+        shores = [self.line(shore[:, 1], shore[:, 0]) for shore in coastlines()]
+        axes.add_collection(LineCollection(shores, colors=colour, linewidths=0.45))
+        outline = self._place(np.r_[lat, -lat, -90], np.repeat([-180, 180, -180], [91, 91, 1]))
+        axes.plot(*outline.T, color="0.1", linewidth=0.8)
+        for y in range(-60, 90, 30):
+            x, height = self._place(np.array(y), np.array(-183 - abs(y) / 15))
+            label = f"{abs(y)}°{'N' if y > 0 else 'S' if y else ''}"
+            axes.text(x, height, label, ha="right", va="center", fontsize=7, color="0.3")
+        axes.set(aspect="equal", xlim=(-2.9, 2.9), ylim=(-1.34, 1.34))
+        axes.set_axis_off()
+
+    def line(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        """A projected line, broken where it leaves one edge for the other."""
+        points = self.project(lat, lon)
+        jumps = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 1) + 1
+        return np.insert(points, jumps, np.nan, axis=0)
+
+    @staticmethod
+    def _place(lat: np.ndarray, east: np.ndarray) -> np.ndarray:
+        angle = np.arcsin(np.sqrt(3) / 2 * np.sin(np.radians(lat)))
+        x = 2 / np.sqrt(3) * np.radians(east) * np.cos(angle) / _HEIGHT.deriv()(angle)
+        return np.stack([x, _HEIGHT(angle)], axis=-1)

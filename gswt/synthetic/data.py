@@ -1,0 +1,101 @@
+"""Synthetic measurements."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gswt.earth.figure import points_at
+from gswt.earth.reference import in_band
+from gswt.errors import InputError
+from gswt.forward.prediction import predict
+from gswt.measurements.table import Channel, Measurements, Paths, absent
+from gswt.model.model import Model
+from gswt.progress import stage
+from gswt.synthetic import geometry, survey
+from gswt.synthetic.truth import random_model
+from gswt_kernels import sphere
+
+_DISTANCES = np.radians([15, 165])
+_QUALITY_SHARES = (0.35, 0.7)  # the best of each period's data are A, the next B, the rest C
+
+
+def synthesize(
+    size: str = "small", *, seed: int = 0, noise: float = 1.0, truth: Model | None = None
+) -> tuple[Measurements, Model]:
+    """Seeded phase times on an Earth-like survey, and the true model that made them.
+
+    `size` is "tiny", "small", "gdm52" (the counts and errors of Ekström 2011) or "gdm52x10".
+    `noise` multiplies the Gaussian noise, not the stated errors. `truth` replaces the random model.
+    """
+    if size not in survey.SIZES:
+        raise InputError(f"--size {size}: give one of {', '.join(survey.SIZES)}.")
+    if not 0 <= noise < np.inf or seed < 0:
+        raise InputError(f"--noise {noise}, --seed {seed}: both must be zero or more.")
+    places, structure, errors = np.random.default_rng(seed).spawn(3)
+    truth = truth or random_model(survey.SIZES[size].basis, structure)
+    with stage("Laying out the survey"):
+        data = empty_survey(survey.SIZES[size], _channels(truth, survey.SIZES[size]), places)
+    time = predict(truth, data, path_weights=False).time
+    time += noise * data.sigma * errors.normal(size=len(data))
+    return replace(data, time=time), truth
+
+
+def _channels(truth: Model, size: survey.Size) -> list[Channel]:
+    channels = []
+    for part in truth.parts:
+        inside = [period for period in size.periods if in_band(period, part.band)]
+        periods = [part.band[0]] if part.is_map else inside or part.band
+        channels += [Channel(part.wave, float(period), part.kinds[0]) for period in periods]
+    return channels
+
+
+def empty_survey(
+    size: survey.Size, channels: list[Channel], random: np.random.Generator
+) -> Measurements:
+    """Paths and errors, with every time zero.
+
+    Each period keeps the paths with the best signal, so small events drop out where few are kept.
+    """
+    events, stations = (
+        geometry.earthquakes(size.events, random),
+        geometry.stations(size.stations, random),
+    )
+    apart = sphere.angle_between(points_at(*events)[:, None], points_at(*stations))
+    magnitude = 5.5 + np.minimum(random.exponential(1 / np.log(10), size.events), 2.5)
+    signal = 0.15 * random.normal(size=size.stations) + 0.3 * random.normal(size=apart.shape)
+    signal[(apart < _DISTANCES[0]) | (apart > _DISTANCES[1])] = -np.inf
+    minor = signal + magnitude[:, None] - 0.2 * apart
+    # Long periods come from large events only, and on both arcs.
+    both = np.stack([minor, signal + magnitude[:, None] - 0.2 * (2 * np.pi - apart)])
+    both += 2 * np.minimum(magnitude, 6.8)[:, None]
+    minor[np.arange(size.events), minor.argmax(axis=1)] += 10  # every event is recorded somewhere
+    rankings = [np.argsort(-scores.ravel()).astype(np.int32) for scores in (minor, both)]
+
+    picks, sigmas = [], []
+    for wave, period, _ in channels:
+        row = np.abs(np.log(survey.PERIODS / period)).argmin()
+        count = round(size.share * survey.COUNTS[wave][row])
+        picks.append(rankings[period >= survey.MAJOR_ARCS_FROM][:count])
+        quality = np.searchsorted(_QUALITY_SHARES, np.arange(count) / count)
+        sigmas.append(survey.PHASE_ERRORS[wave][row, quality] * survey.PERIODS[row] / (2 * np.pi))
+    path, used = pd.factorize(np.concatenate(picks))
+    arc, event, station = np.unravel_index(used, both.shape)
+    ends = [c[event] for c in events] + [c[station] for c in stations]
+    return Measurements(
+        Paths(ends[0], ends[1], ends[2], ends[3], orbit=(arc + 1).astype(np.int8)),
+        tuple(channels),
+        path.astype(np.int32),
+        channel=np.repeat(np.arange(len(channels), dtype=np.int32), [len(p) for p in picks]),
+        time=np.broadcast_to(0.0, len(path)),
+        sigma=np.concatenate(sigmas),
+        reference_velocity=absent(len(path)),
+        labels={
+            "event": pd.Categorical.from_codes(event, [f"E{i:05}" for i in range(size.events)])[
+                path
+            ],
+            "station": pd.Categorical.from_codes(
+                station, [f"S{i:03}" for i in range(size.stations)]
+            )[path],
+        },
+    )
