@@ -101,7 +101,9 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
 def with_groups(command: Callable) -> Callable:
     """Show typer each field of a dataclass parameter as an option of its own."""
     parameters = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {p.name: p.annotation for p in parameters if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
+    }
     keyword = inspect.Parameter.KEYWORD_ONLY
     flat = [p.replace(kind=keyword) for p in parameters if p.name not in groups]
     for group in groups.values():

@@ -22,6 +22,7 @@ from gswt.measurements.rows import RowChecker
 _BLOCK_BYTES = 1 << 23
 _COMMENT = re.compile(rb"^[ \t]*#[^\n]*", re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity|nan)", re.I | re.A)
+_RULER_WORD = "\x01"
 _MISSING = ["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL"]
 
 
@@ -131,8 +132,9 @@ def _parse_block(block: bytes, layout: Layout) -> _Block:
 def _parse_with_pandas(block: bytes, layout: Layout) -> _Block:
     width, n_lines = len(layout.names), block.count(b"\n")
     numeric = [i for i, name in enumerate(layout.names) if name and name not in layout.words]
-    # A first row of the right width makes pandas refuse any wider one.
-    ruler = (layout.delimiter or " ").join(["0"] * width).encode() + b"\n"
+    # A first row of the right width makes pandas refuse any wider one, and keep names like 007.
+    fields = ["0" if i in numeric else _RULER_WORD for i in range(width)]
+    ruler = (layout.delimiter or " ").join(fields).encode() + b"\n"
     frame = pd.read_csv(
         io.BytesIO(ruler + block),
         sep=layout.delimiter or r"\s+",
@@ -173,6 +175,7 @@ def _parse_with_pandas(block: bytes, layout: Layout) -> _Block:
 
 
 def _as_words(values: pd.Categorical) -> pd.Categorical:
+    values = values.remove_categories(values.categories.intersection([_RULER_WORD]))
     return values.rename_categories(pd.Index(values.categories, dtype=object))
 
 

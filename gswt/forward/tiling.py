@@ -15,7 +15,7 @@ def similarity_order(paths: Arcs) -> np.ndarray:
     # A path and its reverse cross the same knots. The pole matters less on a short path.
     reach = np.where(paths.circles > 0, 1, paths.sin_half)
     pole = paths.pole * np.where(paths.pole[:, 2] < 0, -reach, reach)[:, None]
-    place = np.where(paths.circles + paths.sign > 1, 0, np.where(paths.circles > 0, 0.3, 0.7))
+    place = np.where(paths.closed, 0, np.where(paths.circles > 0, 0.3, 0.7))
     keys = np.vstack([pole.T, place * paths.middle.T, place * paths.sin_half, 4 * place])
     keys = keys.astype(np.float32)
     order = np.arange(keys.shape[1], dtype=np.int32)

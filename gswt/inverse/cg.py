@@ -13,6 +13,10 @@ from gswt.inverse.problem import Systems
 from gswt.progress import stage
 from gswt_kernels import cg
 
+# A small residual can hide errors in weakly constrained detail, so the estimated relative error
+# of x must also be within this many tolerances.
+_ERROR_ALLOWANCE = 20
+
 turn, advance = jax.jit(cg.turn), jax.jit(cg.advance)
 
 
@@ -49,20 +53,24 @@ def solve_cg(
         scale = np.where(norms > 0, norms, 1)
         if guess is not None:
             state, norms, chi2 = measured(guess)
-        iterations = 0
-        while not (worst := float(np.max(norms / scale))) <= tolerance:
+        iterations, verified = 0, True
+        while True:
+            state, error = turn(state, precondition(state.residual))
+            worst = float(np.max([norms / scale, jax.device_get(error) / _ERROR_ALLOWANCE]))
+            if worst <= tolerance:
+                if verified:
+                    break
+                # The running residual drifts from the true one; only the true one ends the solve.
+                (state, norms, chi2), verified = measured(state.x), True
+                continue
             if iterations >= max_iterations or not np.isfinite(worst):
                 raise SolveError(
-                    f"The solve did not converge: after {iterations} iterations its residual is "
+                    f"The solve did not converge: after {iterations} iterations it stands at "
                     f"{worst:.1e}, against a tolerance of {tolerance:g}. "
                     "Raise --damping or --max-iterations."
                 )
             report(max(0, np.log(worst) / np.log(tolerance)))
-            state = turn(state, precondition(state.residual))
             state, running = advance(state, systems.times(state.direction))
-            norms = jax.device_get(running)
+            norms, verified = jax.device_get(running), False
             iterations += 1
-            if np.max(norms / scale) <= tolerance:
-                # The running residual drifts from the true one; only the true one ends the solve.
-                state, norms, chi2 = measured(state.x)
     return Solution(state.x, iterations, norms / scale, jax.device_get(chi2))

@@ -85,8 +85,8 @@ def _draw_sticks(axes: Axes, part: WaveModel, period: float, world: World) -> No
             step *= (scale * fields[f"aniso{order}_percent"] / 2 / np.hypot(*step.T))[:, None]
             sticks = list(np.stack([centres - step, centres + step], axis=1))
             axes.add_collection(LineCollection(sticks, colors=colour, linewidths=0.9))
-        y = -1.27 + 0.11 * rank
-        sample = [-2.88, -2.88 + scale * key], [y, y]
+        y = -1.3 + 0.11 * rank
+        sample = [-2.7, -2.7 + scale * key], [y, y]
         axes.plot(*sample, color="0.2", linewidth=1.8)
         axes.plot(*sample, color=colour, linewidth=0.9)
         axes.text(sample[0][1] + 0.04, y, f"{key:g} % {order}ζ", va="center", fontsize=8)

@@ -76,7 +76,7 @@ def empty_survey(
     for wave, period, _ in channels:
         row = np.abs(np.log(survey.PERIODS / period)).argmin()
         count = round(size.share * survey.COUNTS[wave][row])
-        picks.append(rankings[period >= survey.MAJOR_ARCS_FROM][:count])
+        picks.append(rankings[int(period >= survey.MAJOR_ARCS_FROM)][:count])
         quality = np.searchsorted(_QUALITY_SHARES, np.arange(count) / count)
         sigmas.append(survey.PHASE_ERRORS[wave][row, quality] * survey.PERIODS[row] / (2 * np.pi))
     path, used = pd.factorize(np.concatenate(picks))

@@ -26,11 +26,12 @@ def _ratio(top: Array, bottom: Array) -> Array:
     return jnp.where(bottom == 0, 0, top / jnp.where(bottom == 0, 1, bottom))[:, None]
 
 
-def turn(state: State, preconditioned: Array) -> State:
-    """Choose the next direction."""
+def turn(state: State, preconditioned: Array) -> tuple[State, Array]:
+    """Choose the next direction. Also returns an estimate of each x's relative error."""
     energy = inner(state.residual, preconditioned)
     direction = preconditioned + _ratio(energy, state.energy) * state.direction
-    return State(state.x, state.residual, direction, energy)
+    error = jnp.sqrt(_ratio(inner(preconditioned, preconditioned), inner(state.x, state.x)))
+    return State(state.x, state.residual, direction, energy), error[:, 0]
 
 
 def advance(state: State, product: Array) -> tuple[State, Array]:

@@ -36,7 +36,7 @@ class SplineRays:
         # How far the knot lies past the nearer end, on the side away from the path.
         past = aside * paths.cos_half - paths.sign * inward * paths.sin_half
         facing = inward * paths.cos_half + jnp.abs(aside) * paths.sin_half > 0
-        alongside = (past <= 0) | (paths.circles + paths.sign > 1)
+        alongside = (past <= 0) | paths.closed
         gap = across**2 + jnp.where(alongside, 0, jnp.where(facing, past**2, 1))
         return jnp.min(gap, axis=0) < self.sin_reach**2
 

@@ -75,6 +75,11 @@ class Arcs(NamedTuple):
     circles: Array
     sign: Array
 
+    @property
+    def closed(self) -> Array:
+        """Whether the path covers its whole great circle: orbit 3 and beyond."""
+        return 2 * self.circles + self.sign > 1
+
 
 def arcs(source: Array, receiver: Array, orbit: Array) -> Arcs:
     xp = namespace(source, receiver, orbit)

@@ -1,0 +1,53 @@
+import json
+from typing import NamedTuple
+
+import jax
+import pytest
+from hypothesis import settings
+
+import gswt
+from gswt.cli.main import run
+
+settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command line in a scratch folder. Strings are split at spaces; paths are not."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("GSWT_TRACEBACK", raising=False)
+
+    def invoke(*parts):
+        code = run([w for p in parts for w in (p.split() if isinstance(p, str) else [str(p)])])
+        return Outcome(code, *capsys.readouterr())
+
+    return invoke
+
+
+@pytest.fixture
+def float64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def tiny(tmp_path_factory):
+    """A folder with synthetic data.csv, its truth.h5, and the model.h5 inverted from it."""
+    folder = tmp_path_factory.mktemp("tiny")
+    data, truth = gswt.synthesize("tiny")
+    model = gswt.invert(data, basis="splines:362", damping=3e4)
+    for name, thing in (("data.csv", data), ("truth.h5", truth), ("model.h5", model)):
+        gswt.save(thing, folder / name)
+    return folder
