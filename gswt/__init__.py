@@ -20,7 +20,10 @@ if TYPE_CHECKING:
     from gswt.formats.reading import read
     from gswt.formats.saving import save
     from gswt.forward.prediction import path_dispersion, predict
+    from gswt.inverse.differentiable import differentiable
     from gswt.inverse.inversion import invert, invert_map
+    from gswt.inverse.minimizing import minimize
+    from gswt.inverse.sweeping import sweep
     from gswt.measurements.table import Measurements
     from gswt.measurements.validation import from_table
     from gswt.model.evaluation import evaluate, evaluate_grid
@@ -36,6 +39,7 @@ __all__ = [
     "Model",
     "SolveError",
     "__version__",
+    "differentiable",
     "evaluate",
     "evaluate_grid",
     "fetch",
@@ -44,10 +48,12 @@ __all__ = [
     "invert",
     "invert_map",
     "load",
+    "minimize",
     "path_dispersion",
     "predict",
     "read",
     "save",
+    "sweep",
     "synthesize",
 ]
 
@@ -59,7 +65,10 @@ _HOMES = {
     "formats.reading": "read",
     "formats.saving": "save",
     "forward.prediction": "path_dispersion predict",
+    "inverse.differentiable": "differentiable",
     "inverse.inversion": "invert invert_map",
+    "inverse.minimizing": "minimize",
+    "inverse.sweeping": "sweep",
     "measurements.table": "Measurements",
     "measurements.validation": "from_table",
     "model.evaluation": "evaluate evaluate_grid",

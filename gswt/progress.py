@@ -1,5 +1,6 @@
 """Progress reports. The library is silent; the command line installs a listener that draws."""
 
+import itertools
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -39,3 +40,11 @@ def tracked(items: Sequence[Item], label: str) -> Iterator[Item]:
         for done, item in enumerate(items, 1):
             yield item
             advance(done / len(items))
+
+
+@contextmanager
+def counting(label: str, total: int) -> Iterator[Callable[[], None]]:
+    """A stage of `total` steps. Call the value, from any thread, after each."""
+    done = itertools.count(1)
+    with stage(label) as advance:
+        yield lambda: advance(next(done) / total)

@@ -1,10 +1,14 @@
-"""The devices that a run uses, and the memory that it has."""
+"""The devices and processes that a run uses, and the memory that it has."""
 
 import contextlib
-from collections.abc import Callable
-from functools import cache, wraps
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -14,55 +18,159 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from gswt.errors import InputError
 
 AXIS = "tiles"
-Arguments = ParamSpec("Arguments")
+DEVICES = ("auto", "cpu", "gpu")
+_MOST_LANES = 4
 Result = TypeVar("Result")
 
 
-def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Run with JAX's 64-bit types, leaving the caller's setting as it was."""
+class _Choice(NamedTuple):
+    device: str = "auto"
+    memory: float | None = None  # GB
 
-    @wraps(function)
-    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with jax.enable_x64(True):
-            return function(*args, **kwargs)
 
-    return wrapper
+_DEFAULT = _Choice()
+_choice: ContextVar[_Choice] = ContextVar("choice", default=_DEFAULT)
+
+
+@contextlib.contextmanager
+def using(device: str | None = None, memory: float | None = None) -> Iterator[None]:
+    """Compute in float64 on `device` within `memory` GB; None keeps the enclosing choice.
+
+    JAX's settings are as they were afterwards.
+    """
+    outer = _choice.get()
+    if device not in (None, *DEVICES):
+        raise InputError(f"--device {device}: give {', '.join(DEVICES)}.")
+    if memory is not None and not 0 < memory < math.inf:
+        raise InputError(f"--memory {memory}: give a positive number of GB.")
+    token = _choice.set(_Choice(device or outer.device, memory or outer.memory))
+    try:
+        with jax.enable_x64(True), jax.default_device(mesh().devices.flat[0]):
+            yield
+    finally:
+        _choice.reset(token)
+
+
+def mesh() -> Mesh:
+    """This process's devices."""
+    return _mesh(_choice.get().device)
 
 
 @cache
-def mesh() -> Mesh:
-    return Mesh(np.array(jax.local_devices()), (AXIS,))
+def _mesh(device: str) -> Mesh:
+    try:
+        devices = jax.local_devices(backend=None if device == "auto" else device)
+    except RuntimeError as error:
+        raise InputError(
+            f"--device {device}: JAX finds no such device on this machine. For an NVIDIA GPU, "
+            "install gswt with its [cuda] extra and check nvidia-smi; or give --device cpu."
+        ) from error
+    return Mesh(np.array(devices), (AXIS,))
 
 
 def on_cpu() -> bool:
     return mesh().devices.flat[0].platform == "cpu"
 
 
+def describe() -> str:
+    """For example '4 × NVIDIA H100 (gpu) in each of 2 processes'."""
+    first, count = mesh().devices.flat[0], mesh().size
+    name = "cpu" if on_cpu() else f"{first.device_kind} ({first.platform})"
+    others = f" in each of {jax.process_count()} processes" if jax.process_count() > 1 else ""
+    return f"{count} × " * (count > 1) + name + others
+
+
 def replicated(tree: Any) -> Any:
-    """A whole copy on every device."""
+    """A whole copy on every local device."""
     return jax.device_put(tree, NamedSharding(mesh(), PartitionSpec()))
 
 
 def sharded(tree: Any) -> Any:
-    """Split over the devices along the first axis."""
+    """Split over the local devices along the first axis."""
     return jax.device_put(tree, NamedSharding(mesh(), PartitionSpec(AXIS)))
 
 
-def free_memory() -> int:
-    """Bytes that a device can still take."""
+def lanes() -> int:
+    """How many slabs to work on at once. XLA keeps only one CPU core busy with a small product."""
+    if mesh().size > 1 or jax.process_count() > 1 or not on_cpu():
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(_MOST_LANES, cores or 1)
+
+
+def in_lanes(work: Callable[[range], Result], count: int) -> list[Result]:
+    """Share range(count) between threads, always in the same way so that sums are repeatable."""
+    width = max(1, min(lanes(), count))
+    if width == 1:
+        return [work(range(count))]
+    choice = _choice.get()
+
+    def run(lane: int) -> Result:
+        with using(*choice):
+            # Lanes start from opposite ends, so that they compile different shapes side by side.
+            return work(range(lane, count, width)[:: -1 if lane % 2 else 1])
+
+    with ThreadPoolExecutor(width) as pool:
+        return list(pool.map(run, range(width)))
+
+
+def map_in_lanes(function: Callable[[Any], Result], items: Sequence) -> list[Result]:
+    shares = in_lanes(lambda share: {i: function(items[i]) for i in share}, len(items))
+    results = {index: result for share in shares for index, result in share.items()}
+    return [results[index] for index in range(len(items))]
+
+
+def sum_over_devices(totals: list) -> Any:
+    """Add up each lane's arrays, which have a row on each device of each process."""
+    local = mesh()
+    if jax.process_count() == 1:
+        return adding(local)(totals)
+    everywhere = Mesh(np.array(jax.devices(local.devices.flat[0].platform)), (AXIS,))
+
+    def rehome(array: jax.Array, shape: tuple[int, ...], to: Mesh, *axes: str) -> jax.Array:
+        shards = [shard.data for shard in array.addressable_shards]
+        sharding = NamedSharding(to, PartitionSpec(*axes))
+        return jax.make_array_from_single_device_arrays(shape, sharding, shards)
+
+    rows = jax.tree.map(
+        lambda a: rehome(a, (everywhere.size, *a.shape[1:]), everywhere, AXIS), totals
+    )
+    return jax.tree.map(lambda a: rehome(a, a.shape, local), adding(everywhere)(rows))
+
+
+@cache
+def adding(over: Mesh) -> Any:
+    def add_rows(totals: Any) -> Any:
+        return jax.tree.map(lambda *lanes: sum(a.sum(axis=0) for a in lanes), *totals)
+
+    return jax.jit(add_rows, out_shardings=NamedSharding(over, PartitionSpec()))
+
+
+def sum_over_processes(array: np.ndarray) -> np.ndarray:
+    if jax.process_count() == 1:
+        return array
+    rows = np.zeros((mesh().size, *array.shape), array.dtype)
+    rows[0] = array
+    return jax.device_get(sum_over_devices([sharded(rows)]))
+
+
+def free_memory() -> float:
+    """Bytes that one device can still take, within the budget if one was given."""
+    budget = 1e9 * (_choice.get().memory or math.inf)
     if not on_cpu() and (stats := mesh().devices.flat[0].memory_stats()):
-        return stats["bytes_limit"] - stats["bytes_in_use"]
-    free = psutil.virtual_memory().available
+        return min(budget, stats["bytes_limit"]) - stats["bytes_in_use"]
     # A container's limit is not in the machine's own figures.
     with contextlib.suppress(OSError, ValueError):
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        free = min(free, limit - psutil.Process().memory_info().rss)
-    return free
+        budget = min(budget, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    free = min(psutil.virtual_memory().available, budget - psutil.Process().memory_info().rss)
+    return free / mesh().size
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
     if needed > (free := free_memory()):
+        given = _choice.get().memory
+        within = f" within --memory {given:g}" if given else ""
         raise InputError(
-            f"{what} would not fit in memory: it needs about {needed / 1e9:,.1f} GB, and "
-            f"{free / 1e9:,.1f} GB is free. {remedy}"
+            f"{what} would not fit in memory: it needs about {needed / 1e9:,.2f} GB, and "
+            f"{max(free, 0) / 1e9:,.2f} GB is free{within}. {remedy}"
         )

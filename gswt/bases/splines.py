@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebpts1
 
+from gswt.bases.terms import rotation_blocks
 from gswt_kernels import sphere, spline_tables
 
 _POINTS_AT_ONCE = 20_000
@@ -44,6 +45,12 @@ class SplineBasis:
             result[some] = self._local_terms(coefficients, points[some])
         return result
 
+    def local_blocks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`local_terms` as a sparse matrix: knots [point, j] and blocks [point, j, term, term]."""
+        neighbours, gaps, turn = self._near(points, 2 * self.spacing)
+        shape = spline_tables.profile(gaps / self.spacing)
+        return neighbours, rotation_blocks([shape * turn**n for n in (0, *self.orders)])
+
     def means(self) -> np.ndarray:
         """The mean of each isotropic function over the sphere."""
         return np.full(self.size, spline_tables.spline_mean(self.spacing))
@@ -58,16 +65,14 @@ class SplineBasis:
         reach = 4 * self.spacing
         neighbours, gaps, turn = self._near(self.knots, reach)
         nodes = reach * (1 + chebpts1(40)) / 2
-        blocks = np.zeros((2, *neighbours.shape, self.n_terms, self.n_terms))
-        for rank, order in enumerate((0, *self.orders)):
+        mass: list[np.ndarray] = []
+        stiffness: list[np.ndarray] = []
+        for order in (0, *self.orders):
             tables = spline_tables.pair_tables(self.spacing, order, nodes)
-            for block, table in zip(blocks, tables, strict=True):
+            for values, table in zip((mass, stiffness), tables, strict=True):
                 curve = Chebyshev.fit(nodes, table, len(nodes) - 1, domain=(0, reach))
-                value = np.where(gaps < reach, curve(gaps), 0) * turn**order
-                cos, sin = max(2 * rank - 1, 0), 2 * rank
-                block[..., cos, sin], block[..., sin, cos] = -value.imag, value.imag
-                block[..., cos, cos] = block[..., sin, sin] = value.real
-        return neighbours, blocks[0], blocks[1]
+                values.append(np.where(gaps < reach, curve(gaps), 0) * turn**order)
+        return neighbours, rotation_blocks(mass), rotation_blocks(stiffness)
 
     def _local_terms(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
         neighbours, gaps, turn = self._near(points, 2 * self.spacing)

@@ -10,7 +10,7 @@ from gswt.cli import display, options
 from gswt.cli.options import Json, Orbit, Place, Reading, Route
 from gswt.cli.querying import curves, holds_model
 from gswt.errors import InputError
-from gswt.formats.atomic import check_output
+from gswt.files import check_output
 
 # What each figure needs: a model, data.
 _FIGURES = {

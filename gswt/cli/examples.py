@@ -10,7 +10,7 @@ from gswt.cli import display, options
 from gswt.cli.inverting import print_solves
 from gswt.cli.options import Json
 from gswt.errors import InputError
-from gswt.formats.atomic import check_output, make_folder
+from gswt.files import check_output, make_folder
 
 Size = Annotated[str, Option(help="tiny, small, gdm52 (3.5 M data) or gdm52x10.")]
 Seed = Annotated[int, Option(help="The same seed gives the same data.")]

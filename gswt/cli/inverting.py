@@ -1,23 +1,28 @@
 """gswt map and gswt invert."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import gswt
 from gswt.cli import display, options
-from gswt.cli.options import DataFiles, Dispersion, Fitting, Json, Reading
-from gswt.formats.atomic import check_output
+from gswt.cli.machine import running_on
+from gswt.cli.options import DataFiles, Dispersion, Fitting, Json, Machine, Reading, Resuming
+from gswt.files import check_output
 
 ModelOutput = Annotated[Path, options.output("The model file to write, MODEL.h5.")]
 
 
 def map_command(
-    files: DataFiles, output: ModelOutput, reading: Reading, fitting: Fitting, json: Json = False
+    files: DataFiles,
+    output: ModelOutput,
+    reading: Reading,
+    fitting: Fitting,
+    machine: Machine,
+    resuming: Resuming,
+    json: Json = False,
 ) -> None:
     """Make the velocity map of one wave and period."""
-    check_output(output, (), files)
-    model = gswt.invert_map(reading.read(files), **options.keywords(fitting))
-    _finish(model, output, json)
+    _run("invert_map", files, output, reading, options.keywords(fitting, resuming), machine, json)
 
 
 def invert(
@@ -26,18 +31,37 @@ def invert(
     reading: Reading,
     fitting: Fitting,
     dispersion: Dispersion,
+    machine: Machine,
+    resuming: Resuming,
     json: Json = False,
 ) -> None:
     """Make one dispersion model from all waves and periods, phase and group."""
+    settings = options.keywords(fitting, dispersion, resuming)
+    _run("invert", files, output, reading, settings, machine, json)
+
+
+def _run(
+    function: str,
+    files: list[Path],
+    output: Path,
+    reading: Reading,
+    settings: dict[str, Any],
+    machine: Machine,
+    json: bool,
+) -> None:
     check_output(output, (), files)
-    model = gswt.invert(reading.read(files), **options.keywords(fitting, dispersion))
-    _finish(model, output, json)
+    checkpoint = output.with_name(output.name + ".checkpoint")
+    with running_on(machine) as leading:
+        model = getattr(gswt, function)(reading.read(files), checkpoint=checkpoint, **settings)
+    if leading:
+        gswt.save(model, output)
+        checkpoint.unlink(missing_ok=True)
+        _report(model, output, json)
 
 
-def _finish(model: "gswt.Model", output: Path, json: bool) -> None:
+def _report(model: "gswt.Model", output: Path, json: bool) -> None:
     from gswt.model.summary import describe
 
-    gswt.save(model, output)
     if json:
         more = {"damping": damping_flag(model), "seconds": display.stages.seconds}
         return display.print_json({"output": output, **describe(model), **more})

@@ -1,5 +1,7 @@
 """The gswt command: its subcommands, and how errors become messages and exit codes."""
 
+import contextlib
+import gc
 import logging
 import os
 import sys
@@ -9,7 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from gswt import progress
-from gswt.cli import display, drawing, examples, inverting, querying
+from gswt.cli import display, drawing, examples, inverting, querying, sweeping
+from gswt.cli.machine import keep_freed_memory, use_compilation_cache
 from gswt.cli.options import with_groups
 from gswt.errors import GswtError, GswtWarning, InputError
 from gswt.version import __version__
@@ -18,6 +21,7 @@ COMMANDS = {
     "demo": examples.demo,
     "map": inverting.map_command,
     "invert": inverting.invert,
+    "sweep": sweeping.sweep,
     "eval": querying.eval_command,
     "predict": querying.predict,
     "curve": querying.curve,
@@ -101,4 +105,14 @@ def _explained(error: Exception) -> str:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(run(sys.argv[1:]))
+    use_compilation_cache()
+    keep_freed_memory()
+    # Importing makes many objects and no garbage, so frequent collections only cost time.
+    gc.set_threshold(200_000)
+    code = run(sys.argv[1:])
+    # Every file is closed by now. Skipping the interpreter's teardown saves time, and a run that
+    # has lost another process cannot wait for it there.
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(code)

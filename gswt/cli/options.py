@@ -40,6 +40,10 @@ def _fitting(help: str, *names: str, **more: Any) -> Any:
     return Option(*names, help=help, rich_help_panel="The inversion", **more)
 
 
+def _machine(help: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=help, rich_help_panel="The machine", **more)
+
+
 @dataclass(frozen=True)
 class Reading:
     """The keywords of `gswt.read`."""
@@ -57,17 +61,13 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Fitting:
-    """The keywords of `gswt.invert_map`."""
+class Modelling:
+    """The keywords that inversions and sweeps share."""
 
-    damping: Annotated[
-        str, _fitting("A number, one per wave (L=1e5,R=3e5), or auto: by held-out earthquakes.")
-    ] = "auto"
     anisotropy: Annotated[
         str | None,
         _fitting("none, or orders such as 2 or 2,4. Default: 2 for Rayleigh in invert, else none."),
     ] = None
-    anisotropy_damping: Annotated[float, _fitting("A factor on the damping.")] = 4.0
     basis: Annotated[
         str | None, _fitting("splines:1442 (the default), or a spacing: splines:4deg.")
     ] = None
@@ -76,7 +76,20 @@ class Fitting:
     sigma_floor: Annotated[float, _fitting("The least error, in seconds.")] = 0.0
     tolerance: Annotated[float, _fitting("Of the solve's relative residual.")] = 1e-6
     max_iterations: Annotated[int, _fitting("After this many the solve has failed.")] = 500
+
+
+@dataclass(frozen=True)
+class Fitting(Modelling):
+    """The keywords of `gswt.invert_map`."""
+
+    damping: Annotated[
+        str, _fitting("A number, one per wave (L=1e5,R=3e5), or auto: by held-out earthquakes.")
+    ] = "auto"
+    anisotropy_damping: Annotated[float, _fitting("A factor on the damping.")] = 4.0
     check: Annotated[bool, _fitting("Also solve by Cholesky, and compare.", "--check")] = False
+
+
+FrequencyFunctions = Annotated[int, _fitting("The most B-splines in frequency.")]
 
 
 @dataclass(frozen=True)
@@ -84,7 +97,28 @@ class Dispersion:
     """The further keywords of `gswt.invert`."""
 
     group_damping: Annotated[float, _fitting("A factor on the damping, for group slowness.")] = 0.25
-    frequency_functions: Annotated[int, _fitting("The most B-splines in frequency.")] = 12
+    frequency_functions: FrequencyFunctions = 12
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Where a command runs."""
+
+    device: Annotated[str, _machine("auto, cpu or gpu.")] = "auto"
+    memory: Annotated[
+        float | None, _machine("A budget for each device. Default: what is free.", metavar="GB")
+    ] = None
+    coordinator: Annotated[
+        str | None, _machine("Of a run over several processes.", metavar="HOST:PORT")
+    ] = None
+    processes: Annotated[int | None, _machine("How many. SLURM and MPI tell this.")] = None
+    process_id: Annotated[int | None, _machine("Which one this is, from 0.")] = None
+
+
+@dataclass(frozen=True)
+class Resuming:
+    resume: Annotated[bool, _machine("Go on from OUTPUT.checkpoint.", "--resume")] = False
+    checkpoint_every: Annotated[float, _machine("Seconds between checkpoints.")] = 30.0
 
 
 def keywords(*groups: Any) -> dict[str, Any]:

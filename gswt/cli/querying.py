@@ -8,9 +8,10 @@ from typer import Argument, Option
 import gswt
 from gswt.cli import display, options
 from gswt.cli.inverting import print_solves
+from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Json, ModelFile, Orbit, Period, Place, Reading, Route, Wave
 from gswt.errors import InputError
-from gswt.formats.atomic import check_output, is_hdf5
+from gswt.files import check_output, is_hdf5
 
 
 def eval_command(
@@ -51,6 +52,7 @@ def predict(
     model_file: ModelFile,
     files: DataFiles,
     reading: Reading,
+    machine: options.Machine,
     output: Annotated[Path | None, options.output("A .csv table of residuals.")] = None,
     sigma_floor: Annotated[float | None, Option(help="In seconds. Default: the model's.")] = None,
     path_weights: Annotated[bool | None, Option(help="Default: as the model was made.")] = None,
@@ -62,7 +64,10 @@ def predict(
     if output:
         check_output(output, (".csv", ".csv.gz"), [model_file, *files])
     model, data = gswt.load(model_file), reading.read(files)
-    result = gswt.predict(model, data, sigma_floor=sigma_floor, path_weights=path_weights)
+    with running_on(machine) as leading:
+        result = gswt.predict(model, data, sigma_floor=sigma_floor, path_weights=path_weights)
+    if not leading:
+        return
     if output:
         more = {"predicted_time": result.time, "residual": result.residual}
         write_csv(data.to_table().assign(distance_km=data.length_km, **more), output)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError
-from gswt.formats.atomic import FilePath, replacing
+from gswt.files import FilePath, replacing
 from gswt.formats.delimited import Layout, is_number, parse_table, split
 from gswt.formats.text import Line, Text, load_text
 from gswt.measurements import vocabulary

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gswt.errors import GswtError, InputError
-from gswt.formats.atomic import FilePath, make_folder, replacing
+from gswt.files import FilePath, make_folder, replacing
 from gswt.progress import tracked
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError
-from gswt.formats.atomic import FilePath, replacing
+from gswt.files import FilePath, replacing
 from gswt.formats.csv_tables import write_csv
 
 if TYPE_CHECKING:

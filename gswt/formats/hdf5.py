@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import h5py
 
 from gswt.errors import InputError
-from gswt.formats.atomic import FilePath, is_hdf5, replacing
+from gswt.files import FilePath, is_hdf5, replacing
 from gswt.version import __version__
 
 

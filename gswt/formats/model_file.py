@@ -12,8 +12,8 @@ from gswt.bases.frequency import FrequencyBasis
 from gswt.bases.splines import SplineBasis
 from gswt.earth.reference import ReferenceCurve
 from gswt.errors import InputError
+from gswt.files import FilePath
 from gswt.formats import hdf5
-from gswt.formats.atomic import FilePath
 from gswt.measurements.table import Source
 from gswt.model.model import Fit, Model, WaveModel
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError
+from gswt.files import FilePath
 from gswt.formats import hdf5
-from gswt.formats.atomic import FilePath
 from gswt.formats.csv_tables import as_written, find_header, write_csv
 from gswt.formats.delimited import Layout, Table, parse_table
 from gswt.formats.text import Text

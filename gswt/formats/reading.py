@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from gswt.errors import InputError, warn
+from gswt.files import FilePath, checksum, is_hdf5
 from gswt.formats import etl97, native
-from gswt.formats.atomic import FilePath, checksum, is_hdf5
 from gswt.formats.delimited import Table
 from gswt.formats.text import Text, load_text
 from gswt.measurements import vocabulary

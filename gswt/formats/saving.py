@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from gswt.errors import InputError
+from gswt.files import FilePath, check_output
 from gswt.formats import grids, native
-from gswt.formats.atomic import FilePath, check_output
 from gswt.formats.model_file import write_model
 from gswt.measurements.table import Measurements
 from gswt.model.model import Model

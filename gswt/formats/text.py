@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gswt.errors import InputError, warn
-from gswt.formats.atomic import FilePath, read_bytes
+from gswt.files import FilePath, read_bytes
 
 MAX_LINE_BYTES = 65_536
 MAX_EXPANSION = 200  # tables of numbers shrink by less than 30 times

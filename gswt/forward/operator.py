@@ -1,46 +1,73 @@
-"""The operator G of a set of paths, stored as tiles.
+"""The operator G of a set of paths, as tiles.
 
     (G x)[path] = Σ x[column, term] ∫ basis[column, term] ds     on the unit sphere
 
-A slab is a fixed number of tiles of one width: the unit that is compiled, stored and sharded.
+A slab is a fixed number of tiles of one width: the unit that is compiled, sharded over a process's
+devices, and either stored or rebuilt at each use. Each process has its own share of the tiles.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
+from jax import Array, ShapeDtypeStruct
 
 from gswt import runtime
 from gswt.bases.splines import SplineBasis
 from gswt.forward import programs
 from gswt.forward.ray import spline_rays
-from gswt.forward.tiling import TILE_PATHS, similarity_order, slab_widths
+from gswt.forward.tiling import TILE_PATHS, slab_widths, tile_members
 from gswt.measurements.table import Paths
-from gswt.progress import stage, tracked
+from gswt.progress import counting, log, stage
 from gswt_kernels import sphere, tiles
+from gswt_kernels.ray import SplineRays
 from gswt_kernels.tiles import Observations, Tiles
+
+_WORKING_SLABS = 5  # the temporaries of building a slab and multiplying by it, in slabs
 
 
 @dataclass(frozen=True, eq=False)
 class Slab:
     members: np.ndarray  # [tile, slot]: a path's number, or -1 for padding
-    tiles: Tiles
+    arcs: Array  # packed
+    columns: Array
+    values: Array | None = None  # None where memory does not allow storing them
 
 
 @dataclass(frozen=True, eq=False)
 class Operator:
     n_paths: int
-    shape: tuple[int, int]  # columns, terms
+    rays: SplineRays
     slabs: tuple[Slab, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rays.n_columns, self.rays.n_terms
+
+    def tiles(self, slab: Slab) -> Tiles:
+        if slab.values is not None:
+            return Tiles(slab.values, slab.columns)
+        build = programs.mapping(programs.build, runtime.mesh(), 2)
+        # Waiting keeps rebuilt slabs from piling up in the device's queue.
+        return Tiles(jax.block_until_ready(build(slab.arcs, slab.columns, self.rays)), slab.columns)
+
+    def usage(self) -> dict[str, int]:
+        """What this process holds."""
+        stored = [slab.values.nbytes for slab in self.slabs if slab.values is not None]
+        return {
+            "paths": sum(int((slab.members >= 0).sum()) for slab in self.slabs),
+            "entries": sum(slab.columns.size for slab in self.slabs) * TILE_PATHS * self.shape[1],
+            "stored_bytes": sum(stored),
+            "rebuilt_slabs": len(self.slabs) - len(stored),
+        }
 
     def spread(self, per_path: np.ndarray) -> list[Array]:
         """An array with a row for each path, laid out as the slabs are; zero in the padding."""
         spread = []
         for slab in self.slabs:
-            rows = per_path[slab.members]
+            rows = per_path.take(slab.members, axis=0)
             rows[slab.members < 0] = 0
             spread.append(runtime.sharded(rows))
         return spread
@@ -50,72 +77,110 @@ class Operator:
         program = programs.mapping(tiles.forward, runtime.mesh(), 1)
         result = np.zeros((self.n_paths + 1, *x.shape[2:]))  # the last row takes the padding
         on_device = runtime.replicated(x)
-        for slab in self.slabs:
-            result[slab.members] = jax.device_get(program(slab.tiles, on_device))
-        return result[:-1]
+
+        def fill(slab: Slab) -> None:
+            result[slab.members] = jax.device_get(program(self.tiles(slab), on_device))
+
+        runtime.map_in_lanes(fill, self.slabs)
+        return runtime.sum_over_processes(result[:-1])
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         """Gᵀ y as [column, term, ...], for y[path, ...]."""
-        (total,) = self._zeros([(*self.shape, *y.shape[1:])], np.float64)
+        total = ShapeDtypeStruct((*self.shape, *y.shape[1:]), np.float64)
         return jax.device_get(self._sum(tiles.add_adjoint, total, self.spread(y)))
 
     def gram(self, weight: np.ndarray, dtype: type) -> Array:
         """Gᵀ W G as [column, column, term × term], for a weight on each path."""
         columns, terms = self.shape
-        (total,) = self._zeros([(columns, columns, terms**2)], dtype)
-        weights = tracked(self.spread(weight), "Normal equations")
-        return self._sum(tiles.add_gram, total, weights)
+        total = ShapeDtypeStruct((columns, columns, terms**2), dtype)
+        with counting("Normal equations", len(self.slabs)) as tick:
+            return self._sum(tiles.add_gram, total, self.spread(weight), tick=tick)
+
+    def gram_diagonal(self, weight: np.ndarray) -> np.ndarray:
+        """The diagonal of Gᵀ W G as [column, term]."""
+        total = ShapeDtypeStruct(self.shape, np.float64)
+        return jax.device_get(self._sum(tiles.add_gram_diagonal, total, self.spread(weight)))
 
     def misfit_gradient(
         self, observed: Sequence[Observations], x: Array, *shared: Array
     ) -> tuple[Array, Array]:
         """One pass of `tiles.add_misfit_gradient` over all paths."""
-        totals = self._zeros([x.shape, (2, x.shape[2])], np.float64)
+        totals = tuple(ShapeDtypeStruct(shape, x.dtype) for shape in (x.shape, (2, x.shape[2])))
         return self._sum(tiles.add_misfit_gradient, totals, observed, x, *shared)
 
-    def _zeros(self, shapes: list[tuple[int, ...]], dtype: type) -> tuple[Array, ...]:
-        return programs.zeros(runtime.mesh(), tuple(shapes), dtype)()
-
-    def _sum(self, kernel: Any, totals: Any, per_slab: Sequence | Iterator, *shared: Array) -> Any:
+    def _sum(
+        self, kernel: Any, like: Any, per_slab: Sequence, *shared: Array, tick: Any = None
+    ) -> Any:
         program = programs.accumulating(kernel, runtime.mesh(), 3)
-        for own, slab in zip(per_slab, self.slabs, strict=True):
-            totals = program(totals, slab.tiles, own, *shared)
-        return jax.block_until_ready(programs.summing(runtime.mesh())(totals))
+        zeros = programs.zeros(runtime.mesh(), like)
+
+        def add_up(share: range) -> Any:
+            totals = zeros()
+            for index in share:
+                totals = program(totals, self.tiles(self.slabs[index]), per_slab[index], *shared)
+                if tick:  # a progress bar shows work done, not work queued
+                    jax.block_until_ready(totals)
+                    tick()
+            return jax.block_until_ready(totals)
+
+        return runtime.sum_over_devices(runtime.in_lanes(add_up, len(self.slabs)))
 
 
-def ray_operator(basis: SplineBasis, paths: Paths) -> Operator:
-    mesh = runtime.mesh()
-    slab_tiles = mesh.size * programs.tiles_per_device(mesh.devices.flat[0].platform)
+def ray_operator(basis: SplineBasis, paths: Paths, reserve: float | None = 0) -> Operator:
+    """Stores as many slabs as leave `reserve` bytes of each device free.
+
+    With None it stores none, which suits an operator that is used once.
+    """
     rays = runtime.replicated(spline_rays(basis))
-    arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
-    arcs = sphere.Arcs(*(part.astype(np.float32) for part in arcs))
-
-    def arcs_of(members: np.ndarray) -> sphere.Arcs:
-        # Padding repeats its tile's first path, so it touches no knot of its own.
-        filled = np.where(members < 0, members[:, :1], members)
-        return runtime.sharded(sphere.Arcs(*(part[filled] for part in arcs)))
-
     with stage("Sorting paths into tiles"):
-        order = similarity_order(arcs)
-        padding = -len(order) % (slab_tiles * TILE_PATHS)
-        members = np.pad(order, (0, padding), constant_values=-1).reshape(-1, TILE_PATHS)
-        find = programs.mapping(programs.touched, mesh, 1)
-        batches = members.reshape(-1, slab_tiles, TILE_PATHS)
-        touched = np.concatenate([jax.device_get(find(arcs_of(some), rays)) for some in batches])
-        needed = touched.sum(axis=1)
-        groups = np.argsort(needed, kind="stable").reshape(-1, slab_tiles)
-        widths = slab_widths(needed[groups[:, -1]], slab_tiles * TILE_PATHS, basis.size)
-    runtime.require_memory(
-        4.0 * widths.sum() * slab_tiles * TILE_PATHS * basis.n_terms,
-        "The operator",
-        "Use a coarser --basis, or fewer azimuthal terms.",
-    )
-    build = programs.mapping(programs.build, mesh, 2)
+        operator = Operator(len(paths), rays, _plan(rays, paths))
+    sizes = [
+        4 * s.columns.size * TILE_PATHS * rays.n_terms / runtime.mesh().size for s in operator.slabs
+    ]
+    if reserve is None or not sizes:
+        return operator
+    room = runtime.free_memory() - reserve - runtime.lanes() * _WORKING_SLABS * max(sizes)
+    count = int(np.searchsorted(np.cumsum(sizes), room, side="right"))
+    if count < len(sizes):
+        log.info(
+            f"Memory holds {sum(sizes[:count]) / 1e9:.2f} of the operator's {sum(sizes) / 1e9:.2f} "
+            "GB. The rest is rebuilt at each use, which is slower but gives the same answer."
+        )
+    with counting("Building the operator", count) as tick:
+
+        def store(slab: Slab) -> Slab:
+            slab = replace(slab, values=operator.tiles(slab).values)
+            tick()
+            return slab
+
+        stored = runtime.map_in_lanes(store, operator.slabs[:count])
+    return replace(operator, slabs=(*stored, *operator.slabs[count:]))
+
+
+def _plan(rays: SplineRays, paths: Paths) -> tuple[Slab, ...]:
+    mesh = runtime.mesh()
+    per_slab = mesh.size * programs.tiles_per_device(mesh.devices.flat[0].platform)
+    arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
+    members = tile_members(arcs)[jax.process_index() :: jax.process_count()]
+    if not len(members):
+        return ()
+    members = np.pad(members, ((0, -len(members) % per_slab), (0, 0)), constant_values=-1)
+    # Padding repeats its tile's first path, so it touches no knot of its own.
+    filled = np.where(members < 0, members[:, :1], members)
+    packed = sphere.packed(arcs).astype(np.float32).take(filled, axis=0).swapaxes(1, 2)
+    find = programs.mapping(programs.touched, mesh, 1)
+    batches = np.split(packed, len(packed) // per_slab)
+    found = runtime.map_in_lanes(lambda b: jax.device_get(find(runtime.sharded(b), rays)), batches)
+    touched = np.concatenate(found)
+    needed = touched.sum(axis=1)
+    by_need = np.argsort(needed, kind="stable")
+    widest = needed[by_need[per_slab - 1 :: per_slab]]
+    widths = slab_widths(widest, per_slab * TILE_PATHS * rays.n_terms, rays.n_columns)
+    # Within one width, similar tiles follow each other again, and share what is in the cache.
+    groups = by_need[np.lexsort((by_need, np.repeat(widths, per_slab)))].reshape(-1, per_slab)
     slabs = []
-    for group, width in tracked(list(zip(groups, widths, strict=True)), "Building the operator"):
+    for group, width in zip(groups, widths, strict=True):
         # Spare columns go to knots that the tile does not touch, whose integrals are zero.
-        chosen = np.sort(np.argsort(~touched[group], axis=1, kind="stable")[:, :width], axis=1)
-        columns = runtime.sharded(chosen.astype(np.int32))
-        values = jax.block_until_ready(build(arcs_of(members[group]), columns, rays))
-        slabs.append(Slab(members[group], Tiles(values, columns)))
-    return Operator(len(paths), (basis.size, basis.n_terms), tuple(slabs))
+        columns = np.sort(np.argsort(~touched[group], axis=1, kind="stable")[:, :width], axis=1)
+        slabs.append(Slab(members[group], *runtime.sharded((packed[group], columns.astype("i4")))))
+    return tuple(slabs)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gswt import runtime
 from gswt.earth.figure import RADIUS_KM
 from gswt.errors import InputError
 from gswt.forward.operator import Operator, ray_operator
@@ -16,9 +17,8 @@ from gswt.measurements.weights import Weights, checked_floor, row_weights
 from gswt.model.evaluation import checked_places
 from gswt.model.model import Fit, Model, WaveModel
 from gswt.model.summary import curve_periods
-from gswt.runtime import in_float64
 
-_ROWS_AT_ONCE = 200_000
+_ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,13 @@ class Prediction:
     fits: tuple[Fit, ...]
 
 
-@in_float64
 def predict(
     model: Model,
     data: Measurements,
     *,
     sigma_floor: float | None = None,
     path_weights: bool | None = None,
+    device: str | None = None,
 ) -> Prediction:
     """Predict `data`. χ² is weighted as in the model's own inversion unless told otherwise."""
     require_rows(data)
@@ -52,7 +52,8 @@ def predict(
     for wave in data.waves:
         part, own = model.part(wave), data.of_wave(wave)
         weights = row_weights(own, sigma_floor, path_weights)
-        predicted = row_times(part, own, ray_operator(part.basis, own.paths))
+        with runtime.using(device):
+            predicted = row_times(part, own, ray_operator(part.basis, own.paths, None))
         time[data.rows_of_wave(wave)] = predicted
         fits += measure_fits(part, own, predicted, weights)
     return Prediction(time, data.time - time, tuple(fits))
@@ -61,12 +62,12 @@ def predict(
 def row_times(part: WaveModel, data: Measurements, operator: Operator) -> np.ndarray:
     reference, response = part.response(data.channels)
     integrals = RADIUS_KM * operator.forward(part.coefficients)
-    time = data.length_km * reference[data.channel]
+    time = np.empty(len(data))
     for start in range(0, len(data), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        time[rows] += np.einsum(
-            "rm,rm->r", integrals[data.path[rows]], response[data.channel[rows]]
-        )
+        path, channel = data.path[rows], data.channel[rows]
+        delay = np.einsum("rm,rm->r", integrals.take(path, axis=0), response.take(channel, axis=0))
+        time[rows] = data.paths.length_km[path] * reference[channel] + delay
     return time
 
 
@@ -102,7 +103,7 @@ def measure_fits(
     ]
 
 
-@in_float64
+@runtime.using()
 def path_dispersion(
     model: Model,
     source: tuple[float, float],
@@ -125,7 +126,7 @@ def path_dispersion(
     lat, lon = checked_places([source[0], receiver[0]], [source[1], receiver[1]], rows)
     path = Paths(lat[:1], lon[:1], lat[1:], lon[1:], np.array([orbit]))
     check_end_points(path, np.zeros(1, int), rows)
-    integrals = RADIUS_KM * ray_operator(part.basis, path).forward(part.coefficients)[0]
+    integrals = RADIUS_KM * ray_operator(part.basis, path, None).forward(part.coefficients)[0]
     length = path.length_km[0]
     table = {"period": periods, "distance_km": length}
     for kind in part.kinds:

@@ -10,9 +10,8 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from gswt.runtime import AXIS
-from gswt_kernels import tiles
 from gswt_kernels.ray import SplineRays
-from gswt_kernels.sphere import Arcs
+from gswt_kernels.sphere import unpacked
 
 
 def tiles_per_device(platform: str) -> int:
@@ -20,15 +19,20 @@ def tiles_per_device(platform: str) -> int:
     return 16 if platform == "cpu" else 128
 
 
-def touched(paths: Arcs, rays: SplineRays) -> Array:
-    return lax.map(rays.touched, paths)
+def touched(arcs: Array, rays: SplineRays, *, group: int) -> Array:
+    return _each(lambda tile: rays.touched(unpacked(tile)), arcs, group)
 
 
-def build(paths: Arcs, columns: Array, rays: SplineRays) -> Array:
-    return jax.vmap(rays.values)(paths, columns)
+def build(arcs: Array, columns: Array, rays: SplineRays, *, group: int) -> Array:
+    return _each(lambda tile: rays.values(unpacked(tile[0]), tile[1]), (arcs, columns), group)
 
 
-def _group(mesh: Mesh) -> int:
+def _each(function: Callable, tiles: Any, group: int) -> Array:
+    return lax.map(function, tiles, batch_size=group if group > 1 else None)
+
+
+def group_size(mesh: Mesh) -> int:
+    """Tiles worked on at once: one suits a CPU's cache, many fill a GPU."""
     return 1 if mesh.devices.flat[0].platform == "cpu" else 32
 
 
@@ -48,9 +52,7 @@ def _over_devices(function: Callable, mesh: Mesh, split: int) -> Callable:
 @cache
 def mapping(function: Callable, mesh: Mesh, split: int) -> Callable:
     """A program whose result has a row for each tile."""
-    if function is tiles.forward:
-        function = partial(function, group=_group(mesh))
-    return jax.jit(_over_devices(function, mesh, split))
+    return jax.jit(_over_devices(partial(function, group=group_size(mesh)), mesh, split))
 
 
 @cache
@@ -58,7 +60,7 @@ def accumulating(function: Callable, mesh: Mesh, split: int) -> Callable:
     """A program that adds to its first argument, of which each device keeps its own."""
 
     def add(totals: Any, *arguments: Any) -> Any:
-        own = function(jax.tree.map(lambda a: a[0], totals), *arguments, group=_group(mesh))
+        own = function(jax.tree.map(lambda a: a[0], totals), *arguments, group=group_size(mesh))
         return jax.tree.map(lambda a: a[None], own)
 
     add.__name__ = function.__name__
@@ -66,19 +68,10 @@ def accumulating(function: Callable, mesh: Mesh, split: int) -> Callable:
 
 
 @cache
-def zeros(mesh: Mesh, shapes: tuple[tuple[int, ...], ...], dtype: type) -> Callable:
+def zeros(mesh: Mesh, like: Any) -> Callable:
     """A program that makes each device's totals."""
-    sharding = jax.NamedSharding(mesh, PartitionSpec(AXIS))
-    return jax.jit(
-        lambda: tuple(jnp.zeros((mesh.size, *shape), dtype) for shape in shapes),
-        out_shardings=sharding,
-    )
 
+    def make_totals() -> Any:
+        return jax.tree.map(lambda a: jnp.zeros((mesh.size, *a.shape), a.dtype), like)
 
-@cache
-def summing(mesh: Mesh) -> Callable:
-    """A program that adds up the devices' totals."""
-    return jax.jit(
-        lambda totals: jax.tree.map(lambda a: a.sum(axis=0), totals),
-        out_shardings=jax.NamedSharding(mesh, PartitionSpec()),
-    )
+    return jax.jit(make_totals, out_shardings=jax.NamedSharding(mesh, PartitionSpec(AXIS)))

@@ -42,6 +42,7 @@ def solve_cg(
     tolerance: float,
     max_iterations: int,
     guess: Array | None = None,
+    watch: Callable[[Array], None] = lambda x: None,
 ) -> Solution:
     def measured(x: Array) -> tuple[cg.State, np.ndarray, Array]:
         gradient, chi2 = systems.gradient(x)
@@ -73,4 +74,5 @@ def solve_cg(
             state, running = advance(state, systems.times(state.direction))
             norms, verified = jax.device_get(running), False
             iterations += 1
+            watch(state.x)
     return Solution(state.x, iterations, norms / scale, jax.device_get(chi2))

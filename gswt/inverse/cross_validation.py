@@ -5,6 +5,7 @@ from jax import Array
 
 from gswt.errors import InputError, warn
 from gswt.inverse.cg import solve_cg
+from gswt.inverse.checkpoint import Checkpoint
 from gswt.inverse.penalty import Damping
 from gswt.inverse.preconditioner import Preconditioner
 from gswt.inverse.problem import Problem, Systems
@@ -13,7 +14,8 @@ from gswt.progress import stage
 
 _STEP = 4.0
 _MOST_STEPS = 8
-_TOLERANCE = 1e-4
+# Enough for four digits of the misfit.
+TRIAL_TOLERANCE = 1e-4
 # From this effective count on, one held-out fifth measures the misfit well enough.
 _PLENTY = 50_000
 # A gain below this share of the held-out misfit is no reason to go on.
@@ -34,25 +36,32 @@ def held_out_chi2(problem: Problem, folds: list[int], chi2: np.ndarray) -> float
 
 
 def choose_damping(
-    problem: Problem, preconditioner: Preconditioner, like: Damping, max_iterations: int
+    problem: Problem,
+    preconditioner: Preconditioner,
+    like: Damping,
+    max_iterations: int,
+    checkpoint: Checkpoint,
 ) -> tuple[float, list[dict[str, float]]]:
     """The best isotropic damping to two digits, and the held-out χ²/N_r of each value tried.
 
     Walks downhill in steps of a constant ratio, then takes the vertex of a parabola.
     """
     folds = held_out_folds(problem)
-    first = preconditioner.balanced_damping() / _STEP
+    first = float(f"{preconditioner.balanced_damping() / _STEP:.2g}")
+    known = checkpoint.scores.setdefault(problem.start.wave, {})
     scores: dict[int, float] = {}
     latest: Array | None = None
 
     def score(step: int) -> float:
         nonlocal latest
-        if step not in scores:
-            trial = like._replace(isotropic=first * _STEP**step)
+        trial = like._replace(isotropic=first * _STEP**step)
+        if (key := f"{trial.isotropic:.6g}") not in known:
             systems = Systems(problem, [trial._replace(held_out=fold) for fold in folds])
             inverse = preconditioner.for_systems(systems)
-            solution = solve_cg(systems, inverse, _TOLERANCE, max_iterations, latest)
-            latest, scores[step] = solution.x, held_out_chi2(problem, folds, solution.chi2[1])
+            solution = solve_cg(systems, inverse, TRIAL_TOLERANCE, max_iterations, latest)
+            latest, known[key] = solution.x, held_out_chi2(problem, folds, solution.chi2[1])
+            checkpoint.keep(problem.start.wave)
+        scores[step] = known[key]
         return scores[step]
 
     with stage("Choosing the damping") as advance:

@@ -1,6 +1,7 @@
 """From measurements to a model."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,21 +9,19 @@ import numpy as np
 
 from gswt import runtime
 from gswt.errors import InputError
-from gswt.forward.operator import ray_operator
-from gswt.forward.prediction import measure_fits, row_times
 from gswt.inverse import cholesky
 from gswt.inverse.cg import Solution, solve_cg
+from gswt.inverse.checkpoint import Checkpoint
 from gswt.inverse.cross_validation import choose_damping
+from gswt.inverse.job import assembled, checked_start, prepare
 from gswt.inverse.penalty import Damping
 from gswt.inverse.preconditioner import Preconditioner
-from gswt.inverse.problem import Problem, Systems, make_problem
-from gswt.inverse.settings import Settings
-from gswt.inverse.start import starting_model
+from gswt.inverse.problem import Problem, Systems
+from gswt.inverse.settings import DISPERSION_ORDERS, MAP_ORDERS, Orders, Settings
 from gswt.measurements.selection import summary
-from gswt.measurements.table import WAVE_NAMES, Measurements, require_rows
-from gswt.measurements.weights import row_weights, warn_of_tiny_errors
-from gswt.model.model import Fit, Model, WaveModel
-from gswt.progress import log, stage
+from gswt.measurements.table import Measurements, require_rows
+from gswt.measurements.weights import warn_of_tiny_errors
+from gswt.model.model import Model
 
 
 def invert(data: Measurements, **settings: Any) -> Model:
@@ -42,16 +41,19 @@ def invert(data: Measurements, **settings: Any) -> Model:
     sigma_floor: the least error in seconds (0).
     tolerance, max_iterations: of the relative residual (1e-6), and for reaching it (500).
     check: also solve by Cholesky, and record the difference (False).
+    device, memory: "auto", "cpu" or "gpu"; and a budget in GB for each device (what is free).
+    checkpoint, checkpoint_every, resume: a file for the state of the run, the seconds between
+        writes of it (30), and whether to go on from it (False).
     """
     require_rows(data)
-    return _invert(data, Settings(**settings), {"R": (2,), "L": ()})
+    return _invert(data, settings, DISPERSION_ORDERS)
 
 
 def invert_map(data: Measurements, **settings: Any) -> Model:
     """The map of one wave, period and kind: isotropic unless told otherwise. See `invert`."""
     require_rows(data)
     require_one_channel(data)
-    return _invert(data, Settings(**settings), {"R": (), "L": ()})
+    return _invert(data, settings, MAP_ORDERS)
 
 
 def require_one_channel(data: Measurements) -> None:
@@ -66,88 +68,49 @@ def require_one_channel(data: Measurements) -> None:
         )
 
 
-@runtime.in_float64
-def _invert(
-    data: Measurements, settings: Settings, default_orders: dict[str, tuple[int, ...]]
-) -> Model:
-    starts = []
-    for wave in data.waves:  # refuse before any long work
-        orders = settings.orders_for(wave, default_orders[wave])
-        starts.append(starting_model(data.of_wave(wave), settings, orders))
-        _require_memory(starts[-1], settings)
-    warn_of_tiny_errors(data, settings.sigma_floor)
-    results = [_invert_wave(start, data.of_wave(start.wave), settings) for start in starts]
-    recorded = asdict(settings) | {
-        "damping": {part.wave: part.solve["damping"] for part, _ in results},
-        "anisotropy": {start.wave: list(start.basis.orders) for start in starts},
-    }
-    fits = tuple(fit for _, fits in results for fit in fits)
-    return Model(tuple(part for part, _ in results), fits, recorded, data.sources)
+def _invert(data: Measurements, keywords: dict[str, Any], defaults: dict[str, Orders]) -> Model:
+    resume = keywords.pop("resume", False)
+    checkpoint = Checkpoint(keywords.pop("checkpoint", None), keywords.pop("checkpoint_every", 30))
+    settings = Settings(**keywords)
+    with runtime.using(settings.device, settings.memory):
+        jobs = [(own, settings.orders_for(w, defaults[w])) for w, own in data.by_wave().items()]
+        # Refuse before any long work.
+        starts = [checked_start(own, settings, orders) for own, orders in jobs]
+        checkpoint.begin(data, asdict(settings), resume)
+        warn_of_tiny_errors(data, settings.sigma_floor)
+        results = []
+        for start in starts:
+            job = prepare(start, jobs.pop(0)[0], settings)
+            results.append(job.finished(*_solve(job.problem, settings, checkpoint)))
+            del job  # one wave's operator at a time
+    return assembled(results, settings, data)
 
 
-def _require_memory(start: WaveModel, settings: Settings) -> None:
-    columns, terms, functions = start.coefficients.shape
-    name = f"{start.coefficients.size:,} {WAVE_NAMES[start.wave]} unknowns"
-    coarser = "a coarser --basis or fewer azimuthal terms"
-    factors = 4.0 * (columns * terms) ** 2 * (3 + min(functions, 5))
-    runtime.require_memory(factors, f"The solve for {name}", f"Use {coarser}.")
-    if settings.check or settings.damping_for(start.wave) == 0:
-        remedy = "Leave out --check" if settings.check else "Give a positive --damping"
-        runtime.require_memory(
-            cholesky.cholesky_bytes(start),
-            f"The Cholesky solve for {name}",
-            f"{remedy}, or use {coarser}.",
-        )
-    settings.damping_for(start.wave)
-
-
-def _invert_wave(
-    start: WaveModel, data: Measurements, settings: Settings
-) -> tuple[WaveModel, list[Fit]]:
-    log.info(
-        f"{WAVE_NAMES[start.wave]}: {len(data):,} data on {len(data.paths):,} paths, "
-        f"{start.coefficients.size:,} unknowns."
-    )
-    with stage("Weighing the data"):
-        weights = row_weights(data, settings.sigma_floor, settings.path_weights)
-    operator = ray_operator(start.basis, data.paths)
-    with stage("Arranging the data"):
-        problem = make_problem(start, data, operator, weights.total, weights.redundancy)
-    x, record = _solve(problem, settings)
-    part = replace(problem.model(x), solve=record)
-    with stage("Measuring the fit"):
-        return part, measure_fits(part, data, row_times(part, data, operator), weights)
-
-
-def _solve(problem: Problem, settings: Settings) -> tuple[np.ndarray, dict[str, Any]]:
-    given = settings.damping_for(problem.start.wave)
+def _solve(
+    problem: Problem, settings: Settings, checkpoint: Checkpoint
+) -> tuple[Solution, dict[str, Any]]:
+    wave = problem.start.wave
+    given = settings.damping_for(wave)
     damping = Damping(given or 0.0, settings.anisotropy_damping, settings.group_damping)
+    limits = settings.tolerance, settings.max_iterations
+
+    def directly() -> Solution:
+        return solve_cg(Systems(problem, [damping]), cholesky.factorise(problem, damping), *limits)
+
+    if given == 0:  # CG would settle on one of many solutions; Cholesky notices that there are many
+        return directly(), {"damping": 0.0, "solver": "cholesky"}
     preconditioner = Preconditioner(problem)
     record: dict[str, Any] = {}
     if given is None:
-        best, trials = choose_damping(problem, preconditioner, damping, settings.max_iterations)
+        best, trials = choose_damping(problem, preconditioner, damping, limits[1], checkpoint)
         damping, record["damping_trials"] = damping._replace(isotropic=best), trials
     systems = Systems(problem, [damping])
-
-    def directly() -> Solution:
-        inverse = cholesky.factorise(problem, damping)
-        return solve_cg(systems, inverse, settings.tolerance, settings.max_iterations)
-
-    # Without damping CG would settle on one of many solutions; Cholesky notices that.
-    if given == 0:
-        solution = directly()
-    else:
-        inverse = preconditioner.for_systems(systems)
-        solution = solve_cg(systems, inverse, settings.tolerance, settings.max_iterations)
-        del inverse, preconditioner
-    x = jax.device_get(solution.x)[:, :, 0]
-    record |= {
-        "damping": damping.isotropic,
-        "solver": "cholesky" if given == 0 else "cg",
-        "iterations": solution.iterations,
-        "relative_residual": float(solution.residual[0]),
-    }
-    if settings.check and given != 0:
-        exact = jax.device_get(directly().x)[:, :, 0]
+    guess = runtime.replicated(checkpoint.solutions.get(wave))
+    keep = partial(checkpoint.keep, wave)
+    solution = solve_cg(systems, preconditioner.for_systems(systems), *limits, guess, keep)
+    record["factors"] = preconditioner.n_factors
+    del preconditioner
+    if settings.check:
+        x, exact = jax.device_get((solution.x, directly().x))
         record["check_difference"] = float(np.linalg.norm(x - exact) / (np.linalg.norm(exact) or 1))
-    return x, record
+    return solution, record | {"damping": damping.isotropic, "solver": "cg"}

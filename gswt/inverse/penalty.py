@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from gswt.bases.frequency import FrequencyBasis
+from gswt.model.model import WaveModel
 from gswt_kernels.blocks import SparseBlocks, sparse_times
 from gswt_kernels.tiles import einsum
 
@@ -69,9 +70,14 @@ class Penalty(NamedTuple):
 
 
 @jax.jit
-def add_penalty(total: Array, penalty: Penalty, x: Array) -> Array:
+def add_penalty(total: Array | float, penalty: Penalty, x: Array) -> Array:
     """total + the penalty's matrix times x[column, term, system, function]."""
     rough = sparse_times(penalty.roughness, x) * penalty.term_factors[:, :, None]
     bend = einsum("sm,smj->sj", einsum("nt,ntsm->sm", penalty.means, x), penalty.curvature)
     lateral = einsum("ntsm,smj->ntsj", rough, penalty.lateral)
     return total + lateral + penalty.means[:, :, None, None] * bend
+
+
+def unit_slowness(part: WaveModel) -> float:
+    """The s/km in one unit of the unknowns: the band's mean reference slowness."""
+    return float(part.reference.slowness(np.geomspace(*part.band, 16)).mean())

@@ -15,12 +15,22 @@ from jax import Array
 from gswt import runtime
 from gswt.earth.figure import RADIUS_KM
 from gswt.forward.operator import Operator
-from gswt.inverse.penalty import Coupling, Damping, Penalty, add_penalty, frequency_coupling
+from gswt.inverse.penalty import (
+    Coupling,
+    Damping,
+    Penalty,
+    add_penalty,
+    frequency_coupling,
+    unit_slowness,
+)
 from gswt.measurements.folds import earthquake_folds
 from gswt.measurements.table import Measurements
 from gswt.model.model import WaveModel
 from gswt_kernels.blocks import SparseBlocks
 from gswt_kernels.tiles import Observations
+
+# Below this size of pass, compiling it for a second precision costs more than it saves.
+_WORTH_FLOAT32 = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +74,7 @@ def make_problem(
 ) -> Problem:
     """`weight` is (w/σ)² and `counts` is w², for each row."""
     reference, response = start.response(data.channels)
-    scale = float(start.reference.slowness(np.geomspace(*start.band, 16)).mean())
+    scale = unit_slowness(start)
     delay = data.time - data.length_km * reference[data.channel]
     shape = len(data.paths), len(data.channels)
     cell = data.path.astype(np.int64) * shape[1] + data.channel
@@ -103,18 +113,21 @@ class Systems:
             put(np.stack([d.isotropic * coupling.lateral(d) for d in dampings])),
             put(np.stack([d.isotropic * coupling.curvature for d in dampings])),
         )
-        self._shared = put((problem.response, np.array([d.held_out for d in dampings], np.int8)))
-        self._without_data, self._with_data = put((np.float64(0), np.float64(1)))
+        held_out = np.array([d.held_out for d in dampings], np.int8)
+        self._exact = put((problem.response, held_out, np.float64(1)))
+        # Iterating in float32 is safe: a solve ends only when the float64 gradient says so.
+        work = len(problem.length) * terms * np.sqrt(columns) * len(dampings) * functions
+        working = np.float32 if work > _WORTH_FLOAT32 else np.float64
+        self._without_data = put((problem.response.astype(working), held_out, np.float64(0)))
 
     def times(self, x: Array) -> Array:
-        """The normal matrix times x."""
+        """The normal matrix times x, as the iterations use it."""
         return self._pass(x, self._without_data)[0]
 
     def gradient(self, x: Array) -> tuple[Array, Array]:
-        """The matrix times x less the right-hand side, and χ² [fitted or held out, system]."""
-        return self._pass(x, self._with_data)
+        """In float64: the matrix times x less the right side; χ² [fitted or held out, system]."""
+        return self._pass(x, self._exact)
 
-    def _pass(self, x: Array, data_factor: Array) -> tuple[Array, Array]:
-        operator, observed = self.problem.operator, self.problem.observed
-        product, chi2 = operator.misfit_gradient(observed, x, *self._shared, data_factor)
+    def _pass(self, x: Array, shared: tuple[Array, ...]) -> tuple[Array, Array]:
+        product, chi2 = self.problem.operator.misfit_gradient(self.problem.observed, x, *shared)
         return add_penalty(product, self._penalty, x), chi2

@@ -14,6 +14,9 @@ from gswt.measurements.weights import checked_floor
 
 ORDERS = (2, 4, 6, 8)
 THEORIES = ("ray",)
+Orders = tuple[int, ...]
+MAP_ORDERS: dict[str, Orders] = {"L": (), "R": ()}
+DISPERSION_ORDERS: dict[str, Orders] = {"L": (), "R": (2,)}
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Settings:
     tolerance: float = 1e-6
     max_iterations: int = 500
     check: bool = False
+    device: str | None = None
+    memory: float | None = None
 
     def __post_init__(self) -> None:
         checked_floor(self.sigma_floor)

@@ -121,10 +121,17 @@ class Measurements:
         return sorted({channel.wave for channel in self.channels})
 
     def of_channels(self, wanted: Sequence[bool]) -> "Measurements":
-        return self if all(wanted) else self[np.array(wanted)[self.channel]]
+        if all(wanted):
+            return self
+        rows = np.array(wanted)[self.channel]
+        run = slice(first := int(rows.argmax()), first + int(rows.sum()))
+        return self[run if rows[run].all() else rows]  # a slice shares memory
 
     def of_wave(self, wave: str) -> "Measurements":
         return self.of_channels([channel.wave == wave for channel in self.channels])
+
+    def by_wave(self) -> dict[str, "Measurements"]:
+        return {wave: self.of_wave(wave) for wave in self.waves}
 
     def rows_of_wave(self, wave: str) -> np.ndarray:
         return np.array([channel.wave == wave for channel in self.channels])[self.channel]

@@ -55,11 +55,12 @@ def global_average(
 def strength_and_roughness(part: WaveModel, periods: np.ndarray) -> dict[str, np.ndarray]:
     relative = part.coefficients @ part.frequencies.values(periods).T
     relative = relative / part.reference.slowness(periods)
+    flat = relative.reshape(*relative.shape[:2], -1)
     neighbours, mass, stiffness = part.basis.inner_products
     result = {}
     for name, blocks in (("strength", mass), ("roughness", stiffness)):
-        product = sum(blocks[:, j] @ relative[neighbours[:, j]] for j in range(blocks.shape[1]))
-        squares = np.sum(relative * product, axis=0)
+        product = sum(blocks[:, j] @ flat[neighbours[:, j]] for j in range(blocks.shape[1]))
+        squares = np.sum(flat * product, axis=0).reshape(relative.shape[1:])
         result[name] = np.sqrt(np.maximum(squares[0], 0))
         for rank, order in enumerate(part.basis.orders):
             result[f"{name}{order}"] = np.sqrt(squares[2 * rank + 1 : 2 * rank + 3].sum(axis=0))

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from gswt.formats.atomic import FilePath, check_output, replacing
+from gswt.files import FilePath, check_output, replacing
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 WAVE_COLOURS = {"L": "#c0452b", "R": "#1f5fa6"}

@@ -69,7 +69,9 @@ def empty_survey(
     # Long periods come from large events only, and on both arcs.
     both = np.stack([minor, signal + magnitude[:, None] - 0.2 * (2 * np.pi - apart)])
     both += 2 * np.minimum(magnitude, 6.8)[:, None]
-    minor[np.arange(size.events), minor.argmax(axis=1)] += 10  # every event is recorded somewhere
+    # Even the smallest event is recorded once, at the periods with most data.
+    marginal = np.quantile(minor, 1 - 0.95 * size.share * survey.COUNTS["R"].max() / minor.size)
+    minor[np.arange(size.events), minor.argmax(axis=1)] = np.maximum(minor.max(axis=1), marginal)
     rankings = [np.argsort(-scores.ravel()).astype(np.int32) for scores in (minor, both)]
 
     picks, sigmas = [], []

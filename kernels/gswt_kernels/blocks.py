@@ -45,6 +45,14 @@ def cholesky(matrix: Array) -> Array:
     return lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
 
 
+def shifted_cholesky(gram: Array, sparse: SparseBlocks, factor: Array, shift: AnyArray) -> Array:
+    """Of gram + factor × sparse, with `shift` times its mean diagonal added to the diagonal."""
+    matrix = dense_sum(gram, sparse, factor)
+    index = jnp.arange(len(matrix))
+    extra = (shift * jnp.diagonal(matrix).mean()).astype(matrix.dtype)
+    return cholesky(matrix.at[index, index].add(extra))
+
+
 def solve_lower(upper: Array, b: Array, *, transposed: bool = False) -> Array:
     """L⁻¹ b, or L⁻ᵀ b, where L = Uᵀ."""
     return lax.linalg.triangular_solve(
@@ -52,8 +60,13 @@ def solve_lower(upper: Array, b: Array, *, transposed: bool = False) -> Array:
     )
 
 
-def add_kronecker_solve(total: Array, upper: Array, mixing: Array, r: Array) -> Array:
-    """total + (mixing ⊗ (UᵀU)⁻¹) r, for r[column, term, system, function]."""
+def cholesky_solve(upper: Array, r: Array) -> Array:
+    """(UᵀU)⁻¹ r in U's precision, for r[column, term, ...]."""
     flat = r.reshape(len(upper), -1).astype(upper.dtype)
     solved = solve_lower(upper, solve_lower(upper, flat), transposed=True)
-    return total + einsum("ntsm,smj->ntsj", solved.reshape(r.shape).astype(r.dtype), mixing)
+    return solved.reshape(r.shape).astype(r.dtype)
+
+
+def add_mixed(total: Array, x: Array, mixing: Array) -> Array:
+    """total + x[column, term, system, function] times each system's matrix over functions."""
+    return total + einsum("ntsm,smj->ntsj", x, mixing)

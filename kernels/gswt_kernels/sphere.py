@@ -94,3 +94,14 @@ def arcs(source: Array, receiver: Array, orbit: Array) -> Arcs:
 def arc_length(source: Array, receiver: Array, orbit: Array) -> Array:
     """Length in radians: orbit 1 is the minor arc, 2 the major, 3 the minor plus a circuit."""
     return 2 * np.pi * (orbit // 2) + (2 * (orbit % 2) - 1) * angle_between(source, receiver)
+
+
+def packed(paths: Arcs) -> Array:
+    """All fields side by side: [..., field]."""
+    columns = [*paths[:3], *(part[..., None] for part in paths[3:])]
+    return namespace(*paths).concatenate(columns, axis=-1)
+
+
+def unpacked(fields: Array) -> Arcs:
+    """From [field, path], the layout in which a tile's paths vectorise."""
+    return Arcs(fields[0:3].T, fields[3:6].T, fields[6:9].T, *fields[9:])

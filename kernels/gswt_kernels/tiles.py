@@ -41,7 +41,9 @@ def _flat(tiles: Tiles, dtype: Any) -> Array:
 
 def _times(tiles: Tiles, x: Array) -> Array:
     picked = x[tiles.columns].reshape(len(tiles.columns), -1, x[0, 0].size)
-    product = einsum("gkp,gkc->gpc", _flat(tiles, x.dtype), picked)
+    # With the small operand transposed beforehand, XLA's CPU product is up to twice as fast.
+    picked = lax.optimization_barrier(picked.swapaxes(1, 2))
+    product = einsum("gck,gkp->gcp", picked, _flat(tiles, x.dtype)).swapaxes(1, 2)
     return product.reshape(*product.shape[:2], *x.shape[2:])
 
 
@@ -74,6 +76,11 @@ def add_gram(total: Array, tiles: Tiles, weight: Array, *, group: int) -> Array:
     return _scan(step, total, (tiles, weight), group)[0]
 
 
+def add_gram_diagonal(total: Array, tiles: Tiles, weight: Array, *, group: int) -> Array:
+    """total + the diagonal of Gᵀ W G, as [column, term]."""
+    return add_adjoint(total, Tiles(tiles.values**2, tiles.columns), weight, group=group)
+
+
 def add_misfit_gradient(
     totals: tuple[Array, Array],
     tiles: Tiles,
@@ -89,13 +96,15 @@ def add_misfit_gradient(
 
     `x` is [column, term, system, function] and F = `response[channel, function]`. Each system
     leaves out the fold `held_out[system]`. With `data_factor` 0 this is the normal matrix times x.
+    Products within a tile are made in the precision of `response`.
     """
+    x = x.astype(response.dtype)
 
     def step(totals: tuple[Array, Array], some: Any) -> tuple[tuple[Array, Array], None]:
         tiles, (weight, value, fold) = some
         predicted = einsum("gpsm,km->gpsk", _times(tiles, x), response)
-        excess = predicted - data_factor * value[:, :, None]
-        weighted = excess * weight[:, :, None]
+        excess = predicted - (data_factor * value[:, :, None]).astype(x.dtype)
+        weighted = excess * weight[:, :, None].astype(x.dtype)
         fitted = (fold[:, :, None] != held_out)[..., None]
         chi2 = jnp.sum(jnp.stack([fitted, ~fitted]) * (weighted * excess), axis=(1, 2, 4))
         pull = einsum("gpsk,km->gpsm", weighted * fitted, response)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gswt
-from gswt.formats.atomic import replacing
+from gswt.files import replacing
 from helpers import FIXTURES
 
 

@@ -37,7 +37,8 @@ def dense(operator):
     """G[path, column, term], read out of the tiles."""
     matrix = np.zeros((operator.n_paths + 1, *operator.shape))
     for slab in operator.slabs:
-        for members, values, columns in zip(slab.members, *jax.device_get(slab.tiles), strict=True):
+        stored = jax.device_get(operator.tiles(slab))
+        for members, values, columns in zip(slab.members, *stored, strict=True):
             matrix[members[:, None], columns] = values.transpose(2, 0, 1)
     return matrix[:-1]
 
@@ -89,7 +90,9 @@ def test_products_match_the_dense_matrix_and_pass_the_dot_test(case):
 def test_the_product_has_the_right_gradient(case, group):
     _, _, operator = case
     x = np.random.default_rng(0).normal(size=(*operator.shape, 1))
-    forward = partial(tiles.forward, jax.device_get(operator.slabs[-1].tiles), group=group)
+    forward = partial(
+        tiles.forward, jax.device_get(operator.tiles(operator.slabs[-1])), group=group
+    )
     check_grads(jax.jit(lambda x: (forward(x) ** 2).sum()), (x,), order=1)
 
 
