@@ -16,10 +16,13 @@ from gswt.version import __version__
 if TYPE_CHECKING:
     from gswt.errors import GswtError, GswtWarning, InputError, SolveError
     from gswt.formats.downloads import fetch
+    from gswt.formats.maps import read_map
     from gswt.formats.model_file import load
     from gswt.formats.reading import read
+    from gswt.formats.regions import read_region
     from gswt.formats.saving import save
     from gswt.forward.prediction import path_dispersion, predict
+    from gswt.inverse.cleaning import clean
     from gswt.inverse.differentiable import differentiable
     from gswt.inverse.inversion import invert, invert_map
     from gswt.inverse.minimizing import minimize
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from gswt.measurements.validation import from_table
     from gswt.model.evaluation import evaluate, evaluate_grid
     from gswt.model.model import Model
+    from gswt.model.spectrum import expand
     from gswt.model.summary import global_average
     from gswt.synthetic.data import synthesize
 
@@ -39,9 +43,11 @@ __all__ = [
     "Model",
     "SolveError",
     "__version__",
+    "clean",
     "differentiable",
     "evaluate",
     "evaluate_grid",
+    "expand",
     "fetch",
     "from_table",
     "global_average",
@@ -52,6 +58,8 @@ __all__ = [
     "path_dispersion",
     "predict",
     "read",
+    "read_map",
+    "read_region",
     "save",
     "sweep",
     "synthesize",
@@ -61,10 +69,13 @@ __all__ = [
 _HOMES = {
     "errors": "GswtError GswtWarning InputError SolveError",
     "formats.downloads": "fetch",
+    "formats.maps": "read_map",
     "formats.model_file": "load",
     "formats.reading": "read",
+    "formats.regions": "read_region",
     "formats.saving": "save",
     "forward.prediction": "path_dispersion predict",
+    "inverse.cleaning": "clean",
     "inverse.differentiable": "differentiable",
     "inverse.inversion": "invert invert_map",
     "inverse.minimizing": "minimize",
@@ -73,6 +84,7 @@ _HOMES = {
     "measurements.validation": "from_table",
     "model.evaluation": "evaluate evaluate_grid",
     "model.model": "Model",
+    "model.spectrum": "expand",
     "model.summary": "global_average",
     "synthetic.data": "synthesize",
 }

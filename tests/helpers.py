@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -10,6 +11,9 @@ from gswt.bases.frequency import frequency_basis
 from gswt.bases.names import make_basis
 from gswt.earth.figure import coordinates_of
 from gswt.earth.reference import prem
+from gswt.forward.blocks import longest_arc
+from gswt.forward.integrals import fresnel_integrals, in_working_precision, ray_integrals
+from gswt.forward.operator import planned, stored
 from gswt.measurements.table import KINDS, Paths
 from gswt.model.model import Model, WaveModel
 from gswt_kernels import sphere
@@ -99,3 +103,23 @@ def correlation_with_gdm52(model, period):
 
 def etl97(*names):
     return gswt.read(DATA / "etl97" / f"{name}.1.txt" for name in names)
+
+
+def operator_of(basis, paths, theory=None, wavelength=300.0):
+    if theory is None:
+        integrals = ray_integrals(basis)
+    else:
+        integrals = fresnel_integrals(basis.carrier(), theory, wavelength, longest_arc(paths))
+    return stored([planned(in_working_precision(integrals, basis), paths)], np.inf)[0]
+
+
+def dense(operator):
+    """G[path, column, term], read out of the tiles."""
+    matrix = np.zeros((operator.n_paths + 1, *operator.shape))
+    for slab in operator.slabs:
+        for members, values, columns in zip(
+            slab.members, *jax.device_get(operator.tiles(slab)), strict=True
+        ):
+            if members[0] >= 0:
+                matrix[members[:, None], columns] = values.transpose(2, 0, 1)
+    return matrix[:-1]

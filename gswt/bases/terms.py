@@ -1,8 +1,11 @@
 """Azimuthal terms. The cosine and sine coefficients of one order act as one complex number."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+
+from gswt_kernels import sphere
 
 
 def rotation_blocks(factors: Sequence[np.ndarray]) -> np.ndarray:
@@ -14,3 +17,38 @@ def rotation_blocks(factors: Sequence[np.ndarray]) -> np.ndarray:
         blocks[..., cos, cos] = blocks[..., cos + 1, cos + 1] = factor.real
         blocks[..., cos, cos + 1], blocks[..., cos + 1, cos] = -factor.imag, factor.imag
     return blocks
+
+
+def north_turn(origins: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """exp(i azimuth), at `points`, of north carried there in parallel from `origins`."""
+    return sphere.heading(sphere.transport(sphere.north_east(origins)[0], origins, points), points)
+
+
+def block_matrix(neighbours: np.ndarray, blocks: np.ndarray, columns: int) -> Any:
+    """Neighbour lists and their blocks as a sparse SciPy matrix."""
+    from scipy.sparse import bsr_array
+
+    rows, width, terms, _ = blocks.shape
+    parts = blocks.reshape(-1, terms, terms), neighbours.ravel(), np.arange(rows + 1) * width
+    matrix = bsr_array(parts, shape=(rows * terms, columns * terms)).tocsr()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def neighbour_blocks(matrix: Any, terms: int) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of `block_matrix`, for a square matrix."""
+    from scipy.sparse import csr_array
+
+    stored = csr_array(matrix).tobsr((terms, terms))
+    counts = np.diff(stored.indptr)
+    filled = np.arange(max(1, counts.max())) < counts[:, None]
+    neighbours = np.where(filled, 0, np.arange(len(counts))[:, None]).astype(np.int32)
+    blocks = np.zeros((*filled.shape, terms, terms))
+    neighbours[filled], blocks[filled] = stored.indices, stored.data
+    return neighbours, blocks
+
+
+def diagonal(neighbours: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """[column, term]."""
+    return np.einsum("kj,kjtt->kt", neighbours == np.arange(len(neighbours))[:, None], blocks)

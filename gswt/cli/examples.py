@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import gswt
 from gswt.cli import display, options
+from gswt.cli.inputs import model_or_map
 from gswt.cli.inverting import print_solves
 from gswt.cli.options import Json
 from gswt.errors import InputError
@@ -21,7 +22,12 @@ def synth(
     size: Size = "small",
     seed: Seed = 0,
     noise: Annotated[float, Option(help="A factor on the noise; 0 gives exact data.")] = 1.0,
-    model: Annotated[Path | None, Option(help="Use this model as the truth.")] = None,
+    model: Annotated[
+        Path | None, Option(help="Use this model or gridded map as the truth.")
+    ] = None,
+    wave: Annotated[str | None, Option(help="Of a gridded map that does not say.")] = None,
+    period: Annotated[float | None, Option(help="Likewise.")] = None,
+    map_geocentric: options.MapGeocentric = False,
     truth: Annotated[Path | None, Option(help="Write the true model to this .h5 file.")] = None,
     json: Json = False,
 ) -> None:
@@ -34,7 +40,7 @@ def synth(
         check_output(truth, (), inputs)
         if truth.resolve() == output.resolve():
             raise InputError(f"{truth} is named for both the data and the truth. Give two names.")
-    given = gswt.load(model) if model else None
+    given = model_or_map(model, {"wave": wave, "period": period}, map_geocentric) if model else None
     data, true_model = gswt.synthesize(size, seed=seed, noise=noise, truth=given)
     gswt.save(data, output)
     if truth:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import gswt
 from gswt.cli import display, options
+from gswt.cli.inputs import with_files_read
 from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Dispersion, Fitting, Json, Machine, Reading, Resuming
 from gswt.files import check_output
@@ -49,10 +50,13 @@ def _run(
     machine: Machine,
     json: bool,
 ) -> None:
-    check_output(output, (), files)
+    check_output(output, (), [*files, *(settings.get(k, "") for k in ("reference", "region"))])
     checkpoint = output.with_name(output.name + ".checkpoint")
     with running_on(machine) as leading:
-        model = getattr(gswt, function)(reading.read(files), checkpoint=checkpoint, **settings)
+        data = reading.read(files)
+        model = getattr(gswt, function)(
+            data, checkpoint=checkpoint, **with_files_read(settings, data)
+        )
     if leading:
         gswt.save(model, output)
         checkpoint.unlink(missing_ok=True)
@@ -83,11 +87,19 @@ def print_solves(model: "gswt.Model") -> None:
     for part in model.parts:
         if not (solve := part.solve):
             continue
+        if "svd_table" in solve:
+            display.print_table(solve["svd_table"])
+            print(f"{WAVE_NAMES[part.wave]}: kept {solve['rank']} singular values (--rank).")
+            continue
         line = (
             f"{WAVE_NAMES[part.wave]}: damping {solve['damping']:g}, {solve['solver']}, "
             f"{solve['iterations']} iteration{'s' * (solve['iterations'] != 1)}, "
             f"true residual {solve['relative_residual']:.1e}"
         )
+        if "reweightings" in solve:
+            line += f"; robust after {solve['reweightings']} reweightings"
+        if part.statics:
+            line += f"; {len(part.statics):,} statics"
         if "check_difference" in solve:
             line += f"; relative difference from Cholesky {solve['check_difference']:.1e}"
         print(line + ".")

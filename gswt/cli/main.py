@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from gswt import progress
-from gswt.cli import display, drawing, examples, inverting, querying, sweeping
+from gswt.cli import display, drawing, examples, inverting, preparing, querying, sweeping
 from gswt.cli.machine import keep_freed_memory, use_compilation_cache
 from gswt.cli.options import with_groups
 from gswt.errors import GswtError, GswtWarning, InputError
@@ -27,6 +27,9 @@ COMMANDS = {
     "curve": querying.curve,
     "info": querying.info,
     "plot": drawing.plot,
+    "spectrum": querying.spectrum,
+    "convert": preparing.convert,
+    "clean": preparing.clean,
     "synth": examples.synth,
     "fetch": examples.fetch,
 }

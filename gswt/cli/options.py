@@ -13,7 +13,7 @@ import gswt
 from gswt.errors import InputError
 
 DataFiles = Annotated[list[Path], Argument(metavar="DATA...", help="Files of measurements.")]
-ModelFile = Annotated[Path, Argument(metavar="MODEL.h5", help="A model from map or invert.")]
+ModelFile = Annotated[Path, Argument(metavar="MODEL.h5", help="A model file, or a gridded map.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Wave = Annotated[str | None, Option(help="R or L; needed if the model has both.")]
 Period = Annotated[float | None, Option(help="In seconds; a map needs none.")]
@@ -26,6 +26,11 @@ Route = Annotated[
     Option("--path", metavar="LAT LON LAT LON", help="A source and a receiver, in degrees."),
 ]
 Orbit = Annotated[int, Option(help="1 is the minor arc, 2 the major arc, and so on.")]
+MapGeocentric = Annotated[
+    bool, Option("--map-geocentric", help="A gridded map's latitudes are geocentric.")
+]
+Bandwidth = Annotated[float | None, Option(help="Of finite-frequency kernels, δν/ν: 0.25.")]
+FresnelN = Annotated[float | None, Option(help="The boxcar holds detours under λ/N: 8/3.")]
 
 
 def output(help: str) -> Any:
@@ -48,16 +53,26 @@ def _machine(help: str, *names: str, **more: Any) -> Any:
 class Reading:
     """The keywords of `gswt.read`."""
 
-    format: Annotated[str, _reading("auto, native or etl97.")] = "auto"
+    format: Annotated[
+        str, _reading("auto, native, etl97, raytomo, raytomo-old, dsurftomo, seislib, rem3d.")
+    ] = "auto"
     wave: Annotated[str | None, _reading("R or L: selects rows, or says what they are.")] = None
     period: Annotated[float | None, _reading("In seconds: likewise.")] = None
-    periods: Annotated[str | None, _reading("Several periods.", metavar="T1,T2,...")] = None
+    periods: Annotated[
+        str | None, _reading("T1,T2,..., FIRST:LAST:STEP, or a DSurfTomo .in file.")
+    ] = None
     kind: Annotated[str | None, _reading("phase or group: likewise.")] = None
+    overtone: Annotated[int | None, _reading("0 is the fundamental mode: likewise.")] = None
     geocentric: Annotated[bool, _reading("Latitudes are geocentric.", "--geocentric")] = False
+    skip_bad_rows: Annotated[bool, _reading("Count them, and go on.", "--skip-bad-rows")] = False
+    trust_units: Annotated[
+        bool, _reading("Accept what looks like radians or frequency.", "--trust-units")
+    ] = False
 
     def read(self, files: list[Path]) -> "gswt.Measurements":
-        periods = numbers(self.periods, "--periods") or ()
-        return gswt.read(files, **asdict(self) | {"periods": periods})
+        named = self.periods and self.periods.lower().endswith(".in")
+        periods = self.periods if named else period_list(self.periods)
+        return gswt.read(files, **asdict(self) | {"periods": periods or ()})
 
 
 @dataclass(frozen=True)
@@ -69,9 +84,29 @@ class Modelling:
         _fitting("none, or orders such as 2 or 2,4. Default: 2 for Rayleigh in invert, else none."),
     ] = None
     basis: Annotated[
-        str | None, _fitting("splines:1442 (the default), or a spacing: splines:4deg.")
+        str | None,
+        _fitting(
+            "splines:1442, splines:0.5deg, nodes:2deg, nodes:5km, harmonics:20. Default: to suit."
+        ),
     ] = None
-    theory: Annotated[str, _fitting("ray.")] = "ray"
+    region: Annotated[
+        str | None, _fitting("auto, global, WEST/EAST/SOUTH/NORTH, or a GeoJSON or contour file.")
+    ] = None
+    reference: Annotated[Path | None, _fitting("A gridded map to perturb.", metavar="MAP")] = None
+    map_geocentric: MapGeocentric = False
+    theory: Annotated[str, _fitting("ray, f1 to f7, or f1-boxcar.")] = "ray"
+    bandwidth: Bandwidth = None
+    fresnel_n: FresnelN = None
+    smoothing: Annotated[
+        str | None, _fitting("Smooth with Gaussians of these widths, by term.", metavar="KM,...")
+    ] = None
+    norm_damping: Annotated[
+        str | None, _fitting("Damp poorly covered places by these factors, by term.")
+    ] = None
+    coverage_decay: Annotated[float | None, _fitting("λ in that damping's exp(-λ ρ): 0.15.")] = None
+    statics: Annotated[str | None, _fitting("Solve for any of station,event,distance too.")] = None
+    min_station_count: Annotated[int, _fitting("Rows that a station needs for a static.")] = 7
+    min_event_count: Annotated[int, _fitting("Rows that an event needs for a static.")] = 20
     path_weights: Annotated[bool, _fitting("Count often repeated paths for less.")] = True
     sigma_floor: Annotated[float, _fitting("The least error, in seconds.")] = 0.0
     tolerance: Annotated[float, _fitting("Of the solve's relative residual.")] = 1e-6
@@ -85,7 +120,14 @@ class Fitting(Modelling):
     damping: Annotated[
         str, _fitting("A number, one per wave (L=1e5,R=3e5), or auto: by held-out earthquakes.")
     ] = "auto"
-    anisotropy_damping: Annotated[float, _fitting("A factor on the damping.")] = 4.0
+    anisotropy_damping: Annotated[str, _fitting("A factor on the damping, or one per order.")] = "4"
+    overdamping: Annotated[float, _fitting("A factor on the automatic damping.")] = 1.0
+    robust: Annotated[bool, _fitting("A Huber fit, which resists outliers.", "--robust")] = False
+    solver: Annotated[str, _fitting("cg, cholesky or svd.")] = "cg"
+    rank: Annotated[int | None, _fitting("Singular values to keep. Default: by held-out data.")] = (
+        None
+    )
+    window: Annotated[str | None, _fitting("Taper harmonics: hamming or cosine:N.")] = None
     check: Annotated[bool, _fitting("Also solve by Cholesky, and compare.", "--check")] = False
 
 
@@ -121,6 +163,15 @@ class Resuming:
     checkpoint_every: Annotated[float, _machine("Seconds between checkpoints.")] = 30.0
 
 
+@dataclass(frozen=True)
+class Physics:
+    """A theory other than the model's own."""
+
+    theory: Annotated[str | None, Option(help="ray, f1 to f7, or f1-boxcar.")] = None
+    bandwidth: Bandwidth = None
+    fresnel_n: FresnelN = None
+
+
 def keywords(*groups: Any) -> dict[str, Any]:
     return {k: v for group in groups for k, v in asdict(group).items() if v is not None}
 
@@ -130,6 +181,16 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
         return None if text is None else [float(word) for word in text.split(",")]
     except ValueError:
         raise InputError(f"{flag} {text}: give numbers with commas, as in 25,50,100.") from None
+
+
+def period_list(text: str | None) -> list[float] | None:
+    if text is None or ":" not in text:
+        return numbers(text, "--periods")
+    parts = numbers(text.replace(":", ","), "--periods") or []
+    if len(parts) != 3 or not (parts[2] > 0 and 0 <= (parts[1] - parts[0]) / parts[2] < 1e4):
+        raise InputError(f"--periods {text}: a range is FIRST:LAST:STEP, as in 5:40:1.")
+    first, last, step = parts
+    return [round(first + i * step, 9) for i in range(int((last - first) / step + 1e-6) + 1)]
 
 
 def with_groups(command: Callable) -> Callable:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import gswt
 from gswt.cli import display, options
+from gswt.cli.inputs import holds_model, model_or_map
 from gswt.cli.inverting import print_solves
 from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Json, ModelFile, Orbit, Period, Place, Reading, Route, Wave
@@ -33,7 +34,7 @@ def eval_command(
     if points and output.suffix.lower() in set(GRID_SUFFIXES) - set(POINT_SUFFIXES):
         raise InputError(f"{output}: that format holds a grid. Give --grid, or write .csv or .xyz.")
     check_output(output, GRID_SUFFIXES, [model_file, points or model_file])
-    model = gswt.load(model_file)
+    model = model_or_map(model_file, {"wave": wave, "period": period})
     result: Any
     if points:
         result = gswt.evaluate(model, *read_points(points), wave=wave, period=period)
@@ -53,9 +54,11 @@ def predict(
     files: DataFiles,
     reading: Reading,
     machine: options.Machine,
+    physics: options.Physics,
     output: Annotated[Path | None, options.output("A .csv table of residuals.")] = None,
     sigma_floor: Annotated[float | None, Option(help="In seconds. Default: the model's.")] = None,
     path_weights: Annotated[bool | None, Option(help="Default: as the model was made.")] = None,
+    map_geocentric: options.MapGeocentric = False,
     json: Json = False,
 ) -> None:
     """Predict travel times, and report the fit."""
@@ -63,9 +66,16 @@ def predict(
 
     if output:
         check_output(output, (".csv", ".csv.gz"), [model_file, *files])
-    model, data = gswt.load(model_file), reading.read(files)
+    data = reading.read(files)
+    model = model_or_map(model_file, data, map_geocentric)
     with running_on(machine) as leading:
-        result = gswt.predict(model, data, sigma_floor=sigma_floor, path_weights=path_weights)
+        result = gswt.predict(
+            model,
+            data,
+            sigma_floor=sigma_floor,
+            path_weights=path_weights,
+            **options.keywords(physics),
+        )
     if not leading:
         return
     if output:
@@ -132,7 +142,7 @@ def curve(
         raise InputError("Give one of --at LAT LON, --path LAT LON LAT LON and --average.")
     if output:
         check_output(output, [".csv"], [model_file])
-    listed = [period] * (period is not None) + (options.numbers(periods, "--periods") or [])
+    listed = [period] * (period is not None) + (options.period_list(periods) or [])
     table = _stacked(curves(gswt.load(model_file), wave, at, path, orbit, listed or None))  # type: ignore[arg-type]
     if output:
         gswt.save(table, output)
@@ -144,20 +154,21 @@ def curve(
         display.print_table(table)
 
 
-def holds_model(file: Path) -> bool:
-    from gswt.formats import model_file
-
-    return is_hdf5(file) and model_file.holds_model(file)
-
-
 def info(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="A model, or measurements.")],
     reading: Reading,
+    statics: Annotated[Path | None, Option(help="Write a model's statics to this .csv.")] = None,
     json: Json = False,
 ) -> None:
     """Describe a model, with its global average against PREM, or a set of measurements."""
     if len(files) == 1 and (holds_model(files[0]) or _misnamed_model(files[0])):
-        return _model_info(gswt.load(files[0]), json)
+        model = gswt.load(files[0])
+        if statics:
+            check_output(statics, [".csv"], files)
+            gswt.save(model.statics, statics)
+        return _model_info(model, json)
+    if statics:
+        raise InputError("--statics writes those of a model. Name one model file.")
     from gswt.measurements.selection import census
 
     data = reading.read(files)
@@ -187,16 +198,38 @@ def _model_info(model: "gswt.Model", json: bool) -> None:
         terms = " + ".join(["isotropic", *(f"{order}ζ" for order in entry["anisotropy"])])
         print(
             f"{WAVE_NAMES[part.wave]} {' and '.join(part.kinds)} velocity, {part.describe_band()}, "
-            f"relative to {entry['reference']}\n  {entry['basis']}; {terms}; frequency functions: "
+            f"{entry['theory']} theory, relative to {entry['reference']}\n  {entry['basis']}; {terms}; frequency functions: "
             f"{entry['frequency_functions']}; unknowns: {entry['unknowns']:,}"
         )
     print_solves(model)
-    if model.settings:
-        print("Settings:", ", ".join(f"{name} {value}" for name, value in model.settings.items()))
+    if shown := [f"{k} {v}" for k, v in model.settings.items() if v not in (None, [])]:
+        print("Settings:", ", ".join(shown))
     for source in model.sources:
         print(f"Input: {source.name} (sha256 {source.sha256[:12]}...)")
-    print("\nGlobal average (km/s) against PREM, and strength and roughness of δp/p0:")
+    print("\nArea average (km/s) against PREM, and strength and roughness of δp/p0:")
     display.print_table(_stacked(averages))
     if model.fits:
         print("\nFit:")
         display.print_table(about["fits"])
+
+
+def spectrum(
+    model_file: ModelFile,
+    degree: Annotated[int, Option(help="The highest.")] = 40,
+    wave: Wave = None,
+    period: Period = None,
+    kind: Annotated[str | None, Option(help="phase or group.")] = None,
+    window: Annotated[str | None, Option(help="hamming or cosine:N.")] = None,
+    output: Annotated[Path | None, options.output("Coefficients, as pyshtools reads them.")] = None,
+    json: Json = False,
+) -> None:
+    """Expand a velocity map in spherical harmonics, and give its power spectrum."""
+    if output:
+        check_output(output, (), [model_file])
+    about: Any = {"wave": wave, "period": period, "kind": kind}
+    expansion = gswt.expand(model_or_map(model_file, about), degree, window=window, **about)
+    if output:
+        gswt.save(expansion, output)
+    if json:
+        return display.print_json({"output": output, "spectrum": expansion.spectrum})
+    display.print_table(expansion.spectrum)

@@ -7,6 +7,7 @@ from typer import Option
 
 import gswt
 from gswt.cli import display, options
+from gswt.cli.inputs import with_files_read
 from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Json, Machine, Modelling, Reading
 from gswt.errors import InputError
@@ -52,8 +53,9 @@ def sweep(
     if compare_terms and modelling.anisotropy:
         raise InputError("--compare-terms chooses the azimuthal terms. Leave out --anisotropy.")
     with running_on(machine) as leading:
+        data = reading.read(files)
         result = gswt.sweep(
-            reading.read(files),
+            data,
             damping=_values(damping, "--damping") if damping else None,
             anisotropy_damping=_values(anisotropy_damping, "--anisotropy-damping"),
             group_damping=_values(group_damping, "--group-damping"),
@@ -63,7 +65,7 @@ def sweep(
             inverse_frequency=inverse_frequency,
             folds=folds,
             keep=[int(k) if k.isdigit() else k for k in keep.split(",")] if keep else (),
-            **options.keywords(modelling),
+            **with_files_read(options.keywords(modelling), data),
         )
     if not leading:
         return

@@ -37,7 +37,12 @@ class ReferenceCurve:
 
 
 @cache
-def prem(wave: str) -> ReferenceCurve:
-    """The fundamental mode of PREM with its ocean, as fitted by scripts/fit_prem.py."""
+def prem(wave: str, overtone: int = 0) -> ReferenceCurve:
+    """The fundamental mode of PREM with its ocean, as fitted by scripts/fit_prem.py.
+
+    For anything else, a curve whose band holds no period.
+    """
+    if overtone or wave not in ("L", "R"):
+        return ReferenceCurve("PREM", (np.nan, np.nan), (np.nan,))
     entry = json.loads(files(__package__).joinpath("prem_curves.json").read_text())[wave]
     return ReferenceCurve("PREM", tuple(entry["band"]), tuple(entry["coefficients"]))

@@ -48,7 +48,8 @@ def read_points(path: FilePath) -> list[np.ndarray]:
         raise InputError(f"{path} has no row of headings with lat and lon. Add one: lat,lon")
     names = vocabulary.column_names(header.headings, f"{path}, line {header.line.number}")
     layout = Layout([n if n in ("lat", "lon") else None for n in names], (), header.delimiter)
-    columns, rows = parse_table(text, layout, header.line)
+    columns, rows, _ = parse_table(text, layout, header.line)
+    rows.reject_unparsed()
     if not len(columns["lat"]):
         raise InputError(f"{path} holds no points. Add a row for each.")
     return checked_places(columns["lat"], columns["lon"], rows)

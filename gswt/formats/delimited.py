@@ -38,6 +38,7 @@ class Layout:
 class Table(NamedTuple):
     columns: dict[str, Any]
     rows: RowChecker
+    used_periods: bool = False  # whether --periods went into it, rather than selecting from it
 
 
 class _Block(NamedTuple):
@@ -67,6 +68,12 @@ def is_number(field: str) -> bool:
     return to_number(field.replace(",", ".")) is not None
 
 
+def any_number(field: str) -> float:
+    """With either decimal mark; NaN if it is no number."""
+    number = to_number(field.replace(",", "."))
+    return np.nan if number is None else number
+
+
 def bare_delimiter(line: str) -> str | None:
     """The delimiter of a row that starts with numbers and has no header."""
     counts = {d: leading_numbers(split(line, d)) for d in (None, ";", ",")}
@@ -78,7 +85,10 @@ def leading_numbers(fields: Sequence[str]) -> int:
 
 
 def parse_table(text: Text, layout: Layout, after: Line | None) -> Table:
-    """The rows that follow line `after`. Blank lines and lines that start with # hold none."""
+    """The rows that follow line `after`. Blank lines and lines that start with # hold none.
+
+    Rows that cannot be parsed are noted in the table's `rows`: see `reject_unparsed`.
+    """
     layout = replace(layout, decimal=_decimal_mark(text, layout, after))
     content = text.content
 
@@ -96,10 +106,7 @@ def parse_table(text: Text, layout: Layout, after: Line | None) -> Table:
         parts = [block.columns.pop(name) for block in blocks]
         join = pd.api.types.union_categoricals if name in layout.words else np.concatenate
         columns[name] = join([part for part in parts if len(part)] or parts[:1])
-    rows = RowChecker(text.name, lines)
-    if faults:
-        rows.reject(np.isin(lines, list(faults)), lambda row: faults[lines[row]])
-    return Table(columns, rows)
+    return Table(columns, RowChecker(text.name, lines, faults))
 
 
 def _spans(content: bytes, start: int) -> Iterator[slice]:

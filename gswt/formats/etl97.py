@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gswt.errors import InputError
-from gswt.formats.delimited import Layout, Table, bare_delimiter, is_number, parse_table, split
+from gswt.formats.delimited import (
+    Layout,
+    Table,
+    any_number,
+    bare_delimiter,
+    is_number,
+    parse_table,
+    split,
+)
 from gswt.formats.text import Line, Text
 from gswt.measurements.rows import constant_words
 from gswt.measurements.table import COORDINATES
@@ -30,8 +38,7 @@ def _header(text: Text) -> _Header | None:
         for delimiter in (None, ";", ","):
             fields = [field for field in split(line.text, delimiter) if field]
             if len(fields) == 3 and wave_and_orbit(fields[0]) and all(map(is_number, fields[1:])):
-                numbers = (float(f.lower().replace("d", "e").replace(",", ".")) for f in fields[1:])
-                return _Header(line, fields[0], *numbers)
+                return _Header(line, fields[0], *map(any_number, fields[1:]))
             if len(fields) >= 6 and all(map(is_number, fields)):
                 return None
     return None
@@ -41,7 +48,7 @@ def recognises(text: Text) -> bool:
     return _header(text) is not None
 
 
-def parse(text: Text) -> Table:
+def parse(text: Text, periods: object) -> Table:
     header = _header(text)
     if header is None:
         raise InputError(
@@ -55,7 +62,7 @@ def parse(text: Text) -> Table:
         )
     first = next((row.text for row in text.lines(5, header.line) if "#" not in row.text), "")
     layout = Layout((*COORDINATES, "delay", "sigma"), delimiter=bare_delimiter(first))
-    columns, rows = parse_table(text, layout, header.line)
+    columns, rows, _ = parse_table(text, layout, header.line)
     count = len(columns["delay"])
     columns["wave"] = constant_words(header.wave, count)
     columns["period"] = np.broadcast_to(header.period, count)

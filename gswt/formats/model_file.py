@@ -9,16 +9,25 @@ import h5py
 import numpy as np
 
 from gswt.bases.frequency import FrequencyBasis
-from gswt.bases.splines import SplineBasis
+from gswt.bases.names import restored_basis
 from gswt.earth.reference import ReferenceCurve
 from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.formats import hdf5
 from gswt.measurements.table import Source
-from gswt.model.model import Fit, Model, WaveModel
+from gswt.model.gridded import GriddedMap
+from gswt.model.model import Fit, Model, Static, WaveModel
+from gswt.model.theory import Theory
 
-FORMAT, VERSION = "gswt-model", 1
+FORMAT, VERSION = "gswt-model", 2
 Arrays = dict[str, np.ndarray]
+_MAP_ARRAYS = ("lat", "lon", "velocity")
+_ADDED_IN_VERSION_2: dict[str, Any] = {
+    "theory": {},
+    "overtone": 0,
+    "statics": (),
+    "reference_map": None,
+}
 
 
 def write_model(model: Model, path: FilePath) -> None:
@@ -68,27 +77,40 @@ def holds_model(path: FilePath) -> bool:
 
 
 def _stored(part: WaveModel) -> tuple[dict[str, Any], Arrays]:
+    basis, arrays = part.basis.stored()
     about = {
         "kinds": part.kinds,
-        "basis": {"type": "splines", "spacing": part.basis.spacing, "orders": part.basis.orders},
+        "basis": basis,
         "frequency_degree": part.frequencies.degree,
         "reference": asdict(part.reference),
         "solve": dict(part.solve),
+        "theory": asdict(part.theory),
+        "overtone": part.overtone,
+        "statics": part.statics,
     }
-    arrays = {"knots": part.basis.knots, "frequency_knots": part.frequencies.knots}
-    return about, arrays | {"coefficients": part.coefficients}
+    arrays |= {"frequency_knots": part.frequencies.knots, "coefficients": part.coefficients}
+    if grid := part.reference_map:
+        about["reference_map"] = {k: getattr(grid, k) for k in ("name", "geocentric", "background")}
+        arrays |= {f"map_{name}": getattr(grid, name) for name in _MAP_ARRAYS}
+    return about, arrays
 
 
-def _restored(wave: str, about: dict[str, Any], arrays: Arrays) -> WaveModel:
-    basis, curve = about["basis"], about["reference"]
+def _restored(wave: str, about: dict[str, Any], everything: Arrays) -> WaveModel:
+    about = _ADDED_IN_VERSION_2 | about
+    arrays = {k.split("/")[1]: v for k, v in everything.items() if k.startswith(f"{wave}/")}
+    curve, grid = about["reference"], about["reference_map"]
     return WaveModel(
         wave,
         tuple(about["kinds"]),
-        SplineBasis(arrays[f"{wave}/knots"], basis["spacing"], tuple(basis["orders"])),
-        FrequencyBasis(arrays[f"{wave}/frequency_knots"], about["frequency_degree"]),
+        restored_basis(about["basis"], arrays),
+        FrequencyBasis(arrays["frequency_knots"], about["frequency_degree"]),
         ReferenceCurve(curve["name"], tuple(curve["band"]), tuple(curve["coefficients"])),
-        arrays[f"{wave}/coefficients"],
+        arrays["coefficients"],
         about["solve"],
+        Theory(**about["theory"]),
+        about["overtone"],
+        grid and GriddedMap(**grid | {name: arrays[f"map_{name}"] for name in _MAP_ARRAYS}),
+        tuple(Static(*static) for static in about["statics"]),
     )
 
 

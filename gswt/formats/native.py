@@ -16,7 +16,7 @@ from gswt.measurements.rows import RowChecker
 from gswt.measurements.table import COORDINATES, LABELS, Measurements, require_rows
 from gswt.measurements.validation import NUMERIC, WORDS, native_names
 
-FORMAT, VERSION = "gswt-measurements", 1
+FORMAT, VERSION = "gswt-measurements", 2  # 2 adds overtone, quality, Pn and Sn
 HDF5_SUFFIXES = (".h5", ".hdf5")
 TABLE_SUFFIXES = (".csv", ".csv.gz", *HDF5_SUFFIXES)
 
@@ -25,7 +25,7 @@ def recognises(text: Text) -> bool:
     return find_header(text, NUMERIC + WORDS, 3) is not None
 
 
-def parse(text: Text) -> Table:
+def parse(text: Text, periods: object) -> Table:
     header = find_header(text, NUMERIC + WORDS, 3)
     if header is None:
         raise InputError(
@@ -33,7 +33,7 @@ def parse(text: Text) -> Table:
             f"one such as {','.join(COORDINATES)},wave,period,velocity."
         )
     names = native_names(header.headings, f"{text.name}, line {header.line.number}")
-    columns, rows = parse_table(text, Layout(names, WORDS, header.delimiter), header.line)
+    columns, rows, _ = parse_table(text, Layout(names, WORDS, header.delimiter), header.line)
     for name in set(LABELS) & set(columns):
         columns[name] = columns[name].map(as_written, na_action="ignore")
     return Table(columns, rows)

@@ -50,7 +50,7 @@ class Text:
             start = end
 
 
-def load_text(path: FilePath) -> Text:
+def load_text(path: FilePath, long_lines: bool = False) -> Text:
     stored = read_bytes(path)
     name = str(path)
     content = _decoded(_gunzipped(stored, name) if stored[:2] == b"\x1f\x8b" else stored, name)
@@ -60,7 +60,8 @@ def load_text(path: FilePath) -> Text:
         content = content.removesuffix(b"\x1a") + b"\n"
     if content.isspace():
         raise InputError(f"{name} is empty. Check that it was written or copied in full.")
-    _check_line_lengths(content, name)
+    if not long_lines:
+        _check_line_lengths(content, name)
     return Text(name, content, hashlib.sha256(stored).hexdigest())
 
 

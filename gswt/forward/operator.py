@@ -15,14 +15,12 @@ import numpy as np
 from jax import Array, ShapeDtypeStruct
 
 from gswt import runtime
-from gswt.bases.splines import SplineBasis
 from gswt.forward import programs
-from gswt.forward.ray import spline_rays
+from gswt.forward.integrals import Integrals
 from gswt.forward.tiling import TILE_PATHS, slab_widths, tile_members
 from gswt.measurements.table import Paths
-from gswt.progress import counting, log, stage
+from gswt.progress import counting, log
 from gswt_kernels import sphere, tiles
-from gswt_kernels.ray import SplineRays
 from gswt_kernels.tiles import Observations, Tiles
 
 _WORKING_SLABS = 5  # the temporaries of building a slab and multiplying by it, in slabs
@@ -32,26 +30,28 @@ _WORKING_SLABS = 5  # the temporaries of building a slab and multiplying by it, 
 class Slab:
     members: np.ndarray  # [tile, slot]: a path's number, or -1 for padding
     arcs: Array  # packed
-    columns: Array
+    knots: Array  # that each tile touches
+    columns: Array  # of each tile: its knots, unless the basis is dense
     values: Array | None = None  # None where memory does not allow storing them
 
 
 @dataclass(frozen=True, eq=False)
 class Operator:
     n_paths: int
-    rays: SplineRays
+    integrals: Integrals
     slabs: tuple[Slab, ...]
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.rays.n_columns, self.rays.n_terms
+        return self.integrals.n_dense or self.integrals.n_knots, self.integrals.n_terms
 
     def tiles(self, slab: Slab) -> Tiles:
         if slab.values is not None:
             return Tiles(slab.values, slab.columns)
         build = programs.mapping(programs.build, runtime.mesh(), 2)
         # Waiting keeps rebuilt slabs from piling up in the device's queue.
-        return Tiles(jax.block_until_ready(build(slab.arcs, slab.columns, self.rays)), slab.columns)
+        values = jax.block_until_ready(build(slab.arcs, slab.knots, self.integrals))
+        return Tiles(values, slab.columns)
 
     def usage(self) -> dict[str, int]:
         """What this process holds."""
@@ -126,20 +126,20 @@ class Operator:
         return runtime.sum_over_devices(runtime.in_lanes(add_up, len(self.slabs)))
 
 
-def ray_operator(basis: SplineBasis, paths: Paths, reserve: float | None = 0) -> Operator:
-    """Stores as many slabs as leave `reserve` bytes of each device free.
+def stored(operators: Sequence[Operator], room: float, compact: bool = False) -> list[Operator]:
+    """The same operators, holding as many slabs as fit in `room` bytes of each device.
 
-    With None it stores none, which suits an operator that is used once.
+    With `compact`, tiles are float16 if they would not all fit otherwise.
     """
-    rays = runtime.replicated(spline_rays(basis))
-    with stage("Sorting paths into tiles"):
-        operator = Operator(len(paths), rays, _plan(rays, paths))
-    sizes = [
-        4 * s.columns.size * TILE_PATHS * rays.n_terms / runtime.mesh().size for s in operator.slabs
-    ]
-    if reserve is None or not sizes:
-        return operator
-    room = runtime.free_memory() - reserve - runtime.lanes() * _WORKING_SLABS * max(sizes)
+    slabs = [(operator, slab) for operator in operators for slab in operator.slabs]
+    per_device = TILE_PATHS * operators[0].shape[1] / runtime.mesh().size
+    sizes = np.array([4 * per_device * slab.columns.size for _, slab in slabs])
+    widest = max((max(s.knots.size, s.columns.size) for _, s in slabs), default=0)
+    room -= runtime.lanes() * _WORKING_SLABS * 4 * per_device * widest
+    # Float16 has too little range for the integrals of very fine bases.
+    if compact := compact and sizes.sum() > room and operators[0].integrals.dtype == np.float32:
+        sizes /= 2
+        log.info("To fit in memory, the tiles are stored as float16.")
     count = int(np.searchsorted(np.cumsum(sizes), room, side="right"))
     if count < len(sizes):
         log.info(
@@ -148,39 +148,48 @@ def ray_operator(basis: SplineBasis, paths: Paths, reserve: float | None = 0) ->
         )
     with counting("Building the operator", count) as tick:
 
-        def store(slab: Slab) -> Slab:
-            slab = replace(slab, values=operator.tiles(slab).values)
+        def store(pair: tuple[Operator, Slab]) -> Slab:
+            values = pair[0].tiles(pair[1]).values
             tick()
-            return slab
+            return replace(pair[1], values=programs.compacted(values) if compact else values)
 
-        stored = runtime.map_in_lanes(store, operator.slabs[:count])
-    return replace(operator, slabs=(*stored, *operator.slabs[count:]))
+        built = iter(runtime.map_in_lanes(store, slabs[:count]))
+    return [replace(o, slabs=tuple(next(built, slab) for slab in o.slabs)) for o in operators]
 
 
-def _plan(rays: SplineRays, paths: Paths) -> tuple[Slab, ...]:
+def planned(integrals: Integrals, paths: Paths, coarse: bool = False) -> Operator:
+    """An operator with no slab stored. `coarse` widths are few, for many operators to share."""
+    integrals = runtime.replicated(integrals)
     mesh = runtime.mesh()
     per_slab = mesh.size * programs.tiles_per_device(mesh.devices.flat[0].platform)
     arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
     members = tile_members(arcs)[jax.process_index() :: jax.process_count()]
     if not len(members):
-        return ()
+        return Operator(len(paths), integrals, ())
     members = np.pad(members, ((0, -len(members) % per_slab), (0, 0)), constant_values=-1)
     # Padding repeats its tile's first path, so it touches no knot of its own.
     filled = np.where(members < 0, members[:, :1], members)
-    packed = sphere.packed(arcs).astype(np.float32).take(filled, axis=0).swapaxes(1, 2)
+    packed = sphere.packed(arcs).astype(integrals.dtype).take(filled, axis=0).swapaxes(1, 2)
     find = programs.mapping(programs.touched, mesh, 1)
     batches = np.split(packed, len(packed) // per_slab)
-    found = runtime.map_in_lanes(lambda b: jax.device_get(find(runtime.sharded(b), rays)), batches)
+    found = runtime.map_in_lanes(
+        lambda b: jax.device_get(find(runtime.sharded(b), integrals)), batches
+    )
     touched = np.concatenate(found)
     needed = touched.sum(axis=1)
     by_need = np.argsort(needed, kind="stable")
     widest = needed[by_need[per_slab - 1 :: per_slab]]
-    widths = slab_widths(widest, per_slab * TILE_PATHS * rays.n_terms, rays.n_columns)
+    widths = slab_widths(
+        widest, per_slab * TILE_PATHS * integrals.n_terms, integrals.n_knots, coarse
+    )
     # Within one width, similar tiles follow each other again, and share what is in the cache.
     groups = by_need[np.lexsort((by_need, np.repeat(widths, per_slab)))].reshape(-1, per_slab)
     slabs = []
     for group, width in zip(groups, widths, strict=True):
         # Spare columns go to knots that the tile does not touch, whose integrals are zero.
-        columns = np.sort(np.argsort(~touched[group], axis=1, kind="stable")[:, :width], axis=1)
-        slabs.append(Slab(members[group], *runtime.sharded((packed[group], columns.astype("i4")))))
-    return tuple(slabs)
+        knots = np.sort(np.argsort(~touched[group], axis=1, kind="stable")[:, :width], axis=1)
+        own, columns = runtime.sharded((packed[group], knots.astype(np.int32)))
+        if dense := integrals.n_dense:
+            every = runtime.sharded(np.tile(np.arange(dense, dtype=np.int32), (per_slab, 1)))
+        slabs.append(Slab(members[group], own, columns, every if dense else columns))
+    return Operator(len(paths), integrals, tuple(slabs))

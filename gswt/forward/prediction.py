@@ -1,6 +1,7 @@
 """Travel times through a model, and how well they fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,15 @@ from numpy.typing import ArrayLike
 from gswt import runtime
 from gswt.earth.figure import RADIUS_KM
 from gswt.errors import InputError
-from gswt.forward.operator import Operator, ray_operator
+from gswt.forward.background import background_times, static_times
+from gswt.forward.blocks import Forward, forward_for
 from gswt.measurements.rows import RowChecker
-from gswt.measurements.table import Channel, Measurements, Paths, require_rows
+from gswt.measurements.table import Channel, Measurements, Paths, absent, require_rows
 from gswt.measurements.validation import MAX_ORBIT, check_end_points
 from gswt.measurements.weights import Weights, checked_floor, row_weights
 from gswt.model.evaluation import checked_places
 from gswt.model.model import Fit, Model, WaveModel
 from gswt.model.summary import curve_periods
-
-_ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,11 @@ def predict(
     sigma_floor: float | None = None,
     path_weights: bool | None = None,
     device: str | None = None,
+    theory: str | None = None,
+    bandwidth: float | None = None,
+    fresnel_n: float | None = None,
 ) -> Prediction:
-    """Predict `data`. χ² is weighted as in the model's own inversion unless told otherwise."""
+    """Predict `data`, statics included. Keywords are those of `invert`, and default to the model's."""
     require_rows(data)
     if sigma_floor is None:
         sigma_floor = model.settings.get("sigma_floor", 0.0)
@@ -51,35 +54,33 @@ def predict(
     fits: list[Fit] = []
     for wave in data.waves:
         part, own = model.part(wave), data.of_wave(wave)
+        asked: Any = {"name": theory, "bandwidth": bandwidth, "fresnel_n": fresnel_n}
+        asked = {name: value for name, value in asked.items() if value is not None}
+        part = replace(part, theory=replace(part.theory, **asked))
         weights = row_weights(own, sigma_floor, path_weights)
         with runtime.using(device):
-            predicted = row_times(part, own, ray_operator(part.basis, own.paths, None))
+            background = background_times(part, own)
+            predicted = row_times(part, own, forward_for(part, own, None), background)
         time[data.rows_of_wave(wave)] = predicted
-        fits += measure_fits(part, own, predicted, weights)
+        fits += measure_fits(own, predicted, background, weights)
     return Prediction(time, data.time - time, tuple(fits))
 
 
-def row_times(part: WaveModel, data: Measurements, operator: Operator) -> np.ndarray:
-    reference, response = part.response(data.channels)
-    integrals = RADIUS_KM * operator.forward(part.coefficients)
-    time = np.empty(len(data))
-    for start in range(0, len(data), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        path, channel = data.path[rows], data.channel[rows]
-        delay = np.einsum("rm,rm->r", integrals.take(path, axis=0), response.take(channel, axis=0))
-        time[rows] = data.paths.length_km[path] * reference[channel] + delay
-    return time
+def row_times(
+    part: WaveModel, data: Measurements, forward: Forward, background: np.ndarray
+) -> np.ndarray:
+    cells = forward.cells(part.coefficients, RADIUS_KM * part.response(data.channels)[1])
+    return background + cells[data.path, data.channel] + static_times(part, data)
 
 
-def reference_times(part: WaveModel, data: Measurements) -> np.ndarray:
+def reference_times(data: Measurements, background: np.ndarray) -> np.ndarray:
     """Times at the reference that each row states, or else at the model's."""
-    slowness = part.response(data.channels)[0][data.channel]
     stated = data.reference_velocity
-    return data.length_km * np.where(np.isnan(stated), slowness, 1 / stated)
+    return np.where(np.isnan(stated), background, data.length_km / stated)
 
 
 def measure_fits(
-    part: WaveModel, data: Measurements, predicted: np.ndarray, weights: Weights
+    data: Measurements, predicted: np.ndarray, background: np.ndarray, weights: Weights
 ) -> list[Fit]:
     def total(values: np.ndarray | None) -> np.ndarray:
         return np.bincount(data.channel, values, len(data.channels))
@@ -87,7 +88,7 @@ def measure_fits(
     squares = (data.time - predicted) ** 2
     count, effective, misfit = total(None), total(weights.redundancy), total(squares)
     chi2 = total(squares * weights.total)
-    signal = total((data.time - reference_times(part, data)) ** 2)
+    signal = total((data.time - reference_times(data, background)) ** 2)
     return [
         Fit(
             channel.wave,
@@ -98,6 +99,7 @@ def measure_fits(
             residual_variance=float(misfit[k] / signal[k]) if signal[k] else None,
             chi2=float(chi2[k] / effective[k]),
             rms=float(np.sqrt(misfit[k] / count[k])),
+            overtone=channel.overtone,
         )
         for k, channel in enumerate(data.channels)
     ]
@@ -126,11 +128,16 @@ def path_dispersion(
     lat, lon = checked_places([source[0], receiver[0]], [source[1], receiver[1]], rows)
     path = Paths(lat[:1], lon[:1], lat[1:], lon[1:], np.array([orbit]))
     check_end_points(path, np.zeros(1, int), rows)
-    integrals = RADIUS_KM * ray_operator(part.basis, path, None).forward(part.coefficients)[0]
-    length = path.length_km[0]
+    channels = tuple(
+        Channel(part.wave, t, kind, part.overtone) for kind in part.kinds for t in periods
+    )
+    count, length = len(channels), path.length_km[0]
+    rows_of = np.zeros(count, int), np.arange(count)
+    data = Measurements(path, channels, *rows_of, absent(count), absent(count), absent(count))
+    time = row_times(
+        replace(part, statics=()), data, forward_for(part, data, None), background_times(part, data)
+    )
     table = {"period": periods, "distance_km": length}
-    for kind in part.kinds:
-        reference, response = part.response(tuple(Channel(part.wave, t, kind) for t in periods))
-        time = length * reference + response @ integrals
-        table |= {f"{kind}_velocity": length / time, f"{kind}_time": time}
+    for kind, own in zip(part.kinds, time.reshape(-1, len(periods)), strict=True):
+        table |= {f"{kind}_velocity": length / own, f"{kind}_time": own}
     return pd.DataFrame(table)

@@ -10,7 +10,6 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from gswt.runtime import AXIS
-from gswt_kernels.ray import SplineRays
 from gswt_kernels.sphere import unpacked
 
 
@@ -19,12 +18,20 @@ def tiles_per_device(platform: str) -> int:
     return 16 if platform == "cpu" else 128
 
 
-def touched(arcs: Array, rays: SplineRays, *, group: int) -> Array:
-    return _each(lambda tile: rays.touched(unpacked(tile)), arcs, group)
+def touched(arcs: Array, integrals: Any, *, group: int) -> Array:
+    return _each(lambda tile: integrals.touched(unpacked(tile)), arcs, group)
 
 
-def build(arcs: Array, columns: Array, rays: SplineRays, *, group: int) -> Array:
-    return _each(lambda tile: rays.values(unpacked(tile[0]), tile[1]), (arcs, columns), group)
+def build(arcs: Array, columns: Array, integrals: Any, *, group: int) -> Array:
+    def one(tile: tuple[Array, Array]) -> Array:
+        return integrals.values(unpacked(tile[0]), tile[1]).astype(jnp.float32)
+
+    return _each(one, (arcs, columns), group)
+
+
+@jax.jit
+def compacted(values: Array) -> Array:
+    return values.astype(jnp.float16)
 
 
 def _each(function: Callable, tiles: Any, group: int) -> Array:

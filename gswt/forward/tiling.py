@@ -40,8 +40,11 @@ def _median_splits(keys: np.ndarray, order: np.ndarray) -> np.ndarray:
     return order
 
 
-def slab_widths(needed: np.ndarray, entries_per_column: int, most: int) -> np.ndarray:
+def slab_widths(needed: np.ndarray, entries_per_column: int, most: int, coarse: bool) -> np.ndarray:
     """Widths for slabs that need `needed` columns, in rising order: few, with little padding."""
+    if coarse:  # a fixed ladder, four rungs to a doubling
+        needed = 2 ** (np.ceil(4 * np.log2(np.maximum(needed, 64))) / 4)
+        return np.minimum(_WIDTH_STEP * np.ceil(needed / _WIDTH_STEP).astype(int), most)
     needed = np.minimum(np.maximum(-(-needed // _WIDTH_STEP), 1) * _WIDTH_STEP, most)
     widths, counts = np.unique(needed, return_counts=True)
     below = np.concatenate([[0], np.cumsum(counts)])

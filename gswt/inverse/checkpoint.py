@@ -4,7 +4,7 @@ import hashlib
 import json
 import time
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from gswt.errors import InputError, warn
 from gswt.files import FilePath, replacing
 from gswt.measurements.table import Measurements
+from gswt.model.model import WaveModel
 from gswt.progress import log
 
 VERSION = 1
@@ -34,7 +35,13 @@ class Checkpoint:
         self._identity: dict[str, Any] = {}
         self._written = time.monotonic()
 
-    def begin(self, data: Measurements, settings: Mapping[str, Any], resume: bool) -> None:
+    def begin(
+        self,
+        data: Measurements,
+        settings: Mapping[str, Any],
+        resume: bool,
+        starts: Sequence[WaveModel],
+    ) -> None:
         if not self.path:
             if resume:
                 raise InputError("There is nothing to resume from. Name the checkpoint's file.")
@@ -44,6 +51,9 @@ class Checkpoint:
             digest.update(np.ascontiguousarray(column, "<f4").data)
         own = {name: value for name, value in settings.items() if name not in _FREE}
         self._identity = json.loads(json.dumps(own, default=str)) | {"data": digest.hexdigest()}
+        self._identity["region or reference"] = [
+            f"{s.basis.size} {s.reference.name}" for s in starts
+        ]
         if resume and not self.path.exists():
             warn(f"There is no checkpoint {self.path}, so the run starts from the beginning.")
         elif resume:
@@ -54,7 +64,7 @@ class Checkpoint:
         try:
             with np.load(path) as stored:
                 about = json.loads(stored["description"].item())
-                self.solutions = {wave: stored[wave] for wave in "LR" if wave in stored}
+                self.solutions = {wave: stored[wave] for wave in stored if wave != "description"}
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path} is a damaged checkpoint ({error}). {again}") from None
         if about["version"] > VERSION:

@@ -52,12 +52,15 @@ def factorise(problem: Problem, damping: Damping) -> Callable[[Array], Array]:
     curvature = damping.isotropic * problem.coupling.curvature
     roughness = problem.roughness(damping)
     pairs = [(i, j) for i in range(functions) for j in range(i, min(i + degree + 1, functions))]
+    unused = np.flatnonzero(problem.start.basis.unused())
     factor: Factor = {}
     for i, j in tracked(pairs, "Cholesky factor"):
-        weight = problem.weight @ (problem.response[:, i] * problem.response[:, j])
-        gram = problem.operator.gram(weight, np.float64)
+        mix = problem.response[:, i] * problem.response[:, j]
+        gram = problem.forward.gram(problem.weight, mix, np.float64)
         block = _block(gram, roughness, lateral[i, j], problem.means.ravel(), curvature[i, j])
         del gram
+        if i == j and len(unused):  # coefficients that multiply nothing are held at zero
+            block = block.at[unused, unused].add(1.0)
         diagonal = np.asarray(jnp.diagonal(block))
         for k in range(max(0, j - degree), i):
             block = _less_product(block, factor[k, i], factor[k, j])

@@ -8,7 +8,7 @@ from gswt.inverse.cg import solve_cg
 from gswt.inverse.checkpoint import Checkpoint
 from gswt.inverse.penalty import Damping
 from gswt.inverse.preconditioner import Preconditioner
-from gswt.inverse.problem import Problem, Systems
+from gswt.inverse.problem import Problem
 from gswt.measurements.folds import FOLDS
 from gswt.progress import stage
 
@@ -56,7 +56,7 @@ def choose_damping(
         nonlocal latest
         trial = like._replace(isotropic=first * _STEP**step)
         if (key := f"{trial.isotropic:.6g}") not in known:
-            systems = Systems(problem, [trial._replace(held_out=fold) for fold in folds])
+            systems = problem.systems([trial._replace(held_out=fold) for fold in folds])
             inverse = preconditioner.for_systems(systems)
             solution = solve_cg(systems, inverse, TRIAL_TOLERANCE, max_iterations, latest)
             latest, known[key] = solution.x, held_out_chi2(problem, folds, solution.chi2[1])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -16,24 +17,26 @@ from gswt import runtime
 from gswt.earth.figure import RADIUS_KM, points_at
 from gswt.errors import InputError, SolveError
 from gswt.forward import programs
-from gswt.forward.operator import ray_operator
+from gswt.forward.background import background_times, static_times
+from gswt.forward.blocks import Forward, forward_for
 from gswt.forward.prediction import measure_fits
-from gswt.forward.ray import spline_rays
 from gswt.inverse import implicit
+from gswt.inverse.layout import laid_out
 from gswt.inverse.penalty import frequency_coupling, unit_slowness
-from gswt.inverse.settings import DISPERSION_ORDERS, MAP_ORDERS, Settings
+from gswt.inverse.settings import Settings
+from gswt.inverse.smoothing import lateral_penalty
 from gswt.inverse.start import starting_model
-from gswt.measurements.table import Measurements, require_rows
+from gswt.measurements.selection import one_branch
+from gswt.measurements.table import Measurements
 from gswt.measurements.weights import Weights, row_weights
 from gswt.model.model import Model, WaveModel
 from gswt_kernels import sphere
-from gswt_kernels.blocks import SparseBlocks
 from gswt_kernels.sphere import Array
-from gswt_kernels.tiles import einsum
+from gswt_kernels.tiles import Tiles, einsum
 
 Place = tuple[Any, Any]
 _PATHS_AT_ONCE = 256
-_WEIGHTING = ("sigma_floor", "path_weights")
+_INHERITED = ("sigma_floor", "path_weights", "smoothing", "norm_damping", "coverage_decay")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,7 @@ class _Origin:
     data: Measurements
     weights: Weights
     settings: Settings
+    background: np.ndarray
 
 
 @jax.tree_util.register_dataclass
@@ -60,7 +64,8 @@ class Differentiable:
     weight: Array  # each row's (w / σ)²
     _system: implicit.System
     _reference: Array  # slowness of each channel
-    _rays: Any
+    _background: Array  # each row's time at x = 0
+    _integrals: tuple[tuple[Any, Array], ...]  # each block's tables, and its rows
     _ends: Array  # [row, (source, receiver), (lat, lon)]
     _orbit: Array
     _origin: _Origin = field(metadata={"static": True})
@@ -73,26 +78,23 @@ class Differentiable:
         """
         system = self._system
         if source is None and receiver is None:
-            return self._reference_times(system.length[system.path]) + system.delays(x)
+            return self._background + system.delays(x)
         ends = [
             points_at(*(jnp.broadcast_to(c, self._orbit.shape) for c in place or own.T))
             for place, own in zip((source, receiver), jnp.swapaxes(self._ends, 0, 1), strict=True)
         ]
-        rays = jax.tree.map(jnp.asarray, self._rays)
-
-        # The ends may move anywhere, so each path meets every knot: meant for few paths.
-        @jax.checkpoint
-        def integrals(arc: sphere.Arcs) -> Array:
-            alone = jax.tree.map(lambda part: part[None], arc)
-            return einsum("ktp,ktm->m", rays.values(alone, jnp.arange(rays.n_columns)), x)
-
-        arcs = sphere.arcs(ends[0], ends[1], jnp.asarray(self._orbit))
-        along = lax.map(integrals, arcs, batch_size=_PATHS_AT_ONCE)
-        delay = jnp.sum(along * system.response[system.channel], axis=1)
-        return self._reference_times(sphere.arc_length(ends[0], ends[1], self._orbit)) + delay
-
-    def _reference_times(self, length: Array) -> Array:
-        return RADIUS_KM * length * self._reference[self._system.channel]
+        if self._origin.part.reference_map:
+            raise InputError("End points cannot be moved over a gridded reference. Leave it out.")
+        arcs = sphere.arcs(ends[0], ends[1], self._orbit)
+        change = sphere.arc_length(ends[0], ends[1], self._orbit) - system.length
+        times = self._background + RADIUS_KM * change * self._reference[system.channel]
+        for integrals, rows in self._integrals:
+            own = sphere.Arcs(*(part[rows] for part in arcs))
+            along = lax.map(partial(_integrated, integrals, x), own, batch_size=_PATHS_AT_ONCE)
+            times = times.at[rows].add(
+                jnp.sum(along * system.response[system.channel[rows]], axis=1)
+            )
+        return times
 
     def penalty(self, x: Array, anisotropy_damping: Any = 4.0, group_damping: Any = 0.25) -> Array:
         """What `gswt.invert` multiplies by the damping: the squared roughness."""
@@ -117,7 +119,7 @@ class Differentiable:
             )
         system, settings = self._system, self._origin.settings
         time = self.observed if time is None else time
-        delay = time - self._reference_times(system.length[system.path])
+        delay = time - self._background
         weight = jnp.broadcast_to(self.weight if weight is None else weight, delay.shape)
         dampings = damping, anisotropy_damping, group_damping
         limits = min(settings.tolerance, 1e-9), settings.max_iterations
@@ -139,9 +141,18 @@ class Differentiable:
         """x as a model that can be evaluated and saved, with its fit to the data."""
         part, data = self._origin.part, self._origin.data
         part = replace(part, coefficients=unit_slowness(part) * np.asarray(x, float), solve={})
-        fits = measure_fits(part, data, np.asarray(self.times(x), float), self._origin.weights)
-        weighting = {k: getattr(self._origin.settings, k) for k in _WEIGHTING}
+        fits = measure_fits(
+            data, np.asarray(self.times(x), float), self._origin.background, self._origin.weights
+        )
+        weighting = {k: getattr(self._origin.settings, k) for k in _INHERITED}
         return Model((part,), tuple(fits), weighting, data.sources)
+
+
+@jax.checkpoint
+def _integrated(integrals: Any, x: Array, arc: sphere.Arcs) -> Array:
+    """The ends may move anywhere, so the path meets every knot: this is meant for few paths."""
+    alone = sphere.Arcs(*(part[None] for part in arc))
+    return einsum("ktp,ktm->m", integrals.values(alone, jnp.arange(integrals.n_knots)), x)
 
 
 def _sample(neighbours: Array, blocks: Array, response: Array, x: Array) -> Array:
@@ -155,56 +166,70 @@ def differentiable(
 
     With `model`, its basis, reference and values are used. Keywords are those of `invert`.
     """
-    require_rows(data)
+    data = one_branch(data)
     if len(data.waves) > 1:
         raise InputError("The data hold both waves. Select one, as gswt.read(..., wave='R') does.")
     if jax.process_count() > 1:
         raise InputError("gswt.differentiable works in a single process. Start only one.")
     wave = data.waves[0]
-    inherited = {k: v for k, v in (model.settings if model else {}).items() if k in _WEIGHTING}
+    inherited = {k: v for k, v in (model.settings if model else {}).items() if k in _INHERITED}
     chosen = Settings(**inherited | settings)
-    default = (MAP_ORDERS if len(data.channels) == 1 else DISPERSION_ORDERS)[wave]
-    orders = chosen.orders_for(wave, default)
-    part = model.part(wave) if model else starting_model(data, chosen, orders)
+    chosen.refuse("gswt.differentiable", "robust", "statics", "solver", "window", "check")
+    if model:
+        part = model.part(wave)
+    else:
+        orders = chosen.orders_for(wave, len(data.channels) == 1)
+        part = starting_model(data, laid_out(data, chosen), orders)
     reference, response = part.response(data.channels)
     weights = row_weights(data, chosen.sigma_floor, chosen.path_weights)
     with runtime.using(chosen.device, chosen.memory):
-        operator = ray_operator(part.basis, data.paths, None)
-        needed = 8.0 * operator.usage()["entries"]
+        background = background_times(part, data)
+        forward = forward_for(part, data, None)
+        needed = 8.0 * forward.usage()["entries"]
         runtime.require_memory(needed, "A differentiable operator", "Use fewer paths or knots.")
-        stacks = []
-        for _, same in groupby(operator.slabs, lambda slab: slab.columns.shape):
-            built = jax.device_get([operator.tiles(slab) for slab in same])
-            stacks.append(jax.tree.map(lambda *parts: np.concatenate(parts), *built))
-        group = programs.group_size(runtime.mesh())
-        device = runtime.mesh().devices.flat[0]
-    members = np.concatenate([slab.members.ravel() for slab in operator.slabs])
-    slot = np.argsort(members)[-len(data.paths) :]
-    neighbours, _, roughness = part.basis.inner_products
+        stacks, slot, integrals = _stacked(forward, data)
+        group, device = programs.group_size(runtime.mesh()), runtime.mesh().devices.flat[0]
     system = implicit.System(
-        tiles=tuple(stacks),
+        tiles=stacks,
         slot=slot,
-        length=data.paths.length_km / RADIUS_KM,
-        path=data.path,
+        length=data.length_km / RADIUS_KM,
         channel=data.channel,
         response=RADIUS_KM * unit_slowness(part) * response,
-        roughness=SparseBlocks(neighbours, roughness),
+        roughness=lateral_penalty(part.basis, data, chosen),
         means=np.pad(part.basis.means()[:, None], ((0, 0), (0, part.basis.n_terms - 1))),
         coupling=frequency_coupling(part.frequencies),
         group=group,
     )
     paths = data.paths[data.path]
-    ends = np.stack(paths.columns()[:4], axis=1).reshape(-1, 2, 2)
-    x = part.coefficients / unit_slowness(part)
     problem = Differentiable(
-        x=x,
+        x=part.coefficients / unit_slowness(part),
         observed=data.time,
         weight=weights.total,
         _system=system,
         _reference=reference,
-        _rays=spline_rays(part.basis, float),
-        _ends=ends,
+        _background=background + static_times(part, data),
+        _integrals=integrals,
+        _ends=np.stack(paths.columns()[:4], axis=1).reshape(-1, 2, 2),
         _orbit=paths.orbit,
-        _origin=_Origin(part, data, weights, chosen),
+        _origin=_Origin(part, data, weights, chosen, background),
     )
     return jax.device_put(problem, device)
+
+
+def _stacked(forward: Forward, data: Measurements) -> tuple[tuple[Tiles, ...], np.ndarray, tuple]:
+    """All tiles, those of one width stacked; each row's place in them; each block's tables and rows."""
+    stacks, integrals = [], []
+    slot, filled = np.empty(len(data), int), 0
+    for block in forward.blocks:
+        operator = block.operator
+        for _, same in groupby(operator.slabs, lambda slab: slab.columns.shape):
+            built = jax.device_get([operator.tiles(slab) for slab in same])
+            stacks.append(jax.tree.map(lambda *parts: np.concatenate(parts), *built))
+        members = np.concatenate([slab.members.ravel() for slab in operator.slabs])
+        of_path = np.zeros(len(data.paths), int)
+        of_path[block.paths] = filled + np.argsort(members)[-operator.n_paths :]
+        rows = np.flatnonzero(np.isin(data.channel, np.arange(len(data.channels))[block.channels]))
+        slot[rows], filled = of_path[data.path[rows]], filled + len(members)
+        tables = jax.tree.map(lambda array: np.asarray(array, float), operator.integrals)
+        integrals.append((tables, rows))
+    return tuple(stacks), slot, tuple(integrals)

@@ -22,10 +22,9 @@ class System:
     """The arrays of `problem.Problem`, row by row and with all tiles of one width stacked."""
 
     tiles: tuple[Tiles, ...]
-    slot: Any  # each path's place in the tiles
-    length: Any  # of each path, in radians
-    path: Any  # of each row
-    channel: Any
+    slot: Any  # each row's place in the tiles
+    length: Any  # of each row's path, in radians
+    channel: Any  # of each row
     response: Any  # [channel, function]
     roughness: blocks.SparseBlocks
     means: Any
@@ -37,7 +36,7 @@ class System:
         """Each row's time less its reference time: linear in x."""
         parts = [tiles.forward(stack, x, group=self.group) for stack in self.tiles]
         slots = jnp.concatenate([part.reshape(-1, x.shape[-1]) for part in parts])
-        return jnp.sum(slots[self.slot[self.path]] * self.response[self.channel], axis=1)
+        return jnp.sum(slots[self.slot] * self.response[self.channel], axis=1)
 
     def lateral(self, group_damping: Any) -> Array:
         return self.coupling.phase + group_damping * self.coupling.group + self.coupling.curvature
@@ -88,13 +87,11 @@ def _preconditioner(
 ) -> Callable[[Array], Array]:
     """That of `preconditioner.Preconditioner`, with a factor for each frequency function."""
     columns, terms = system.means.shape
-    totals = jax.ops.segment_sum(
-        weight * system.length[system.path], system.channel, len(system.response)
-    )
+    totals = jax.ops.segment_sum(weight * system.length, system.channel, len(system.response))
     shares = jnp.maximum(totals / totals.mean(), 1e-12)
     sizes = [stack.values.shape[0] * stack.values.shape[-1] for stack in system.tiles]
     mixed = weight / shares[system.channel] / len(shares)
-    per_slot = jax.ops.segment_sum(mixed, system.slot[system.path], sum(sizes))
+    per_slot = jax.ops.segment_sum(mixed, system.slot, sum(sizes))
     gram = jnp.zeros((columns, columns, terms**2), jnp.float32)
     for index, stack in enumerate(system.tiles):
         own = per_slot[sum(sizes[:index]) :][: sizes[index]].reshape(len(stack.columns), -1)

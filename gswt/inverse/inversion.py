@@ -1,25 +1,16 @@
 """From measurements to a model."""
 
-from dataclasses import asdict
-from functools import partial
 from typing import Any
-
-import jax
-import numpy as np
 
 from gswt import runtime
 from gswt.errors import InputError
-from gswt.inverse import cholesky
-from gswt.inverse.cg import Solution, solve_cg
 from gswt.inverse.checkpoint import Checkpoint
-from gswt.inverse.cross_validation import choose_damping
 from gswt.inverse.job import assembled, checked_start, prepare
-from gswt.inverse.penalty import Damping
-from gswt.inverse.preconditioner import Preconditioner
-from gswt.inverse.problem import Problem, Systems
-from gswt.inverse.settings import DISPERSION_ORDERS, MAP_ORDERS, Orders, Settings
-from gswt.measurements.selection import summary
-from gswt.measurements.table import Measurements, require_rows
+from gswt.inverse.layout import laid_out
+from gswt.inverse.settings import Settings
+from gswt.inverse.solving import solve
+from gswt.measurements.selection import one_branch, summary
+from gswt.measurements.table import Measurements
 from gswt.measurements.weights import warn_of_tiny_errors
 from gswt.model.model import Model
 
@@ -32,10 +23,24 @@ def invert(data: Measurements, **settings: Any) -> Model:
     damping: γ, "auto" (the default: by held-out earthquakes), or a dict of those by wave.
     anisotropy: azimuthal orders such as 2 or (2, 4), "none", or a dict of those by wave.
         The default is 2 for Rayleigh waves and none for Love waves.
-    anisotropy_damping, group_damping: factors on γ for the roughness of the azimuthal terms (4)
-        and of group slowness (0.25).
-    basis: "splines:1442" by default, or a spacing, as in "splines:4deg".
-    theory: "ray".
+    overdamping: a factor on an automatic γ (1).
+    anisotropy_damping, group_damping: factors on γ for the roughness of the azimuthal terms (4,
+        or one for each order) and of group slowness (0.25).
+    smoothing: Gaussian smoothing in place of the gradient: σ in km, or one for each term.
+    norm_damping, coverage_decay: a factor, or one for each term, on a norm that acts where
+        paths are few; and the λ of its weight exp(-λ ρ) (0.15).
+    basis: "splines" or "nodes", alone or as "splines:1442", "nodes:2deg", "splines:5km"; or
+        "harmonics:20". The default is 1442 splines, or for regional data a spacing that suits them.
+    region: "auto", "global", (west, east, south, north), or from `gswt.read_region`.
+    reference: for a map, a gridded reference from `gswt.read_map`.
+    theory, bandwidth, fresnel_n: "ray", "f1" to "f7" or "f1-boxcar"; the kernels' δν/ν (0.25);
+        and the boxcar's N (8/3).
+    robust: a Huber fit (False).
+    statics, min_station_count, min_event_count: any of "station", "event" and "distance"; and the
+        rows that a station (7) or an event (20) needs to get one.
+    solver, rank: "cg", "cholesky" or "svd"; and how many singular values to keep (by default the
+        number that best predicts held-out earthquakes).
+    window: "hamming" or "cosine:N", to taper a model in harmonics.
     frequency_functions: the most B-splines in frequency (12).
     path_weights: whether often repeated paths count for less (True).
     sigma_floor: the least error in seconds (0).
@@ -45,15 +50,14 @@ def invert(data: Measurements, **settings: Any) -> Model:
     checkpoint, checkpoint_every, resume: a file for the state of the run, the seconds between
         writes of it (30), and whether to go on from it (False).
     """
-    require_rows(data)
-    return _invert(data, settings, DISPERSION_ORDERS)
+    return _invert(one_branch(data), settings, is_map=False)
 
 
 def invert_map(data: Measurements, **settings: Any) -> Model:
     """The map of one wave, period and kind: isotropic unless told otherwise. See `invert`."""
-    require_rows(data)
+    data = one_branch(data)
     require_one_channel(data)
-    return _invert(data, settings, MAP_ORDERS)
+    return _invert(data, settings, is_map=True)
 
 
 def require_one_channel(data: Measurements) -> None:
@@ -68,49 +72,24 @@ def require_one_channel(data: Measurements) -> None:
         )
 
 
-def _invert(data: Measurements, keywords: dict[str, Any], defaults: dict[str, Orders]) -> Model:
+def _invert(data: Measurements, keywords: dict[str, Any], is_map: bool) -> Model:
     resume = keywords.pop("resume", False)
     checkpoint = Checkpoint(keywords.pop("checkpoint", None), keywords.pop("checkpoint_every", 30))
-    settings = Settings(**keywords)
+    settings = laid_out(data, Settings(**keywords))
     with runtime.using(settings.device, settings.memory):
-        jobs = [(own, settings.orders_for(w, defaults[w])) for w, own in data.by_wave().items()]
+        waves = data.by_wave()
         # Refuse before any long work.
-        starts = [checked_start(own, settings, orders) for own, orders in jobs]
-        checkpoint.begin(data, asdict(settings), resume)
-        warn_of_tiny_errors(data, settings.sigma_floor)
+        starts = [
+            checked_start(d, settings, settings.orders_for(w, is_map)) for w, d in waves.items()
+        ]
+        checkpoint.begin(data, settings.recorded(), resume, starts)
+        if not settings.robust:
+            warn_of_tiny_errors(data, settings.sigma_floor)
         results = []
         for start in starts:
-            job = prepare(start, jobs.pop(0)[0], settings)
-            results.append(job.finished(*_solve(job.problem, settings, checkpoint)))
+            job, solution, record = solve(
+                prepare(start, waves.pop(start.wave), settings), settings, checkpoint
+            )
+            results.append(job.finished(solution, record, settings.window))
             del job  # one wave's operator at a time
     return assembled(results, settings, data)
-
-
-def _solve(
-    problem: Problem, settings: Settings, checkpoint: Checkpoint
-) -> tuple[Solution, dict[str, Any]]:
-    wave = problem.start.wave
-    given = settings.damping_for(wave)
-    damping = Damping(given or 0.0, settings.anisotropy_damping, settings.group_damping)
-    limits = settings.tolerance, settings.max_iterations
-
-    def directly() -> Solution:
-        return solve_cg(Systems(problem, [damping]), cholesky.factorise(problem, damping), *limits)
-
-    if given == 0:  # CG would settle on one of many solutions; Cholesky notices that there are many
-        return directly(), {"damping": 0.0, "solver": "cholesky"}
-    preconditioner = Preconditioner(problem)
-    record: dict[str, Any] = {}
-    if given is None:
-        best, trials = choose_damping(problem, preconditioner, damping, limits[1], checkpoint)
-        damping, record["damping_trials"] = damping._replace(isotropic=best), trials
-    systems = Systems(problem, [damping])
-    guess = runtime.replicated(checkpoint.solutions.get(wave))
-    keep = partial(checkpoint.keep, wave)
-    solution = solve_cg(systems, preconditioner.for_systems(systems), *limits, guess, keep)
-    record["factors"] = preconditioner.n_factors
-    del preconditioner
-    if settings.check:
-        x, exact = jax.device_get((solution.x, directly().x))
-        record["check_difference"] = float(np.linalg.norm(x - exact) / (np.linalg.norm(exact) or 1))
-    return solution, record | {"damping": damping.isotropic, "solver": "cg"}

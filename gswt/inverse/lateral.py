@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 
 from gswt import runtime
+from gswt.bases.basis import Basis
+from gswt.bases.terms import block_matrix, diagonal, neighbour_blocks
 from gswt.errors import SolveError
 from gswt.inverse.penalty import Damping
 from gswt.inverse.problem import Problem
@@ -18,6 +20,8 @@ from gswt_kernels import banded, blocks
 
 # Beyond this many lateral unknowns, a dense factor costs more than the iterations that it saves.
 DENSE_UNKNOWNS = 8000
+# On a large finite-frequency problem, the kernels of a few periods stand for all.
+_MOST_BLOCKS, _MANY_CELLS = 3, 500_000
 # Rounding in float32 can spoil a nearly singular matrix; a heavier diagonal mends it.
 _DIAGONAL_SHIFTS = (0.0, 1e-6, 1e-4, 1e-2)
 # Paths couple distant knots, so A acts on smooth fields more strongly than its diagonal shows.
@@ -61,9 +65,10 @@ class Dense:
 
     add_solve = staticmethod(dense_solve)
 
-    def __init__(self, problem: Problem, path_weight: np.ndarray) -> None:
+    def __init__(self, problem: Problem, mix: np.ndarray) -> None:
         self._problem = problem
-        self._gram = problem.operator.gram(path_weight, np.float32)
+        most = _MOST_BLOCKS if problem.weight.size > _MANY_CELLS else None
+        self._gram = problem.forward.gram(problem.weight, mix, np.float32, most)
 
     def isotropic_trace(self) -> float:
         return float(np.trace(jax.device_get(self._gram)[:, :, 0]))
@@ -78,42 +83,44 @@ class Local:
 
     add_solve = staticmethod(banded_solve)
 
-    def __init__(self, problem: Problem, path_weight: np.ndarray) -> None:
+    def __init__(self, problem: Problem, mix: np.ndarray) -> None:
         self._problem = problem
-        self._diagonal = problem.operator.gram_diagonal(path_weight)
+        self._diagonal = problem.forward.gram_diagonal(problem.weight, mix)
 
     def isotropic_trace(self) -> float:
         return float(self._diagonal[:, 0].sum())
 
     @cached_property
-    def _gram(self) -> np.ndarray:
+    def _gram(self) -> Any:
         neighbours, mass, _ = self._problem.start.basis.inner_products
-        own = np.einsum("ktt->kt", mass[:, 0])
-        root = np.sqrt(_LOCAL_STRENGTH * self._diagonal / own)
-        return mass * root[:, None, :, None] * root[neighbours][:, :, None, :]
+        root = np.sqrt(_LOCAL_STRENGTH * self._diagonal / diagonal(neighbours, mass))
+        scaled = mass * root[:, None, :, None] * root[neighbours][:, :, None, :]
+        return block_matrix(neighbours, scaled, len(root))
 
     def factorise(self, ratio: float, damping: Damping) -> banded.Factor:
-        neighbours, _, roughness = self._problem.start.basis.inner_products
-        matrix = self._gram + ratio * roughness * damping.term_factors(self._problem.shape[1])
-        rank, block = band_order(self._problem.start)
-        given = runtime.replicated((blocks.SparseBlocks(neighbours, matrix), rank))
+        columns, terms, _ = self._problem.shape
+        neighbours, roughness = self._problem.lateral
+        penalty = block_matrix(neighbours, ratio * roughness * damping.term_factors(terms), columns)
+        matrix = blocks.SparseBlocks(*neighbour_blocks(self._gram + penalty, terms))
+        rank, block = band_order(self._problem.start.basis, matrix.neighbours)
+        given = runtime.replicated((matrix, rank))
         return _first_finite(lambda shift: banded_factor(*given, shift, block=block))
 
 
-def band_order(start: WaveModel) -> tuple[np.ndarray, int]:
+def band_order(basis: Basis, neighbours: np.ndarray) -> tuple[np.ndarray, int]:
     """Each column's place in an order that keeps neighbours close, and how close."""
-    knots = start.basis.knots
-    longest = np.linalg.eigh(np.cov(knots.T) + np.diag([0, 0, 1e-9]))[1][:, -1]
-    rank = np.argsort(np.argsort(knots @ longest, kind="stable")).astype(np.int32)
-    return rank, max(1, int(np.abs(rank[start.basis.inner_products[0]] - rank[:, None]).max()))
+    places = basis.sites()[: basis.size]
+    longest = np.linalg.eigh(np.cov(places.T) + np.diag([0, 0, 1e-9]))[1][:, -1]
+    rank = np.argsort(np.argsort(places @ longest, kind="stable")).astype(np.int32)
+    return rank, max(64, int(np.abs(rank[neighbours] - rank[:, None]).max()))
 
 
 def _is_dense(start: WaveModel) -> bool:
     return start.basis.size * start.basis.n_terms <= DENSE_UNKNOWNS
 
 
-def lateral_approximation(problem: Problem, path_weight: np.ndarray) -> Dense | Local:
-    return (Dense if _is_dense(problem.start) else Local)(problem, path_weight)
+def lateral_approximation(problem: Problem, mix: np.ndarray) -> Dense | Local:
+    return (Dense if _is_dense(problem.start) else Local)(problem, mix)
 
 
 def lateral_bytes(start: WaveModel, factors: int) -> float:

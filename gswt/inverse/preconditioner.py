@@ -13,6 +13,7 @@ import scipy.linalg
 from jax import Array
 
 from gswt import runtime
+from gswt.bases.terms import diagonal
 from gswt.inverse.lateral import lateral_approximation
 from gswt.inverse.penalty import Damping
 from gswt.inverse.problem import Problem, Systems
@@ -33,9 +34,10 @@ class Preconditioner:
         # Each channel has an equal share in A, however precise its data are.
         totals = problem.length @ problem.weight
         shares = totals / totals.mean()
-        self._path_weight = problem.weight @ (1 / shares) / len(shares)
+        mix = 1 / shares / len(shares)
+        self._path_weight = problem.weight @ mix
         self._frequency_gram = problem.response.T * shares @ problem.response
-        self._lateral = lateral_approximation(problem, self._path_weight)
+        self._lateral = lateral_approximation(problem, mix)
 
     @property
     def n_factors(self) -> int:
@@ -44,8 +46,7 @@ class Preconditioner:
     def balanced_damping(self) -> float:
         """The γ at which data and penalty weigh the same at the scale of one knot."""
         problem = self._problem
-        # A column's first neighbour is itself.
-        penalty = problem.start.basis.inner_products[2][:, 0, 0, 0].sum()
+        penalty = diagonal(*problem.lateral)[:, 0].sum()
         in_frequency = np.trace(self._frequency_gram) / np.trace(problem.coupling.phase)
         return float(in_frequency * self._lateral.isotropic_trace() / penalty)
 

@@ -8,13 +8,15 @@ k runs over channels. The unknown x is δp over the band's mean reference slowne
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
+import jax
 import numpy as np
 from jax import Array
 
 from gswt import runtime
 from gswt.earth.figure import RADIUS_KM
-from gswt.forward.operator import Operator
+from gswt.forward.blocks import Forward
 from gswt.inverse.penalty import (
     Coupling,
     Damping,
@@ -25,9 +27,10 @@ from gswt.inverse.penalty import (
 )
 from gswt.measurements.folds import earthquake_folds
 from gswt.measurements.table import Measurements
+from gswt.measurements.weights import Weights
 from gswt.model.model import WaveModel
 from gswt_kernels.blocks import SparseBlocks
-from gswt_kernels.tiles import Observations
+from gswt_kernels.tiles import Observations, einsum
 
 # Below this size of pass, compiling it for a second precision costs more than it saves.
 _WORTH_FLOAT32 = 1e8
@@ -36,14 +39,17 @@ _WORTH_FLOAT32 = 1e8
 @dataclass(frozen=True, eq=False)
 class Problem:
     start: WaveModel
-    operator: Operator
+    forward: Forward
+    lateral: SparseBlocks  # R, on the host
     scale: float  # s/km per unit of x
     response: np.ndarray  # F[channel, function], in seconds per unit of G x
     weight: np.ndarray  # W[path, channel]
     length: np.ndarray  # of each path, in radians
-    observed: list[Observations]
+    observed: list[list[Observations]]  # by block and slab
+    fold: np.ndarray  # of each path
     fold_counts: np.ndarray  # Σ w² in each fold
     fold_scatter: np.ndarray  # the χ² among repeats of one path and channel, which no model fits
+    elimination: Any = None  # of statics
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -60,7 +66,7 @@ class Problem:
 
     def roughness(self, damping: Damping | None = None) -> SparseBlocks:
         """R on the device; with `damping`, its azimuthal terms carry their factor."""
-        neighbours, _, blocks = self.start.basis.inner_products
+        neighbours, blocks = self.lateral
         if damping:
             blocks = blocks * damping.term_factors(self.shape[1])
         return runtime.replicated(SparseBlocks(neighbours, blocks))
@@ -68,33 +74,68 @@ class Problem:
     def model(self, x: np.ndarray) -> WaveModel:
         return replace(self.start, coefficients=self.scale * x)
 
+    def systems(self, dampings: Sequence[Damping]) -> "Systems":
+        return (
+            self.elimination.systems(self, dampings)
+            if self.elimination
+            else Systems(self, dampings)
+        )
+
 
 def make_problem(
-    start: WaveModel, data: Measurements, operator: Operator, weight: np.ndarray, counts: np.ndarray
+    start: WaveModel,
+    data: Measurements,
+    forward: Forward,
+    lateral: SparseBlocks,
+    delay: np.ndarray,
+    weights: Weights,
 ) -> Problem:
-    """`weight` is (w/σ)² and `counts` is w², for each row."""
-    reference, response = start.response(data.channels)
-    scale = unit_slowness(start)
-    delay = data.time - data.length_km * reference[data.channel]
+    """`delay` is each row's time less the starting model's."""
+    response, scale = start.response(data.channels)[1], unit_slowness(start)
+    counts, weight = weights
     shape = len(data.paths), len(data.channels)
     cell = data.path.astype(np.int64) * shape[1] + data.channel
     summed = np.bincount(cell, weight, shape[0] * shape[1])
     mean = np.bincount(cell, weight * delay, len(summed))
     np.divide(mean, summed, out=mean, where=summed > 0)
     fold = earthquake_folds(data.paths)
-    delay -= mean[cell]
-    parts = (operator.spread(a) for a in (summed.reshape(shape), mean.reshape(shape), fold))
+    scatter = weight * (delay - mean[cell]) ** 2
+    summed, mean = summed.reshape(shape), mean.reshape(shape)
+    observed = []
+    for block in forward.blocks:
+        own = (
+            summed[block.paths, block.channels],
+            mean[block.paths, block.channels],
+            fold[block.paths],
+        )
+        observed.append(
+            [Observations(*s) for s in zip(*map(block.operator.spread, own), strict=True)]
+        )
     return Problem(
         start,
-        operator,
+        forward,
+        lateral,
         scale,
         response=RADIUS_KM * scale * response,
-        weight=summed.reshape(shape),
+        weight=summed,
         length=data.paths.length_km / RADIUS_KM,
-        observed=[Observations(*slab) for slab in zip(*parts, strict=True)],
+        observed=observed,
+        fold=fold,
         fold_counts=np.bincount(fold, np.bincount(data.path, counts)),
-        fold_scatter=np.bincount(fold, np.bincount(data.path, weight * delay**2)),
+        fold_scatter=np.bincount(fold, np.bincount(data.path, scatter)),
     )
+
+
+@jax.jit
+def narrowed(x: Array, mix: Array) -> Array:
+    return einsum("ntsm,mj->ntsj", x, mix)
+
+
+@jax.jit
+def widened(
+    totals: tuple[Array, Array], own: tuple[Array, Array], mix: Array
+) -> tuple[Array, Array]:
+    return totals[0] + einsum("ntsj,mj->ntsm", own[0], mix), totals[1] + own[1]
 
 
 class Systems:
@@ -114,20 +155,36 @@ class Systems:
             put(np.stack([d.isotropic * coupling.curvature for d in dampings])),
         )
         held_out = np.array([d.held_out for d in dampings], np.int8)
-        self._exact = put((problem.response, held_out, np.float64(1)))
+        self._no_misfit = put(np.zeros((2, len(dampings))))
         # Iterating in float32 is safe: a solve ends only when the float64 gradient says so.
         work = len(problem.length) * terms * np.sqrt(columns) * len(dampings) * functions
         working = np.float32 if work > _WORTH_FLOAT32 else np.float64
-        self._without_data = put((problem.response.astype(working), held_out, np.float64(0)))
+        self._blocks = []
+        for block in problem.forward.blocks:
+            mix, response = block.mixing(problem.response)
+            shared = {
+                False: (response.astype(working), held_out, np.float64(0)),
+                True: (response, held_out, np.float64(1)),
+            }
+            self._blocks.append((block.operator, *put((mix, shared))))
 
     def times(self, x: Array) -> Array:
         """The normal matrix times x, as the iterations use it."""
-        return self._pass(x, self._without_data)[0]
+        return add_penalty(self.data_term(x, False)[0], self._penalty, x)
 
     def gradient(self, x: Array) -> tuple[Array, Array]:
         """In float64: the matrix times x less the right side; χ² [fitted or held out, system]."""
-        return self._pass(x, self._exact)
-
-    def _pass(self, x: Array, shared: tuple[Array, ...]) -> tuple[Array, Array]:
-        product, chi2 = self.problem.operator.misfit_gradient(self.problem.observed, x, *shared)
+        product, chi2 = self.data_term(x, True)
         return add_penalty(product, self._penalty, x), chi2
+
+    def data_term(self, x: Array, with_data: bool) -> tuple[Array, Array]:
+        """Gᵀ W (G x - d), or without d, and χ²."""
+        totals = self.zero, self._no_misfit
+        for (operator, mix, shared), observed in zip(
+            self._blocks, self.problem.observed, strict=True
+        ):
+            if mix is None:  # the only block
+                return operator.misfit_gradient(observed, x, *shared[with_data])
+            own = operator.misfit_gradient(observed, narrowed(x, mix), *shared[with_data])
+            totals = widened(totals, own, mix)
+        return totals

@@ -1,22 +1,26 @@
 """The settings of an inversion, checked before any work starts."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from gswt.bases.frequency import DEFAULT_FUNCTIONS
-from gswt.bases.names import DEFAULT_BASIS
 from gswt.errors import InputError
 from gswt.measurements.table import WAVE_NAMES
 from gswt.measurements.vocabulary import wave_letter
 from gswt.measurements.weights import checked_floor
+from gswt.model.theory import Theory
 
 ORDERS = (2, 4, 6, 8)
-THEORIES = ("ray",)
+SOLVERS = ("cg", "cholesky", "svd")
+STATIC_TYPES = ("station", "event", "distance")
 Orders = tuple[int, ...]
-MAP_ORDERS: dict[str, Orders] = {"L": (), "R": ()}
-DISPERSION_ORDERS: dict[str, Orders] = {"L": (), "R": (2,)}
+PerOrder = float | str | Sequence[float]
+DISPERSION_ORDERS: dict[str, Orders] = {"R": (2,)}
 
 
 @dataclass(frozen=True)
@@ -24,14 +28,29 @@ class Settings:
     """The keywords of `gswt.invert`, which documents them."""
 
     damping: float | str | Mapping[str, float | str] = "auto"
+    overdamping: float = 1.0
     anisotropy: int | str | Sequence[int] | Mapping[str, Any] | None = None
-    anisotropy_damping: float = 4.0
+    anisotropy_damping: PerOrder = 4.0
     group_damping: float = 0.25
-    basis: str = DEFAULT_BASIS
+    smoothing: PerOrder | None = None
+    norm_damping: PerOrder | None = None
+    coverage_decay: float = 0.15
+    basis: str | None = None
+    region: Any = None
+    reference: Any = None
     theory: str = "ray"
+    bandwidth: float = Theory.bandwidth
+    fresnel_n: float = Theory.fresnel_n
     frequency_functions: int = DEFAULT_FUNCTIONS
     path_weights: bool = True
     sigma_floor: float = 0.0
+    robust: bool = False
+    statics: str | Sequence[str] = ()
+    min_station_count: int = 7
+    min_event_count: int = 20
+    solver: str = "cg"
+    rank: int | None = None
+    window: str | None = None
     tolerance: float = 1e-6
     max_iterations: int = 500
     check: bool = False
@@ -40,21 +59,69 @@ class Settings:
 
     def __post_init__(self) -> None:
         checked_floor(self.sigma_floor)
+        self.chosen_theory()
         for name, allowed, expected in (
-            ("anisotropy_damping", 0 < self.anisotropy_damping < math.inf, "a positive factor"),
+            ("anisotropy_damping", self.first_anisotropy_factor > 0, "positive factors"),
             ("group_damping", 0 <= self.group_damping < math.inf, "a factor, zero or more"),
+            ("overdamping", 0 < self.overdamping < math.inf, "a positive factor"),
+            ("coverage_decay", 0 <= self.coverage_decay < math.inf, "a number, zero or more"),
             ("frequency_functions", self.frequency_functions in range(2, 101), "2 to 100"),
+            (
+                "statics",
+                set(self.static_types()) <= set(STATIC_TYPES),
+                "any of station,event,distance",
+            ),
+            ("min_station_count", self.min_station_count >= 1, "1 or more"),
+            ("min_event_count", self.min_event_count >= 1, "1 or more"),
+            ("solver", self.solver in SOLVERS, ", ".join(SOLVERS)),
+            (
+                "rank",
+                self.rank is None or (self.solver == "svd" and self.rank >= 1),
+                "1 or more, with --solver svd",
+            ),
             ("tolerance", 1e-13 <= self.tolerance <= 0.1, "a number from 1e-13 to 0.1"),
             ("max_iterations", self.max_iterations >= 1, "1 or more"),
-            ("theory", self.theory in THEORIES, "ray, the one theory that gswt has"),
         ):
             if not allowed:
                 flag = name.replace("_", "-")
                 raise InputError(f"--{flag} {getattr(self, name)}: give {expected}.")
+        if self.solver == "svd":
+            self.refuse("--solver svd", "smoothing", "norm_damping", "robust", "statics", "check")
+            if self.damping not in ("auto", 0, "0"):
+                raise InputError(
+                    "--solver svd truncates instead of damping. Give --rank, not --damping."
+                )
+        if self.check:
+            self.refuse("--check", "statics", "solver")
+
+    def refuse(self, what: str, *names: str) -> None:
+        """An error if any of the named settings is not at its default."""
+        for name in names:
+            if getattr(self, name) not in (getattr(Settings, name), []):
+                flag = "--" + name.replace("_", "-")
+                raise InputError(f"{what} does not go with {flag}. Leave one of them out.")
+
+    def recorded(self) -> dict[str, Any]:
+        """As plain values. The model itself holds what its region and reference map led to."""
+        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NOT_RECORDED}
+        return json.loads(json.dumps(plain, default=lambda value: np.asarray(value).tolist()))
+
+    def chosen_theory(self) -> Theory:
+        return Theory(self.theory.lower(), self.bandwidth, self.fresnel_n)
+
+    def static_types(self) -> list[str]:
+        return sorted(
+            set(self.statics.split(",") if isinstance(self.statics, str) else self.statics)
+        )
+
+    @property
+    def first_anisotropy_factor(self) -> float:
+        factors = per_order(self.anisotropy_damping, len(ORDERS), "--anisotropy-damping")
+        return float(factors[0]) if factors.all() else 0.0
 
     def damping_for(self, wave: str) -> float | None:
         """None stands for auto."""
-        value = _of_wave(self.damping, wave, "--damping")
+        value = 0 if self.solver == "svd" else _of_wave(self.damping, wave, "--damping")
         if isinstance(value, str) and value.strip().lower() == "auto":
             return None
         try:
@@ -68,10 +135,24 @@ class Settings:
             )
         return number
 
-    def orders_for(self, wave: str, default: tuple[int, ...]) -> tuple[int, ...]:
+    def orders_for(self, wave: str, is_map: bool) -> Orders:
         if self.anisotropy is None:
-            return default
+            return () if is_map else DISPERSION_ORDERS.get(wave, ())
         return parse_orders(_of_wave(self.anisotropy, wave, "--anisotropy"))
+
+
+_NOT_RECORDED = ("region", "reference", "device", "memory")
+
+
+def per_order(value: PerOrder, count: int, flag: str) -> np.ndarray:
+    """`count` numbers, one for each term in turn; the last that is given serves the rest."""
+    try:
+        values = np.array(value.split(",") if isinstance(value, str) else value, float).ravel()
+    except ValueError:
+        values = np.array([])
+    if not len(values) or not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"{flag} {value}: give numbers, zero or more, one for each term in turn.")
+    return values[np.minimum(np.arange(count), len(values) - 1)]
 
 
 def parse_orders(value: Any) -> tuple[int, ...]:

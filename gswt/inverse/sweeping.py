@@ -15,12 +15,13 @@ from gswt.errors import InputError
 from gswt.inverse.cg import solve_cg
 from gswt.inverse.cross_validation import TRIAL_TOLERANCE, held_out_chi2, held_out_folds
 from gswt.inverse.job import Job, assembled, checked_start, prepare
+from gswt.inverse.layout import laid_out
 from gswt.inverse.penalty import Damping
 from gswt.inverse.preconditioner import MOST_FACTORS, Preconditioner
-from gswt.inverse.problem import Systems
-from gswt.inverse.settings import DISPERSION_ORDERS, MAP_ORDERS, Orders, Settings, parse_orders
+from gswt.inverse.settings import Orders, Settings, parse_orders
 from gswt.measurements.folds import FOLDS
-from gswt.measurements.table import Measurements, require_rows
+from gswt.measurements.selection import one_branch
+from gswt.measurements.table import Measurements
 from gswt.measurements.weights import warn_of_tiny_errors
 from gswt.model.model import Model
 from gswt.model.summary import strength_and_roughness
@@ -65,8 +66,8 @@ def sweep(
 
     Other keywords are those of `invert`.
     """
-    require_rows(data)
-    base = Settings(**settings)
+    data = one_branch(data)
+    base = laid_out(data, Settings(**settings))
     plan = _Plan(
         None if damping is None else _values(damping, "--damping"),
         _values(anisotropy_damping, "--anisotropy-damping"),
@@ -80,8 +81,7 @@ def sweep(
         raise InputError(f"--keep {unknown[0]}: give corner, cv, all, or row numbers.")
     if inverse_frequency and damping is None:
         raise InputError("The rule γ ∝ 1/f needs --damping: its values at 250 s.")
-    if base.check:
-        raise InputError("A sweep has no --check. Check one of its settings with map or invert.")
+    base.refuse("A sweep", "check", "robust", "solver", "window")
     result = Sweep(pd.DataFrame(), {})
     rows: list[dict[str, Any]] = []
     with runtime.using(base.device, base.memory):
@@ -126,8 +126,11 @@ def _cases(
         groups = list(data.by_wave().values())
     for own in groups:
         wave = own.waves[0]
-        default = (MAP_ORDERS if len(own.channels) == 1 else DISPERSION_ORDERS)[wave]
-        for orders in map(parse_orders, terms) if terms else [settings.orders_for(wave, default)]:
+        for orders in (
+            map(parse_orders, terms)
+            if terms
+            else [settings.orders_for(wave, len(own.channels) == 1)]
+        ):
             yield own, orders
 
 
@@ -146,7 +149,7 @@ def _sweep_case(
         own, solutions = _curve(job, preconditioner, curve, plan.folds, settings.max_iterations)
         for damping, row, x in zip(curve, own, solutions, strict=True):
             if plan.keep & {"all", len(rows), *(mark for mark in ("corner", "cv") if row[mark])}:
-                systems = Systems(job.problem, [damping])
+                systems = job.problem.systems([damping])
                 limits = settings.tolerance, settings.max_iterations
                 guess = runtime.replicated(x[:, :, None])
                 solution = solve_cg(systems, preconditioner.for_systems(systems), *limits, guess)
@@ -168,7 +171,7 @@ def _curve(
     rows, solutions = [], []
     for batch in tracked(batches, "Sweeping"):
         each = [curve[i]._replace(held_out=fold) for i in batch for fold in (-1, *held_out)]
-        systems = Systems(problem, each)
+        systems = problem.systems(each)
         inverse = preconditioner.for_systems(systems)
         solution = solve_cg(systems, inverse, TRIAL_TOLERANCE, max_iterations)
         x = jax.device_get(solution.x)[:, :, :: 1 + folds]

@@ -13,10 +13,10 @@ from gswt.errors import InputError
 from gswt.measurements.rows import constant_words
 from gswt_kernels import sphere
 
-WAVE_NAMES = {"L": "Love", "R": "Rayleigh"}
+WAVE_NAMES = {"L": "Love", "R": "Rayleigh", "Pn": "Pn", "Sn": "Sn"}
 KINDS = ("phase", "group")
 COORDINATES = ("src_lat", "src_lon", "rcv_lat", "rcv_lon")
-LABELS = ("event", "station")
+LABELS = ("event", "station", "quality")
 
 
 class Channel(NamedTuple):
@@ -25,9 +25,11 @@ class Channel(NamedTuple):
     wave: str
     period: float
     kind: str = "phase"
+    overtone: int = 0
 
     def __str__(self) -> str:
-        return f"{WAVE_NAMES[self.wave]} {self.kind} at {self.period:g} s"
+        branch = f" overtone {self.overtone}" if self.overtone else ""
+        return f"{WAVE_NAMES[self.wave]}{branch} {self.kind} at {self.period:g} s"
 
 
 class Source(NamedTuple):
@@ -143,6 +145,8 @@ class Measurements:
             values = [getattr(channel, name) for channel in self.channels]
             per_channel = pd.Categorical(values) if name in ("wave", "kind") else np.array(values)
             table[name] = per_channel[self.channel]
+        if not any(channel.overtone for channel in self.channels):
+            del table["overtone"]
         table |= {"orbit": self.paths.orbit[self.path], "time": self.time}
         for name in ("sigma", "reference_velocity"):
             if not np.isnan(getattr(self, name)).all():

@@ -9,8 +9,8 @@ import pandas as pd
 from gswt.earth.figure import geographic
 from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError, warn
-from gswt.measurements import vocabulary
-from gswt.measurements.rows import RowChecker
+from gswt.measurements import slips, vocabulary
+from gswt.measurements.rows import BadRows, RowChecker
 from gswt.measurements.table import (
     COORDINATES,
     KINDS,
@@ -25,10 +25,10 @@ from gswt.measurements.table import (
 from gswt_kernels import sphere
 
 VALUES = ("velocity", "time", "delay", "phase")
-NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbit")
+NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbit", "overtone")
 WORDS = ("wave", "kind", *LABELS)
 # What gswt itself writes beside the native columns.
-DERIVED = ("distance_km", "predicted_time", "residual")
+DERIVED = ("distance_km", "predicted_time", "residual", "reason", "amplitude", "snr")
 
 MAX_ORBIT = 20
 VELOCITY_RANGE = (0.01, 15.0)
@@ -38,11 +38,12 @@ _ANTIPODAL = 1e-5  # 64 m; nearer than that, rounding chooses the great circle
 Columns = Mapping[str, Any]
 
 
-def from_table(table: Any, *, geocentric: bool = False) -> Measurements:
+def from_table(
+    table: Any, *, geocentric: bool = False, skip_bad_rows: bool = False, trust_units: bool = False
+) -> Measurements:
     """Measurements from a DataFrame, or a dict of columns, laid out as the native table.
 
-    In a dict, a single value stands for a whole column. `geocentric` says that the latitudes
-    are geocentric already.
+    In a dict, a single value stands for a whole column. Keywords are those of `gswt.read`.
     """
     try:
         frame = pd.DataFrame(table)
@@ -50,7 +51,7 @@ def from_table(table: Any, *, geocentric: bool = False) -> Measurements:
         raise InputError(f"The table has no columns of one length ({error}).") from None
     names = native_names([str(heading) for heading in frame.columns], "the table")
     columns = {name: frame.iloc[:, i].array.copy() for i, name in enumerate(names) if name}
-    return from_columns(columns, RowChecker("the table"), geocentric=geocentric)
+    return from_columns(columns, RowChecker("the table"), geocentric, skip_bad_rows, trust_units)
 
 
 def native_names(headings: list[str], place: str) -> list[str | None]:
@@ -62,7 +63,37 @@ def native_names(headings: list[str], place: str) -> list[str | None]:
     return names
 
 
-def from_columns(columns: Columns, rows: RowChecker, *, geocentric: bool) -> Measurements:
+def from_columns(
+    columns: Columns, rows: RowChecker, geocentric: bool, skip_bad_rows: bool, trust_units: bool
+) -> Measurements:
+    skipped, reasons = 0, []
+    while True:
+        try:
+            data = _checked(columns, rows, geocentric, trust_units)
+            break
+        except BadRows as bad:
+            if bad.rows is None or bad.rows.all():
+                raise InputError(str(bad)) from None
+            if not skip_bad_rows:
+                raise InputError(f"{bad} --skip-bad-rows goes on without such rows.") from None
+            kept = ~bad.rows
+            columns, rows = (
+                {name: column[kept] for name, column in columns.items()},
+                rows.only(kept),
+            )
+            skipped += int(bad.rows.sum())
+            reasons.append(f"\n  {bad.rows.sum():,} × {bad}")
+    if skipped:
+        warn(f"{rows.name}: skipped {skipped:,} of {skipped + len(data):,} rows.{''.join(reasons)}")
+    return data
+
+
+def _checked(
+    columns: Columns, rows: RowChecker, geocentric: bool, trust_units: bool
+) -> Measurements:
+    rows.reject_unparsed()
+    if "period" not in columns and "wave" in columns and _all_head_waves(columns["wave"]):
+        columns = {**columns, "period": np.ones(len(columns["wave"]))}  # a nominal 1 s
     value_name = _value_column(columns, rows.name)
     count = len(columns[value_name])
     if not count:
@@ -75,6 +106,8 @@ def from_columns(columns: Columns, rows: RowChecker, *, geocentric: bool) -> Mea
         for name in NUMERIC
         if name in columns
     }
+    slips.reject_fill_values(numbers, rows)
+    slips.check_columns(numbers, rows.name, trust_units)
     for name in COORDINATES:
         check_coordinate(numbers[name], name, rows)
     for name in ("period", "velocity", "time", "sigma", "reference_velocity"):
@@ -82,7 +115,8 @@ def from_columns(columns: Columns, rows: RowChecker, *, geocentric: bool) -> Mea
             _check_positive(numbers[name], name, rows)
     wave, orbit = _waves_and_orbits(columns["wave"], numbers.get("orbit"), rows)
     kind = _kinds(columns["kind"], rows) if "kind" in columns else np.zeros(count, np.int8)
-    channels, channel = _channels(wave, numbers["period"], kind)
+    overtone = _overtones(numbers.get("overtone"), count, rows)
+    channels, channel = _channels(wave, numbers["period"], kind, overtone)
     paths, path = _paths(numbers, orbit, geocentric, rows)
     length = paths.length_km[path]
     time, seconds_per_unit = _times(value_name, numbers, length, channels, channel, rows)
@@ -94,23 +128,31 @@ def from_columns(columns: Columns, rows: RowChecker, *, geocentric: bool) -> Mea
             "Check the units: km/s, seconds and degrees."
         ),
     )
+    sigma = numbers["sigma"] * seconds_per_unit if "sigma" in numbers else absent(count)
+    if "sigma_seconds" in columns:  # from formats whose errors are not in the value's unit
+        sigma = finite_numbers(columns["sigma_seconds"], "weight", rows)
     return Measurements(
         paths,
         channels,
         path,
         channel,
         time,
-        sigma=numbers["sigma"] * seconds_per_unit if "sigma" in numbers else absent(count),
+        sigma=sigma,
         reference_velocity=numbers.get("reference_velocity", absent(count)),
         labels={name: _words(columns[name]) for name in LABELS if name in columns},
     )
 
 
+def _all_head_waves(column: Any) -> bool:
+    words = _words(column).categories
+    return len(words) > 1 and all(word.lower() in ("pn", "sn", "") for word in words)
+
+
 def _value_column(columns: Columns, name: str) -> str:
     if missing := [c for c in (*COORDINATES, "wave", "period") if c not in columns]:
         flags = " and ".join(f"--{column}" for column in missing if column not in COORDINATES)
-        remedy = f", or give {flags}" if flags and missing[0] not in COORDINATES else ""
-        raise InputError(f"{name} has no column {', '.join(missing)}. Add it{remedy}.")
+        remedy = "Add it" if missing[0] in COORDINATES else f"Give {flags}"
+        raise InputError(f"{name} has no column {', '.join(missing)}. {remedy}.")
     values = [column for column in VALUES if column in columns]
     if len(values) != 1:
         raise InputError(
@@ -182,7 +224,9 @@ def _waves_and_orbits(
 ) -> tuple[np.ndarray, np.ndarray]:
     expected = "a wave. Write R for Rayleigh or L for Love"
     parsed, codes = _decode(column, vocabulary.wave_and_orbit, expected, rows)
-    wave = np.array([bool(entry) and entry[0] == "R" for entry in parsed], np.int8)[codes]
+    wave = np.array(
+        [list(WAVE_NAMES).index(entry[0]) if entry else 0 for entry in parsed], np.int8
+    )[codes]
     named = np.array([entry[1] if entry else 0 for entry in parsed], np.int8)[codes]
     orbit = np.maximum(named, 1) if given is None else given
     rows.reject(
@@ -199,12 +243,25 @@ def _waves_and_orbits(
     return wave, orbit.astype(np.int8)
 
 
+def _overtones(given: np.ndarray | None, count: int, rows: RowChecker) -> np.ndarray:
+    if given is None:
+        return np.zeros(count, np.int16)
+    rows.reject(
+        (given < 0) | (given > 100) | (given != np.floor(given)),
+        lambda row: f"overtone is {given[row]:g}. Give 0 for the fundamental mode, or 1 to 100.",
+    )
+    return given.astype(np.int16)
+
+
 def _channels(
-    wave: np.ndarray, period: np.ndarray, kind: np.ndarray
+    wave: np.ndarray, period: np.ndarray, kind: np.ndarray, overtone: np.ndarray
 ) -> tuple[tuple[Channel, ...], np.ndarray]:
-    examples, codes = distinct_rows([period, 2 * wave + kind])
+    examples, codes = distinct_rows([period, 8 * overtone + 2 * wave + kind])
     letters = list(WAVE_NAMES)
-    found = [Channel(letters[wave[i]], float(period[i]), KINDS[kind[i]]) for i in examples]
+    found = [
+        Channel(letters[wave[i]], float(period[i]), KINDS[kind[i]], int(overtone[i]))
+        for i in examples
+    ]
     order = sorted(range(len(found)), key=found.__getitem__)
     return tuple(found[i] for i in order), np.argsort(order).astype(np.int32)[codes]
 
@@ -261,10 +318,10 @@ def _times(
         return length / numbers["reference_velocity"] + value * seconds, seconds
     low, high = prem("R").band
     rows.reject(
-        np.array([not in_band(c.period, prem(c.wave).band) for c in channels])[channel],
+        np.array([not in_band(c.period, prem(c.wave, c.overtone).band) for c in channels])[channel],
         lambda row: (
-            f"a {name} needs a reference, and the built-in PREM covers {low:g} to {high:g} s, "
-            f"not {channels[channel[row]].period:g} s. Add a reference_velocity column."
+            f"a {name} needs a reference, and the built-in PREM covers the fundamental modes at "
+            f"{low:g} to {high:g} s, not {channels[channel[row]]}. Add a reference_velocity column."
         ),
     )
     slowness = np.array([prem(c.wave).slowness(c.period, c.kind) for c in channels])

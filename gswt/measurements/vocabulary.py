@@ -35,6 +35,8 @@ _COLUMNS = {
     "sigma": (["error", "err", "std", "stddev", "uncertainty"], _SECONDS + _SPEED + _RADIANS),
     "kind": ([], ()),
     "orbit": (["iorb", "orb"], ()),
+    "overtone": (["mode", "branch"], ()),
+    "quality": (["class", "qualityclass", "grade"], ()),
     "event": (["eventid", "evid", "eventname", "cmtname"], ()),
     "station": (["sta", "stat", "stationname", "stationcode", "kstnm"], ()),
 }
@@ -43,7 +45,13 @@ _SPELLINGS = {
     for name, (others, _) in _COLUMNS.items()
     for spelling in (name.replace("_", ""), *others)
 }
-_WAVES = {"r": "R", "rayleigh": "R", "l": "L", "g": "L", "love": "L"}
+_FREQUENCY = "period", "frequency, but gswt takes a period in seconds"
+_SLIPS = {"frequency": _FREQUENCY, "freq": _FREQUENCY} | {
+    name: (column, "colatitude, but gswt takes latitude")
+    for column, ends, digit in (("src_lat", _SOURCE, "1"), ("rcv_lat", _RECEIVER, "2"))
+    for name in _ends(ends, ("colat", "colatitude"), digit)
+}
+_WAVES = {"r": "R", "rayleigh": "R", "l": "L", "g": "L", "love": "L", "pn": "Pn", "sn": "Sn"}
 _KINDS = {"phase": "phase", "c": "phase", "group": "group", "u": "group"}
 
 
@@ -62,6 +70,8 @@ def column_names(headings: list[str], place: str) -> list[str | None]:
     names = [column_name(heading) for heading in headings]
     for index, (name, heading) in enumerate(zip(names, headings, strict=True)):
         if name is None:
+            if (slip := _SLIPS.get(_name_and_unit(heading)[0])) and slip[0] not in names:
+                raise InputError(f"{place}: the column '{heading}' holds {slip[1]}. Convert it.")
             continue
         if name in names[:index]:
             first = headings[names.index(name)]
@@ -87,7 +97,7 @@ def wave_and_orbit(word: str) -> tuple[str, int] | None:
 def wave_letter(word: str) -> str:
     parsed = wave_and_orbit(word)
     if parsed is None or parsed[1]:
-        raise InputError(f"--wave {word}: not a wave. Give R (Rayleigh) or L (Love).")
+        raise InputError(f"--wave {word}: not a wave. Give R (Rayleigh), L (Love), Pn or Sn.")
     return parsed[0]
 
 

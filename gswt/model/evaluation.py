@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gswt.earth.figure import points_at
+from gswt.earth.figure import coordinates_of, points_at
 from gswt.errors import InputError
 from gswt.measurements.rows import RowChecker
 from gswt.measurements.table import WAVE_NAMES
@@ -62,7 +62,12 @@ def local_slowness(part: WaveModel, points: np.ndarray, period: np.ndarray) -> n
         terms = part.basis.local_terms(part.coefficients @ response[0], points)
     else:
         terms = part.basis.local_terms(part.coefficients, points) @ response
-    terms[:, 0] += np.stack([part.reference.slowness(period, kind) for kind in part.kinds], axis=-1)
+    if part.reference_map:
+        terms[:, 0, 0] += 1 / part.reference_map.velocity_at(points)
+    else:
+        terms[:, 0] += np.stack(
+            [part.reference.slowness(period, kind) for kind in part.kinds], axis=-1
+        )
     return terms
 
 
@@ -82,52 +87,88 @@ def local_fields(part: WaveModel, points: np.ndarray, period: np.ndarray) -> dic
 def evaluate_grid(
     model: Model, step: float, *, wave: str | None = None, period: float | None = None
 ) -> "xarray.Dataset":
-    """The fields of `evaluate` at the centres of cells `step` degrees wide, following CF."""
-    import xarray
+    """The fields of `evaluate` at the centres of cells `step` degrees wide, following CF.
 
+    The grid of a regional model spans its region.
+    """
     part = model.part(wave)
     period = float(part.checked_period(period))
-    lat, lon = _cell_centres(step)
+    lat, lon = cell_centres(step, footprint(part))
     table = evaluate(model, lat[:, None], lon, wave=part.wave, period=period)
     fields = {
         name: (("lat", "lon"), table[name].to_numpy().reshape(len(lat), -1), _attributes(name))
         for name in table.columns[3:]
     }
-    axes = {
-        "lat": ("lat", lat, _axis("latitude", "degrees_north", "Y", 90)),
-        "lon": ("lon", lon, _axis("longitude", "degrees_east", "X", 180)),
-    }
-    about = {
-        "Conventions": "CF-1.8",
+    about: dict[str, object] = {
         "title": f"{WAVE_NAMES[part.wave]} waves at {period:g} s",
-        "source": f"gswt {__version__}",
-        "node_offset": np.int32(1),  # tells GMT that values are cell centres
         "wave": part.wave,
         "period": period,
-        "step": float(step),
         "reference": part.reference.name,
     }
     for kind in part.kinds:
         about[f"reference_{kind}_velocity"] = float(1 / part.reference.slowness(period, kind))
-    return xarray.Dataset(fields, axes, about)
+    return cf_grid(fields, lat, lon, step, about)
 
 
-def _cell_centres(step: float) -> tuple[np.ndarray, np.ndarray]:
-    if not 0 < step <= 90 or abs(180 / step - round(180 / step)) > 1e-3:
+def cf_grid(
+    fields: dict, lat: np.ndarray, lon: np.ndarray, step: float, about: dict
+) -> "xarray.Dataset":
+    import xarray
+
+    def axis(values: np.ndarray, name: str, units: str, letter: str) -> dict[str, object]:
+        names = {"standard_name": name, "long_name": name, "units": units, "axis": letter}
+        return {**names, "actual_range": np.round(values[[0, -1]] + [-step / 2, step / 2], 9)}
+
+    axes = {
+        "lat": ("lat", lat, axis(lat, "latitude", "degrees_north", "Y")),
+        "lon": ("lon", lon, axis(lon, "longitude", "degrees_east", "X")),
+    }
+    # node_offset tells GMT that values are cell centres.
+    common = {"Conventions": "CF-1.8", "source": f"gswt {__version__}", "node_offset": np.int32(1)}
+    return xarray.Dataset(fields, axes, common | {"step": float(step)} | about)
+
+
+def footprint(part: WaveModel) -> np.ndarray | None:
+    """Points that span a regional model; None for a global one."""
+    if part.basis.is_regional:
+        return part.basis.sites()
+    if (grid := part.reference_map) and (not grid.wraps or np.ptp(grid.lat) < 150):
+        row, column = np.nonzero(np.isfinite(grid.velocity))
+        return points_at(grid.lat[row], grid.lon[column])
+    return None
+
+
+def bounds(points: np.ndarray) -> tuple[float, float, float, float]:
+    """West, east, south and north; east may exceed 180."""
+    lat, lon = coordinates_of(points)
+    turn = np.sort(lon)
+    gaps = np.diff(np.r_[turn, turn[0] + 360])
+    if gaps.max() < 20:  # round a pole or the globe
+        south, north = (
+            (-90 if lat.min() < -80 else lat.min()),
+            (90 if lat.max() > 80 else lat.max()),
+        )
+        return -180, 180, south, north
+    west = turn[(gaps.argmax() + 1) % len(turn)]
+    return west, west + 360 - gaps.max(), lat.min(), lat.max()
+
+
+def cell_centres(step: float, region: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    if not 0 < step <= 90 or (region is None and abs(180 / step - round(180 / step)) > 1e-3):
         raise InputError(f"--grid {step:g}: the step must divide 180°, as 0.5, 1, 2 and 5 do.")
-    count = round(180 / step)
-    if 2 * count**2 > _MAX_GRID_CELLS:
+    west, east, south, north = (-180, 180, -90, 90) if region is None else bounds(region)
+    if (east - west) * (north - south) / step**2 > _MAX_GRID_CELLS:
         raise InputError(
             f"--grid {step:g} means over {_MAX_GRID_CELLS:,} cells. "
             "Use a wider step, or --points for the area of interest."
         )
-    centres = (np.arange(2 * count) + 0.5) * 180 / count
-    return centres[:count] - 90, centres - 180
 
+    def centres(low: float, high: float, origin: float) -> np.ndarray:
+        first, last = np.floor((low - origin) / step + 1e-3), np.ceil((high - origin) / step - 1e-3)
+        return np.round(origin + (np.arange(first, max(last, first + 1)) + 0.5) * step, 10)
 
-def _axis(name: str, units: str, axis: str, limit: float) -> dict[str, object]:
-    names = {"standard_name": name, "long_name": name, "units": units, "axis": axis}
-    return {**names, "actual_range": np.array([-limit, limit], float)}
+    lat = centres(south, north, -90)
+    return lat[np.abs(lat) <= 90], centres(west, east, -180)
 
 
 def _attributes(name: str) -> dict[str, str]:

@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from gswt.bases.frequency import FrequencyBasis
-from gswt.bases.splines import SplineBasis
-from gswt.earth.reference import ReferenceCurve, in_band
+from gswt.bases.basis import Basis
+from gswt.bases.frequency import FrequencyBasis, frequency_basis
+from gswt.bases.harmonics import HarmonicBasis
+from gswt.earth.reference import ReferenceCurve, in_band, prem
 from gswt.errors import InputError
 from gswt.measurements.table import WAVE_NAMES, Channel, Source
 from gswt.measurements.vocabulary import wave_letter
+from gswt.model.gridded import GriddedMap
+from gswt.model.theory import Theory
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,17 @@ class Fit:
     residual_variance: float | None  # Σ r² / Σ (observed - reference)²; None if that is 0/0
     chi2: float  # χ² / n_effective
     rms: float  # seconds
+    overtone: int = 0
+
+
+class Static(NamedTuple):
+    """A time that is added to predictions for one station, event or distance."""
+
+    period: float
+    kind: str
+    type: str  # station, event or distance
+    name: str  # a label, "lat lon", or a distance in km to interpolate between
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +50,26 @@ class WaveModel:
 
     wave: str
     kinds: tuple[str, ...]  # of velocity that it gives; a map gives only the kind measured
-    basis: SplineBasis
+    basis: Basis
     frequencies: FrequencyBasis
     reference: ReferenceCurve
     coefficients: np.ndarray
     solve: Mapping[str, Any] = field(default_factory=dict)  # damping, iterations, residual...
+    theory: Theory = field(default_factory=Theory)
+    overtone: int = 0
+    reference_map: GriddedMap | None = None  # takes the place of the curve, which is then its mean
+    statics: tuple[Static, ...] = ()
+
+    @property
+    def standard(self) -> ReferenceCurve:
+        """PREM's curve for this wave."""
+        return prem(self.wave, self.overtone)
+
+    def wavelength(self, channel: Channel) -> float:
+        """In km. A map of group velocity knows no phase velocity, so it borrows PREM's if it can."""
+        borrowed = "phase" not in self.kinds and in_band(channel.period, self.standard.band)
+        curve = self.standard if borrowed else self.reference
+        return float(channel.period / curve.slowness(channel.period))
 
     @property
     def band(self) -> tuple[float, float]:
@@ -52,6 +82,13 @@ class WaveModel:
     def describe_band(self) -> str:
         low, high = self.band
         return f"{low:g} s" if f"{low:g}" == f"{high:g}" else f"{low:g} to {high:g} s"
+
+    def kind_index(self, kind: str | None) -> int:
+        if kind not in (None, *self.kinds):
+            raise InputError(
+                f"--kind {kind}: this model gives {' and '.join(self.kinds)} velocity."
+            )
+        return self.kinds.index(kind) if kind else 0
 
     def checked_period(self, period: ArrayLike | None) -> np.ndarray:
         """`period` if it is in the band; a map's own if None."""
@@ -72,6 +109,11 @@ class WaveModel:
         """Each channel's reference slowness, and its weights on the frequency functions."""
         for channel in channels:
             self.checked_period(channel.period)
+            if channel.overtone != self.overtone:
+                raise InputError(
+                    f"A model of overtone {self.overtone} cannot predict {channel}. "
+                    f"Select with --overtone {self.overtone}."
+                )
             if channel.kind not in self.kinds:
                 raise InputError(
                     f"A map of {self.kinds[0]} velocity cannot predict {channel.kind} data. "
@@ -87,7 +129,7 @@ class WaveModel:
 class Model:
     """A map or a dispersion model, from `gswt.invert`, `gswt.invert_map` or `gswt.load`.
 
-    Public: `waves`, `band(wave)`, `fits` and `damping`.
+    Public: `waves`, `band(wave)`, `fits`, `damping` and `statics`.
     """
 
     parts: tuple[WaveModel, ...]
@@ -108,6 +150,12 @@ class Model:
         """The damping used for each wave, in a form that `damping=` takes."""
         return {part.wave: part.solve["damping"] for part in self.parts if "damping" in part.solve}
 
+    @property
+    def statics(self) -> pd.DataFrame:
+        """Station, event and distance terms: wave, period, kind, type, name and seconds."""
+        rows = [(part.wave, *static) for part in self.parts for static in part.statics]
+        return pd.DataFrame(rows, columns=["wave", *Static._fields])
+
     def band(self, wave: str | None = None) -> tuple[float, float]:
         """The shortest and longest period in seconds."""
         return self.part(wave).band
@@ -115,7 +163,7 @@ class Model:
     def part(self, wave: str | None) -> WaveModel:
         if wave is None:
             if len(self.parts) > 1:
-                raise InputError("The model has both waves. Give --wave R or --wave L.")
+                raise InputError("The model has several waves. Give --wave, such as R or L.")
             return self.parts[0]
         letter = wave_letter(wave)
         if letter not in self.waves:
@@ -124,3 +172,12 @@ class Model:
                 f"{WAVE_NAMES[self.waves[0]]} waves. Select those with --wave {self.waves[0]}."
             )
         return self.parts[self.waves.index(letter)]
+
+
+def gridded_model(grid: GriddedMap, channel: Channel, source: Source) -> Model:
+    """A map that is all reference."""
+    frequencies = frequency_basis([channel.period])
+    mean = ReferenceCurve(grid.name, frequencies.band, (grid.mean_slowness(),))
+    nothing = HarmonicBasis(0), frequencies, mean, np.zeros((1, 1, 1))
+    part = WaveModel(channel.wave, (channel.kind,), *nothing, reference_map=grid)
+    return Model((part,), sources=(source,))

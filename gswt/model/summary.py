@@ -7,18 +7,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gswt.earth.reference import in_band, prem
-from gswt.model.evaluation import local_slowness
+from gswt.bases.regions import enclosing_cap
+from gswt.earth.reference import in_band
+from gswt.model.evaluation import footprint, local_slowness
 from gswt.model.model import Model, WaveModel
 from gswt_kernels import sphere
 
 _AVERAGING_POINTS = 20_000
 
 
-def even_points(count: int) -> np.ndarray:
-    """Equal-area points on a Fibonacci spiral."""
-    index = np.arange(count)
-    return sphere.unit_vectors(np.arcsin(1 - (2 * index + 1) / count), index * np.pi * (3 - 5**0.5))
+def averaging_points(part: WaveModel, count: int = _AVERAGING_POINTS) -> np.ndarray:
+    """Equal-area points over the globe, or over a regional model's region."""
+    if (region := footprint(part)) is None:
+        return sphere.even_points(count)
+    points = sphere.cap_points(*enclosing_cap(region), count)
+    points = points[part.basis.covers(points)]
+    return (
+        points[np.isfinite(part.reference_map.velocity_at(points))]
+        if part.reference_map
+        else points
+    )
 
 
 def curve_periods(part: WaveModel, periods: ArrayLike | None, count: int = 25) -> np.ndarray:
@@ -38,12 +46,12 @@ def global_average(
     """
     part = model.part(wave)
     periods = curve_periods(part, periods)
-    points = even_points(_AVERAGING_POINTS)
+    points = averaging_points(part)
     means = np.array(
         [np.mean(1 / local_slowness(part, points, t[None])[:, 0], axis=0) for t in periods]
     )
     table = {"period": periods}
-    curve = prem(part.wave)
+    curve = part.standard
     for kind, mean in zip(part.kinds, means.T, strict=True):
         standard = np.where(in_band(periods, curve.band), 1 / curve.slowness(periods, kind), np.nan)
         table[f"{kind}_velocity"] = mean
@@ -60,7 +68,7 @@ def strength_and_roughness(part: WaveModel, periods: np.ndarray) -> dict[str, np
     result = {}
     for name, blocks in (("strength", mass), ("roughness", stiffness)):
         product = sum(blocks[:, j] @ flat[neighbours[:, j]] for j in range(blocks.shape[1]))
-        squares = np.sum(flat * product, axis=0).reshape(relative.shape[1:])
+        squares = np.sum(flat * product, axis=0).reshape(relative.shape[1:]) / part.basis.share
         result[name] = np.sqrt(np.maximum(squares[0], 0))
         for rank, order in enumerate(part.basis.orders):
             result[f"{name}{order}"] = np.sqrt(squares[2 * rank + 1 : 2 * rank + 3].sum(axis=0))
@@ -79,6 +87,9 @@ def describe(model: Model) -> dict[str, Any]:
                 "frequency_functions": part.frequencies.size,
                 "unknowns": part.coefficients.size,
                 "reference": part.reference.name,
+                "theory": part.theory.name,
+                "overtone": part.overtone,
+                "regional": part.basis.is_regional,
                 **part.solve,
             }
             for part in model.parts

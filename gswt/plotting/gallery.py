@@ -26,7 +26,7 @@ def draw_gallery(model: Model, truth: Model, data: Measurements, folder: Path) -
         "maps.png": lambda: _beside_truth(model, truth),
         "curves.png": lambda: dispersion_curves(tibet, "Dispersion at 32°N 90°E"),
         "residuals.png": lambda: residual_figure(model, data, predict(model, data)),
-        "stations.png": lambda: survey_map(data, World()),
+        "stations.png": lambda: survey_map(data),
     }
     for name in tracked(list(figures), "Drawing"):
         save_figure(figures[name](), folder / name)

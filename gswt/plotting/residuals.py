@@ -5,6 +5,7 @@ from cmcrameri import cm
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from gswt.forward.background import background_times
 from gswt.forward.prediction import Prediction, reference_times
 from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.model.model import Model
@@ -18,7 +19,7 @@ def residual_figure(model: Model, data: Measurements, prediction: Prediction) ->
     grid = figure.subplots(len(data.waves), 2 + by_period, squeeze=False)
     for wave, row in zip(data.waves, grid, strict=True):
         own, colour = data.of_wave(wave), WAVE_COLOURS[wave]
-        before = own.time - reference_times(model.part(wave), own)
+        before = own.time - reference_times(own, background_times(model.part(wave), own))
         after = prediction.residual[data.rows_of_wave(wave)]
         reach = max(np.percentile(np.abs(before), 97), 1e-6)
         bins = np.linspace(-reach, reach, 81)

@@ -7,7 +7,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from gswt.files import FilePath, check_output, replacing
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
-WAVE_COLOURS = {"L": "#c0452b", "R": "#1f5fa6"}
+WAVE_COLOURS = {"L": "#c0452b", "R": "#1f5fa6", "Pn": "#2a7f62", "Sn": "#7b3294"}
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from numpy.polynomial import Polynomial
 
 from gswt.earth.surface import coastlines
+from gswt_kernels.sphere import even_points
 
 _HEIGHT = Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
 
@@ -15,6 +16,11 @@ _HEIGHT = Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796]
 @dataclass(frozen=True)
 class World:
     centre: float = 180.0  # longitude
+    figure_size = (9, 5.4)
+    stick_length = 0.17  # the page is 5.4 wide
+
+    def stick_points(self) -> np.ndarray:
+        return even_points(900)
 
     def project(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
         """Page coordinates [..., 2]."""

@@ -44,9 +44,13 @@ def synthesize(
 def _channels(truth: Model, size: survey.Size) -> list[Channel]:
     channels = []
     for part in truth.parts:
+        if part.wave not in survey.COUNTS:
+            raise InputError(f"The survey has Love and Rayleigh waves only, not {part.wave}.")
         inside = [period for period in size.periods if in_band(period, part.band)]
         periods = [part.band[0]] if part.is_map else inside or part.band
-        channels += [Channel(part.wave, float(period), part.kinds[0]) for period in periods]
+        channels += [
+            Channel(part.wave, float(period), part.kinds[0], part.overtone) for period in periods
+        ]
     return channels
 
 
@@ -74,12 +78,13 @@ def empty_survey(
     minor[np.arange(size.events), minor.argmax(axis=1)] = np.maximum(minor.max(axis=1), marginal)
     rankings = [np.argsort(-scores.ravel()).astype(np.int32) for scores in (minor, both)]
 
-    picks, sigmas = [], []
-    for wave, period, _ in channels:
+    picks, sigmas, qualities = [], [], []
+    for wave, period, *_ in channels:
         row = np.abs(np.log(survey.PERIODS / period)).argmin()
         count = round(size.share * survey.COUNTS[wave][row])
         picks.append(rankings[int(period >= survey.MAJOR_ARCS_FROM)][:count])
         quality = np.searchsorted(_QUALITY_SHARES, np.arange(count) / count)
+        qualities.append(quality.astype(np.int8))
         sigmas.append(survey.PHASE_ERRORS[wave][row, quality] * survey.PERIODS[row] / (2 * np.pi))
     path, used = pd.factorize(np.concatenate(picks))
     arc, event, station = np.unravel_index(used, both.shape)
@@ -93,6 +98,7 @@ def empty_survey(
         sigma=np.concatenate(sigmas),
         reference_velocity=absent(len(path)),
         labels={
+            "quality": pd.Categorical.from_codes(np.concatenate(qualities), list("ABC")),
             "event": pd.Categorical.from_codes(event, [f"E{i:05}" for i in range(size.events)])[
                 path
             ],

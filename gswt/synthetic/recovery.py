@@ -7,7 +7,7 @@ import pandas as pd
 
 from gswt.model.evaluation import local_slowness
 from gswt.model.model import Model
-from gswt.model.summary import even_points
+from gswt_kernels.sphere import even_points
 
 
 def recovery(model: Model, truth: Model, periods: Sequence[float]) -> pd.DataFrame:

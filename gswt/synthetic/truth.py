@@ -23,7 +23,7 @@ def random_model(basis_name: str, random: np.random.Generator) -> Model:
     The strength at each period is about GDM52's. Rayleigh waves have smooth 2ζ anisotropy.
     """
     basis = make_basis(basis_name)
-    knots = basis.knots
+    knots = basis.sites()
     finest = 1.6 / basis.spacing
     nearby = sphere.normalised(knots + 0.6 * basis.spacing * random.normal(size=(40, *knots.shape)))
     land = is_land(*coordinates_of(nearby)).mean(axis=0)

@@ -30,7 +30,7 @@ def factorise(
     bands = jnp.zeros((2, count, block, block, terms, terms), jnp.float32)
     bands = bands.at[side, row // block, row % block, other % block].add(values, mode="drop")
     bands = bands.transpose(0, 1, 2, 4, 3, 5).reshape(2, count, size, size)
-    typical = values[:, 0, 0, 0].mean()
+    typical = values[:, :, 0, 0].max(axis=1).mean()
     padding = jnp.arange(count * size).reshape(count, size) >= columns * terms
     extra = (typical * (shift + padding)).astype(jnp.float32)
     identity = jnp.eye(size, dtype=jnp.float32)

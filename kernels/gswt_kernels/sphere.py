@@ -105,3 +105,22 @@ def packed(paths: Arcs) -> Array:
 def unpacked(fields: Array) -> Arcs:
     """From [field, path], the layout in which a tile's paths vectorise."""
     return Arcs(fields[0:3].T, fields[3:6].T, fields[6:9].T, *fields[9:])
+
+
+def walked(start: Array, distance: Array, azimuth: Array) -> Array:
+    """The points at those distances and azimuths from `start`."""
+    xp = namespace(start, distance, azimuth)
+    north, east = north_east(start)
+    ahead = xp.cos(azimuth)[..., None] * north + xp.sin(azimuth)[..., None] * east
+    return xp.cos(distance)[..., None] * start + xp.sin(distance)[..., None] * ahead
+
+
+def cap_points(centre: Array, radius: float, count: int) -> Array:
+    """Equal-area points within `radius` of `centre`, on a Fibonacci spiral."""
+    index = np.arange(count)
+    distance = 2 * np.arcsin(np.sin(radius / 2) * np.sqrt((index + 0.5) / count))
+    return walked(centre, distance, index * np.pi * (3 - 5**0.5))
+
+
+def even_points(count: int) -> Array:
+    return cap_points(np.array([0.0, 0.0, 1.0]), np.pi, count)

@@ -42,7 +42,7 @@ def ray_table(spacing: float, orders: tuple[int, ...]) -> np.ndarray:
     return np.pad(np.cumsum(np.sum(terms, axis=-1), axis=-1), ((0, 0), (0, 0), (1, 0)))
 
 
-def _disc_quadrature(spacing: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+def disc_quadrature(spacing: float, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Radii over a spline's support and their shares of the sphere's area."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     radii = spacing * np.concatenate([(nodes + 1) / 2, (nodes + 3) / 2])
@@ -51,7 +51,7 @@ def _disc_quadrature(spacing: float, count: int) -> tuple[np.ndarray, np.ndarray
 
 def spline_mean(spacing: float) -> float:
     """The mean of one spline over the sphere."""
-    radii, areas = _disc_quadrature(spacing, 16)
+    radii, areas = disc_quadrature(spacing, 16)
     return float(areas @ profile(radii / spacing))
 
 
@@ -61,7 +61,7 @@ def pair_tables(spacing: float, order: int, gaps: np.ndarray) -> tuple[np.ndarra
     F is a spline of spin `order`. Both knots lie on the equator, so their frames are parallel
     along the geodesic between them and both means are real.
     """
-    radii, areas = _disc_quadrature(spacing, 12)
+    radii, areas = disc_quadrature(spacing, 12)
     bearings = (np.arange(32) + 0.5) * np.pi / 32  # half the disc: the other half mirrors it
     ring = np.sin(radii)[:, None]
     parts = np.cos(radii)[:, None], ring * np.cos(bearings), ring * np.sin(bearings)

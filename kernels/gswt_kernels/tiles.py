@@ -78,7 +78,9 @@ def add_gram(total: Array, tiles: Tiles, weight: Array, *, group: int) -> Array:
 
 def add_gram_diagonal(total: Array, tiles: Tiles, weight: Array, *, group: int) -> Array:
     """total + the diagonal of Gᵀ W G, as [column, term]."""
-    return add_adjoint(total, Tiles(tiles.values**2, tiles.columns), weight, group=group)
+    return add_adjoint(
+        total, Tiles(tiles.values.astype(jnp.float32) ** 2, tiles.columns), weight, group=group
+    )
 
 
 def add_misfit_gradient(

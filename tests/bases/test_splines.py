@@ -5,8 +5,8 @@ from scipy.spatial import ConvexHull
 import gswt
 from gswt.bases.frequency import frequency_basis
 from gswt.bases.names import make_basis
-from gswt.model.summary import even_points
 from gswt_kernels import sphere
+from gswt_kernels.sphere import even_points
 from helpers import paper_basis, random_points
 
 

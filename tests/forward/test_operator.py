@@ -9,11 +9,10 @@ from scipy.spatial.transform import Rotation
 
 import gswt
 from gswt.bases.names import make_basis
-from gswt.forward.operator import ray_operator
 from gswt.forward.sampler import path_integrals
 from gswt.measurements.table import Paths
 from gswt_kernels import sphere, tiles
-from helpers import paper_basis, paths_between, random_paths, random_points
+from helpers import dense, operator_of, paper_basis, paths_between, random_paths, random_points
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -33,24 +32,14 @@ AWKWARD = {
 }
 
 
-def dense(operator):
-    """G[path, column, term], read out of the tiles."""
-    matrix = np.zeros((operator.n_paths + 1, *operator.shape))
-    for slab in operator.slabs:
-        stored = jax.device_get(operator.tiles(slab))
-        for members, values, columns in zip(slab.members, *stored, strict=True):
-            matrix[members[:, None], columns] = values.transpose(2, 0, 1)
-    return matrix[:-1]
-
-
 @pytest.mark.parametrize("name", ["splines:42", "splines:362", "splines:1442"])
 def test_tiles_agree_with_dense_sampling_for_every_term(name):
     basis = make_basis(name, (2, 4, 8))
     ends = np.array(list(AWKWARD.values()), float).T
     paths = Paths(*ends[:4], ends[4].astype(int))
-    found = dense(ray_operator(basis, paths))
+    found = dense(operator_of(basis, paths))
     for index, label in enumerate(AWKWARD):
-        alone = dense(ray_operator(basis, paths[[index]]))[0]
+        alone = dense(operator_of(basis, paths[[index]]))[0]
         np.testing.assert_allclose(alone, found[index], atol=1e-6, err_msg=label)
         step = basis.spacing / (200 if paths.length_km[index] < 500 else 12)
         sampled = path_integrals(paths[[index]], partial(paper_basis, basis), step)[0]
@@ -64,7 +53,7 @@ def case():
     basis = make_basis("splines:162", (2,))
     paths = random_paths(2500, orbit=np.random.default_rng(0).choice([1, 1, 1, 2, 3], 2500))
     with jax.enable_x64(True):
-        return basis, paths, ray_operator(basis, paths)
+        return basis, paths, operator_of(basis, paths)
 
 
 def test_no_knot_is_left_out_of_a_tile(case):

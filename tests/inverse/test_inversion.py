@@ -126,6 +126,6 @@ def test_a_singular_system_is_an_error(noisy):
 
 def test_a_check_that_cannot_fit_is_refused_beforehand(noisy, monkeypatch):
     monkeypatch.setattr("gswt.runtime.free_memory", lambda: 1.2e9)
-    monkeypatch.setattr("gswt.inverse.job.ray_operator", None)
+    monkeypatch.setattr("gswt.inverse.job.forward_for", None)
     with pytest.raises(gswt.InputError, match=r"Cholesky.*would not fit in memory.*--check"):
         gswt.invert(noisy, damping=1e4, check=True)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import gswt
-from gswt.inverse import inversion
+from gswt.inverse import solving
 from gswt.inverse.checkpoint import Checkpoint
 from helpers import FIXTURES
 
@@ -194,13 +194,13 @@ def test_a_gpu_gives_the_same_model(data, expected):
 
 
 def test_the_cg_loop_makes_no_implicit_transfer(data, expected, monkeypatch):
-    solve_cg = inversion.solve_cg
+    solve_cg = solving.solve_cg
 
     def guarded(*arguments):
         with jax.transfer_guard("disallow"):
             return solve_cg(*arguments)
 
-    monkeypatch.setattr(inversion, "solve_cg", guarded)
+    monkeypatch.setattr(solving, "solve_cg", guarded)
     monkeypatch.setattr("gswt.runtime.lanes", lambda: 1)  # the guard is per thread
     monkeypatch.setattr(Checkpoint, "keep", lambda *_: None)
     assert_same(gswt.invert(data, **OPTIONS), expected)

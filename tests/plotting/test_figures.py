@@ -4,9 +4,9 @@ from matplotlib.collections import LineCollection, QuadMesh
 
 import gswt
 from gswt.earth.figure import coordinates_of
-from gswt.model.summary import even_points
 from gswt.plotting.maps import velocity_map
 from gswt.plotting.world import World
+from gswt_kernels.sphere import even_points
 from helpers import random_model
 
 
@@ -45,6 +45,7 @@ def test_fast_is_blue_and_sticks_lie_along_the_fast_direction():
         (["model.h5"], "--path -10 20 30 -40 --orbit 2", "curves"),
         (["model.h5", "data.csv"], "", "residuals"),
         (["data.csv"], "--centre 0", "stations"),
+        ([], "--path 10 20 -30 100 --orbit 2 --period 100", "kernel"),
     ],
 )
 def test_each_figure_is_drawn(cli, tiny, files, flags, figure):

@@ -1,0 +1,188 @@
+"""Spherical harmonics: real ones for the isotropic term, spin-weighted ones for anisotropy.
+
+Column l² + l + m holds degree l and order m. The isotropic functions are 4π-normalised without the
+Condon-Shortley phase, cos mφ for m ≥ 0 and sin |m|φ for m < 0. The nζ term's complex coefficient
+multiplies √(2l+1) d^l_mn(θ) exp(imφ), which exists from l = n on.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from gswt.bases.basis import Basis, Carrier
+from gswt.bases.splines import SplineBasis
+from gswt.bases.terms import rotation_blocks
+from gswt_kernels import sphere, spline_tables
+
+_VALUES_AT_ONCE = 4_000_000
+
+
+def wigner_rows(colatitude: np.ndarray, degree: int, spin: int) -> Iterator[np.ndarray]:
+    """√(2l+1) d^l_mn as [point, m from -l to l], for l = 0 ... `degree`."""
+    from scipy.special import gammaln
+
+    m = np.arange(-degree, degree + 1)
+    first, plus, minus = np.maximum(abs(m), spin), abs(m + spin), abs(m - spin)
+    half = colatitude[:, None] / 2
+    size = np.exp((gammaln(2 * first + 1) - gammaln(plus + 1) - gammaln(minus + 1)) / 2)
+    seed = size * np.cos(half) ** plus * np.sin(half) ** minus
+    cosine, before, now = np.cos(2 * half), np.zeros_like(seed), np.zeros_like(seed)
+    for n in range(degree + 1):
+        now = np.where(first == n, seed, now)
+        yield np.sqrt(2 * n + 1) * now[:, degree - n : degree + n + 1]
+        lower, upper = (
+            np.sqrt(np.maximum((j * j - m * m), 0) * max(j * j - spin**2, 0)) for j in (n, n + 1)
+        )
+        ahead = (2 * n + 1) * ((n + 1) * cosine - m * spin / max(n, 1)) * now
+        ahead -= (n + 1) / max(n, 1) * lower * before
+        before, now = now, ahead / np.where(upper > 0, upper, np.inf)
+
+
+def gauss_grid(rings: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points and area shares that integrate every harmonic below degree 2 `rings` exactly."""
+    height, weight = np.polynomial.legendre.leggauss(rings)
+    points = sphere.unit_vectors(np.arcsin(height)[:, None], np.arange(2 * rings) * np.pi / rings)
+    return points.reshape(-1, 3), np.repeat(weight / (4 * rings), 2 * rings)
+
+
+@dataclass(frozen=True, eq=False)
+class HarmonicBasis(Basis):
+    degree: int
+    orders: tuple[int, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return (self.degree + 1) ** 2
+
+    @property
+    def spacing(self) -> float:  # type: ignore[override]
+        return float(np.sqrt(8 * np.pi / np.sqrt(3) / max(self.size, 16)))
+
+    @property
+    def share(self) -> float:
+        return 1.0
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return np.sqrt(np.arange(self.size)).astype(int)
+
+    def describe(self) -> str:
+        return f"spherical harmonics to degree {self.degree}"
+
+    def functions(self, points: np.ndarray, spin: int) -> np.ndarray:
+        """[point, column]."""
+        lat, lon = sphere.lat_lon(points)
+        rings, ring = np.unique(lat.round(14), return_inverse=True)
+        radial = np.hstack(list(wigner_rows(np.pi / 2 - rings, self.degree, spin)))
+        m = np.arange(self.size) - self.degrees * (self.degrees + 1)
+        return radial[ring] * self._waves(lon, spin)[:, m + self.degree]
+
+    def _waves(self, lon: np.ndarray, spin: int) -> np.ndarray:
+        m = np.arange(-self.degree, self.degree + 1)
+        waves = np.exp(1j * lon[:, None] * m)
+        return waves if spin else np.where(m < 0, -waves.imag, waves.real) * np.where(m, 2**0.5, 1)
+
+    def _sum(self, coefficients: np.ndarray, points: np.ndarray, spin: int) -> np.ndarray:
+        # Grids have few latitudes, so the sum over degree is made once for each.
+        lat, lon = sphere.lat_lon(points)
+        rings, ring = np.unique(lat.round(14), return_inverse=True)
+        by_order = np.zeros(
+            (len(rings), 2 * self.degree + 1, coefficients.shape[1]), coefficients.dtype
+        )
+        for n, row in enumerate(wigner_rows(np.pi / 2 - rings, self.degree, spin)):
+            own = coefficients[n * n : (n + 1) ** 2]
+            by_order[:, self.degree - n : self.degree + n + 1] += row[..., None] * own
+        return np.einsum("pm,pmc->pc", self._waves(lon, spin), by_order[ring])
+
+    def local_terms(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        flat = coefficients.reshape(self.size, self.n_terms, -1)
+        result = np.empty((len(points), *flat.shape[1:]))
+        step = max(1, _VALUES_AT_ONCE // (2 * self.degree + 1) // flat.shape[2])
+        for start in range(0, len(points), step):
+            own, some = result[start : start + step], points[start : start + step]
+            own[:, 0] = self._sum(flat[:, 0], some, 0)
+            for cos, order in zip(range(1, self.n_terms, 2), self.orders, strict=True):
+                local = self._sum(flat[:, cos] + 1j * flat[:, cos + 1], some, order)
+                own[:, cos], own[:, cos + 1] = local.real, local.imag
+        return result.reshape(len(points), *coefficients.shape[1:])
+
+    def local_blocks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        blocks = rotation_blocks([self.functions(points, n) for n in (0, *self.orders)])
+        return np.broadcast_to(np.arange(self.size, dtype=np.int32), blocks.shape[:2]), blocks
+
+    def fit(self, field: Callable[[np.ndarray], np.ndarray], rings: int = 0) -> np.ndarray:
+        """By quadrature on `rings` latitudes: enough of them keep finer detail from aliasing."""
+        rings = max(rings, 2 * self.degree + 2)
+        points, weight = gauss_grid(rings)
+        values = field(points)
+        flat = (
+            values.reshape(rings, 2 * rings, self.n_terms, -1)
+            * weight[:: 2 * rings, None, None, None]
+        )
+        lat, lon = sphere.lat_lon(points)
+        result = np.zeros((self.size, *flat.shape[2:]))
+        for rank, order in enumerate((0, *self.orders)):
+            own = flat[:, :, 2 * rank - 1] + 1j * flat[:, :, 2 * rank] if order else flat[:, :, 0]
+            by_order = self._waves(lon[: 2 * rings], order).conj().T @ own
+            rows = wigner_rows(np.pi / 2 - lat[:: 2 * rings], self.degree, order)
+            found = np.vstack([
+                np.einsum("rm,rmc->mc", row, by_order[:, self.degree - n : self.degree + n + 1])
+                for n, row in enumerate(rows)
+            ])  # fmt: skip
+            result[:, max(0, 2 * rank - 1)] = found.real
+            if order:
+                result[:, 2 * rank] = found.imag
+        return result.reshape(self.size, *values.shape[1:])
+
+    def means(self) -> np.ndarray:
+        return (self.degrees == 0) * 1.0
+
+    def sites(self) -> np.ndarray:
+        return sphere.even_points(3 * max(self.size, 100))
+
+    def unused(self) -> np.ndarray:
+        return self.degrees[:, None] < np.array([0, *np.repeat(self.orders, 2)])
+
+    @cached_property
+    def inner_products(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        n = self.degrees[:, None]
+        # Unused coefficients get a cost too, which holds them at zero.
+        slopes = [np.where(n < spin, 1.0, n * (n + 1) - spin**2) for spin in (0, *self.orders)]
+        mass = rotation_blocks([np.ones_like(slope) for slope in slopes])
+        return np.arange(self.size, dtype=np.int32)[:, None], mass, rotation_blocks(slopes)
+
+    def carrier(self) -> Carrier:
+        """A harmonic is a spline convolved with itself, up to a factor; a Gauss grid does the sum."""
+        rings = 2 * self.degree + 12
+        knots, weight = gauss_grid(rings)
+        spacing = 1.5 * np.pi / rings
+        radii, areas = spline_tables.disc_quadrature(spacing, 24)
+        profile = areas * spline_tables.profile(radii / spacing)
+        matrices = []
+        for spin in (0, *self.orders):
+            rows = enumerate(wigner_rows(radii, self.degree, spin))
+            gain = [
+                profile @ row[:, n + spin] / np.sqrt(2 * n + 1) if n >= spin else 1
+                for n, row in rows
+            ]
+            dtype = np.complex64 if spin else np.float32
+            parts = [
+                (
+                    self.functions(knots[some], spin)
+                    * weight[some, None]
+                    / np.array(gain)[self.degrees]
+                ).astype(dtype)
+                for some in np.array_split(np.arange(len(knots)), rings // 4)
+            ]
+            matrices.append(np.vstack(parts))
+        return Carrier(SplineBasis(knots, spacing, self.orders), matrices=tuple(matrices))
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return {"type": "harmonics", "degree": self.degree, "orders": self.orders}, {}
+
+    @classmethod
+    def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        return cls(about["degree"], tuple(about["orders"]))

@@ -1,0 +1,94 @@
+"""What splines and nodes share: functions that each live round one knot."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gswt.bases.basis import Basis
+from gswt.bases.terms import north_turn, rotation_blocks
+
+_POINTS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class LocalBasis(Basis):
+    """δp(x, ζ) = Σ f_i(x) [u_i + Σ_n (a_in cos nζ_i + b_in sin nζ_i)] (Ekström 2011, eqs 20-21).
+
+    ζ_i is the azimuth ζ carried in parallel from x to knot i.
+    """
+
+    knots: np.ndarray  # unit vectors
+    spacing: float
+    orders: tuple[int, ...] = ()
+
+    @abstractmethod
+    def _shapes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The knots whose functions reach each point, and their values: both [point, j]."""
+
+    @property
+    def size(self) -> int:
+        return len(self.knots)
+
+    @property
+    def share(self) -> float:
+        share = self.size * np.sqrt(3) / 2 * self.spacing**2 / (4 * np.pi)
+        return 1.0 if share > 0.98 else float(share)
+
+    def sites(self) -> np.ndarray:
+        return self.knots
+
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        return self.tree.query(points)[0] < 0.75 * self.spacing
+
+    def local_terms(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        result = np.empty((len(points), *coefficients.shape[1:]))
+        step = max(1, _POINTS_AT_ONCE * 16 // max(16, coefficients[0, 0].size))
+        for start in range(0, len(points), step):
+            own = result[start : start + step]
+            neighbours, factors = self._factors(points[start : start + step])
+            own[:, 0] = np.einsum("pj,pj...->p...", factors[0], coefficients[neighbours, 0])
+            for cos, factor in zip(range(1, self.n_terms, 2), factors[1:], strict=True):
+                pair = coefficients[:, cos] + 1j * coefficients[:, cos + 1]
+                local = np.einsum("pj,pj...->p...", factor, pair[neighbours])
+                own[:, cos], own[:, cos + 1] = local.real, local.imag
+        return result
+
+    def local_blocks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        neighbours, factors = self._factors(points)
+        return neighbours, rotation_blocks(factors)
+
+    def _factors(self, points: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        neighbours, shape = self._shapes(points)
+        return neighbours, [shape, *(shape * t for t in self.turns(neighbours, points, shape != 0))]
+
+    def turns(
+        self, neighbours: np.ndarray, points: np.ndarray, used: np.ndarray
+    ) -> list[np.ndarray]:
+        """For each order n, exp(i n τ): τ is the azimuth at a point of its neighbours' north."""
+        if not self.orders:
+            return []
+        origins = np.where(used[..., None], self.knots[neighbours], points[:, None])
+        turn = north_turn(origins, points[:, None])
+        return [turn**order for order in self.orders]
+
+    @cached_property
+    def tree(self) -> Any:
+        from scipy.spatial import cKDTree
+
+        return cKDTree(self.knots)
+
+
+def within(tree: Any, points: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """The tree's points within `reach` of each of `points`, and their distances.
+
+    Short lists are padded with the nearest, at distance `reach`.
+    """
+    chord = 2 * np.sin(min(reach, 3.1) / 2)
+    most = max(1, tree.query_ball_point(points, chord, return_length=True).max())
+    chords, neighbours = tree.query(points, k=range(1, most + 1))
+    beyond = chords >= chord
+    neighbours = np.where(beyond, neighbours[:, :1], neighbours).astype(np.int32)
+    return neighbours, np.where(beyond, reach, 2 * np.arcsin(np.minimum(chords, chord) / 2))

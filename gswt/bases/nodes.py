@@ -1,0 +1,102 @@
+"""Triangulated nodes with linear interpolation (Barmin, Ritzwoller & Levshin 2001)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from gswt.bases.basis import Carrier
+from gswt.bases.local import LocalBasis
+from gswt.bases.splines import SplineBasis
+from gswt.bases.terms import rotation_blocks
+from gswt_kernels import nodes, sphere
+
+# A spline of this spacing, in node spacings, has about the width of a node's function.
+_CARRIER_SPACING = 0.85
+
+
+@dataclass(frozen=True, eq=False)
+class NodeBasis(LocalBasis):
+    """Each function is 1 at its node and falls linearly, on flat triangles, to 0 at its ring.
+
+    A ring may hold points outside the region, which have no function.
+    """
+
+    rings: np.ndarray = field(kw_only=True)  # [node, 6, 3], in turn; a ring of five repeats one
+
+    @classmethod
+    def on(
+        cls, grid: np.ndarray, inside: np.ndarray, spacing: float, orders: tuple[int, ...]
+    ) -> Self:
+        from scipy.spatial import cKDTree
+
+        knots = grid[inside]
+        gaps, around = cKDTree(grid).query(knots, k=range(2, 8))
+        rings = grid[np.where(gaps < 1.4 * gaps[:, :1], around, around[:, :1])]
+        azimuth = np.angle(sphere.heading(rings - knots[:, None], knots[:, None]))
+        rings = np.take_along_axis(rings, np.argsort(-azimuth, axis=1)[..., None], axis=1)
+        return cls(knots, spacing, orders, rings=rings)
+
+    def describe(self) -> str:
+        return f"{self.size} triangulated nodes {np.degrees(self.spacing):.3g}° apart"
+
+    @cached_property
+    def _triangles(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The two spokes of each triangle round each node, and twice its area."""
+        first = self.rings - self.knots[:, None]
+        second = np.roll(first, -1, axis=1)
+        return first, second, np.linalg.norm(np.cross(first, second), axis=-1)
+
+    @cached_property
+    def planes(self) -> np.ndarray:
+        """[node, triangle, 2, 3], such that the function is min over triangles of x·a / x·b."""
+        first, second, areas = self._triangles
+        real = np.where(areas > 0, np.arange(6), areas.argmax(axis=1)[:, None])[..., None]
+        first, second = (np.take_along_axis(spoke, real, axis=1) for spoke in (first, second))
+        knots, normal = self.knots[:, None], np.cross(first, second)
+        rim = np.cross(knots, second - first) + normal
+        return np.stack([rim, normal], axis=2) / sphere.dot(knots, normal)[..., None, None]
+
+    def _shapes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gaps, neighbours = self.tree.query(points, k=range(1, min(5, self.size) + 1))
+        near = gaps < 1.5 * self.spacing
+        at = np.where(near[..., None], points[:, None], self.knots[neighbours])
+        ratio = sphere.dot(self.planes[neighbours], at[:, :, None, None])
+        return neighbours, near * nodes.hat(ratio[..., 0], ratio[..., 1], axis=-1)
+
+    def means(self) -> np.ndarray:
+        return self._triangles[2].sum(axis=1) / 6 / (4 * np.pi)
+
+    def carrier(self) -> Carrier:
+        splines = SplineBasis(self.knots, _CARRIER_SPACING * self.spacing, self.orders)
+        # Flat triangles fall a little short of the sphere's area.
+        return Carrier(splines, scale=self.means() * (1 + self.spacing**2 / 4) / splines.means())
+
+    @cached_property
+    def inner_products(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        first, second, areas = self._triangles
+        rim, over = second - first, np.divide(0.5, areas, where=areas > 0, out=np.zeros_like(areas))
+
+        def on_spokes(to_first: np.ndarray, to_second: np.ndarray, own: np.ndarray) -> np.ndarray:
+            spokes = to_first + np.roll(to_second, 1, axis=1)
+            return np.column_stack([own.sum(axis=1), spokes]) / (4 * np.pi)
+
+        mass = on_spokes(areas / 24, areas / 24, areas / 12)
+        dots = -sphere.dot(rim, second), sphere.dot(rim, first), sphere.dot(rim, rim)
+        stiffness = on_spokes(*(over * product for product in dots))
+        gaps, around = self.tree.query(self.rings)
+        used = np.column_stack([np.ones(self.size, bool), gaps < 0.01 * self.spacing])
+        neighbours = np.column_stack([np.arange(self.size), around]).astype(np.int32)
+        factors = [used * 1.0, *(used * turn for turn in self.turns(neighbours, self.knots, used))]
+        blocks = [rotation_blocks([values * f for f in factors]) for values in (mass, stiffness)]
+        return neighbours, blocks[0], blocks[1]
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        about = {"type": "nodes", "spacing": self.spacing, "orders": self.orders}
+        return about, {"knots": self.knots, "rings": self.rings}
+
+    @classmethod
+    def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        return cls(arrays["knots"], about["spacing"], tuple(about["orders"]), rings=arrays["rings"])

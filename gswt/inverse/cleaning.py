@@ -1,0 +1,184 @@
+"""Cleaning measurements (Levshin et al. 2005, 4.1; Ritzwoller 2000, 3.3.1 and 7.2; Ekström 2011, 3.1)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gswt.earth.figure import RADIUS_KM
+from gswt.errors import InputError, warn
+from gswt.forward.prediction import predict
+from gswt.inverse.inversion import invert, invert_map
+from gswt.measurements import similar_paths
+from gswt.measurements.table import Measurements, distinct_rows, require_rows
+from gswt.model.model import Model
+
+_WINDOW_ROWS = 500
+_FEWEST_ROWS = 10
+_OVERDAMPING = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaning:
+    kept: Measurements
+    rejected: pd.DataFrame  # a native table, with the `residual` in seconds and the `reason`
+    counts: pd.DataFrame  # after each stage
+    errors: pd.DataFrame  # estimated from pairs of similar paths, by channel and quality
+
+
+class _Ledger:
+    def __init__(self, data: Measurements) -> None:
+        self.data = data
+        self.reason = np.full(len(data), "", object)
+        self.alive = np.ones(len(data), bool)
+        self.counts = [{"stage": "input", "rejected": 0, "kept": len(data)}]
+
+    def reject(self, stage: str, bad: np.ndarray, reason: Any) -> None:
+        bad = bad & self.alive
+        self.reason[bad] = reason if isinstance(reason, str) else reason[bad]
+        self.alive &= ~bad
+        self.counts.append(
+            {"stage": stage, "rejected": int(bad.sum()), "kept": int(self.alive.sum())}
+        )
+        if not self.alive.any():
+            raise InputError(
+                f"The stage '{stage}' rejects every row that is left. Relax its limit."
+            )
+
+
+def clean(
+    data: Measurements,
+    *,
+    min_distance: float = 0.0,
+    max_distance: float = np.inf,
+    min_wavelengths: float = 1.0,
+    antipode: float = 10.0,
+    reference: Model | None = None,
+    threshold: float = 3.0,
+    cell: float | None = None,
+    merge: bool = False,
+    set_errors: bool = False,
+    **settings: Any,
+) -> Cleaning:
+    """Select rows, reject outliers and inconsistent paths, and estimate errors. `data` is unchanged.
+
+    min_distance, max_distance: in km. antipode: degrees to keep from 180°, 360° and so on.
+    reference: the model that residuals are taken against; by default an overdamped, robust fit,
+        made with the remaining keywords, which are those of `invert`.
+    threshold: in rms of the residuals at similar distances.
+    cell: the size in km of a summary ray's ends (110, or less for short paths).
+    merge: replace each summary ray by one row. set_errors: give the rows the estimated errors.
+    """
+    require_rows(data)
+    if not (
+        threshold > 1 and 0 <= min_distance < max_distance and min_wavelengths >= 0 <= antipode
+    ):
+        raise InputError(
+            "--threshold must exceed 1, and the distance limits be zero or more, in order."
+        )
+    if cell is not None and not 0 < cell < 5000:
+        raise InputError(f"--cell {cell}: give a size in km.")
+    ledger, length = _Ledger(data), data.length_km
+    period = np.array([channel.period for channel in data.channels])[data.channel]
+    ledger.reject("distance", (length < min_distance) | (length > max_distance), "distance")
+    ledger.reject("wavelengths", data.time / period < min_wavelengths, "too few wavelengths")
+    degrees = np.degrees(length / RADIUS_KM)
+    near = (degrees > 90) & (np.abs((degrees + 90) % 180 - 90) < antipode)
+    ledger.reject("antipode", near, "near the antipode")
+    copy = distinct_rows([data.path, data.channel, data.time])[1]
+    ledger.reject("duplicates", pd.Series(copy).duplicated().to_numpy(), "duplicate")
+
+    residual = np.full(len(data), np.nan)
+    for rows in _branches(data, ledger.alive):
+        own = data[rows]
+        model = reference or _overdamped(own, settings)
+        residual[rows] = predict(model, own, path_weights=False, sigma_floor=1).residual
+    centred, spread = _against_distance(data, residual, ledger.alive, threshold)
+    skips = _cycle_skips(data, centred, spread, period, threshold)
+    reasons = np.where(skips, np.char.mod("likely cycle skip (%+d)", skips), "residual")
+    ledger.reject("residuals", np.abs(centred) > threshold * spread, reasons)
+
+    size = (cell or min(110, np.median(length) / 20)) / RADIUS_KM
+    ray = np.where(ledger.alive, similar_paths.summary_rays(data, size), -1)
+    apart = similar_paths.inconsistent(ray, centred, spread, threshold)
+    ledger.reject("consistency", apart, "inconsistent with similar paths")
+    errors, estimated = similar_paths.pairwise_errors(data, residual, ledger.alive, 2 * size)
+    result = data
+    if set_errors:
+        if (missing := np.isnan(estimated) & ledger.alive).any():
+            raise InputError(
+                f"{missing.sum():,} rows are in classes with too few pairs of similar paths for an "
+                "error. Give a larger --cell, or leave out --set-errors."
+            )
+        result = replace(result, sigma=estimated)
+    if merge:
+        ray = np.where(ledger.alive, ray, -1)
+        shift, extra = similar_paths.merged(ray, residual, spread)
+        result = replace(result, time=data.time + shift)
+        ledger.reject("summary rays", extra, "merged into a summary ray")
+    gone = ~ledger.alive
+    rejected = data.to_table()[gone].assign(residual=residual[gone], reason=ledger.reason[gone])
+    return Cleaning(result[ledger.alive], rejected, pd.DataFrame(ledger.counts), errors)
+
+
+def _branches(data: Measurements, alive: np.ndarray) -> list[np.ndarray]:
+    keys = [(channel.wave, channel.overtone) for channel in data.channels]
+    masks = (np.array([k == key for k in keys])[data.channel] & alive for key in sorted(set(keys)))
+    return [mask for mask in masks if mask.any()]
+
+
+def _overdamped(data: Measurements, settings: dict[str, Any]) -> Model:
+    method = invert if len(data.channels) > 1 else invert_map
+    return method(
+        data, **{"robust": True, "overdamping": _OVERDAMPING, "tolerance": 1e-4} | settings
+    )
+
+
+def _against_distance(
+    data: Measurements, residual: np.ndarray, alive: np.ndarray, threshold: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each residual less the centre of a window that slides in distance, and the rms expected of it.
+
+    Rows with larger stated errors are allowed larger residuals; tiny errors are not believed.
+    """
+    centred, spread, length = residual.copy(), np.full(len(data), np.inf), data.length_km
+    for index, channel in enumerate(data.channels):
+        rows = np.flatnonzero(alive & (data.channel == index))
+        if len(rows) < _FEWEST_ROWS:
+            if len(rows):
+                warn(f"{channel}: {len(rows)} rows are too few to tell outliers, so all are kept.")
+            continue
+        rows = rows[np.argsort(length[rows], kind="stable")]
+        sigma = np.nan_to_num(data.sigma[rows], nan=1)
+        sigma = np.maximum(sigma, 0.5 * np.median(sigma))
+        size = min(len(rows), max(_WINDOW_ROWS, len(rows) // 40))
+        starts = np.linspace(
+            0, len(rows) - size, 1 + 4 * (len(rows) // size - 1) + (len(rows) > size)
+        )
+        windows = starts.astype(int)[:, None] + np.arange(size)
+        middles = np.median(length[rows][windows], axis=1)
+        centred[rows] -= np.interp(
+            length[rows], middles, np.median(residual[rows][windows], axis=1)
+        )
+        scaled = np.abs(centred[rows] / sigma)[windows]
+        rms = 1.4826 * np.median(scaled, axis=1)
+        for _ in range(3):  # the rms of the rows that would be kept
+            inside = scaled <= max(threshold, 3) * rms[:, None]
+            rms = np.sqrt(np.sum(inside * scaled**2, axis=1) / inside.sum(axis=1))
+        spread[rows] = sigma * np.maximum(np.interp(length[rows], middles, rms), 1e-9)
+    return centred, spread
+
+
+def _cycle_skips(
+    data: Measurements,
+    centred: np.ndarray,
+    spread: np.ndarray,
+    period: np.ndarray,
+    threshold: float,
+) -> np.ndarray:
+    """The whole number of periods that a phase residual is near, or 0."""
+    cycles = np.round(np.nan_to_num(centred) / period)
+    near = np.abs(centred - cycles * period) < np.minimum(threshold * spread, period / 3)
+    is_phase = np.array([channel.kind == "phase" for channel in data.channels])[data.channel]
+    return np.where(near & is_phase & (np.abs(cycles) < 10), cycles, 0).astype(int)

@@ -1,0 +1,48 @@
+"""How many paths pass a place, and from how many directions (Ritzwoller 2000, eq. 3.20)."""
+
+import numpy as np
+
+from gswt.measurements.table import Paths
+from gswt_kernels import sphere
+
+AZIMUTH_BINS = 10
+_PAIRS_AT_ONCE = 4_000_000
+
+
+def coverage(
+    paths: Paths, counts: np.ndarray, points: np.ndarray, radius: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The number of paths within `radius` of each point, each counted `counts` times, and χ.
+
+    χ is 1 where all azimuths are alike covered, 0.1 where there is one, and 0 where there is none.
+    """
+    arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
+    north, east = sphere.north_east(points)
+    dtype = np.float32 if radius > 1e-3 else np.float64
+    columns, poles, reach = (
+        np.ascontiguousarray(points.T, dtype),
+        arcs.pole.astype(dtype),
+        np.sin(radius),
+    )
+    histogram = np.zeros(len(points) * AZIMUTH_BINS)
+    step = max(1, _PAIRS_AT_ONCE // len(points))
+    for start in range(0, len(paths), step):
+        across = poles[start : start + step] @ columns
+        near = np.flatnonzero(np.abs(across) < float(reach))
+        path, point = near // len(points) + start, near % len(points)
+        at = points.take(point, axis=0)
+        inward = sphere.dot(at, arcs.middle.take(path, axis=0))
+        aside = np.abs(sphere.dot(at, arcs.tangent.take(path, axis=0)))
+        cos, sin, sign = arcs.cos_half[path], arcs.sin_half[path], arcs.sign[path]
+        by_an_end = inward * cos + aside * sin > np.cos(radius)
+        crossed = by_an_end | (sign * (aside * cos - inward * sin) <= 0) | arcs.closed[path]
+        path, point = path[crossed], point[crossed]
+        pole = arcs.pole.take(path, axis=0)
+        azimuth = np.arctan2(
+            sphere.dot(pole, north.take(point, 0)), -sphere.dot(pole, east.take(point, 0))
+        )
+        sector = np.floor(azimuth / np.pi * AZIMUTH_BINS).astype(int) % AZIMUTH_BINS
+        histogram += np.bincount(point * AZIMUTH_BINS + sector, counts[path], len(histogram))
+    by_point = histogram.reshape(-1, AZIMUTH_BINS)
+    density = by_point.sum(axis=1)
+    return density, density / np.maximum(AZIMUTH_BINS * by_point.max(axis=1), 1e-30)

@@ -1,0 +1,66 @@
+"""Integrals of a basis that is written in terms of splines."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .sphere import Arcs
+from .tiles import einsum
+
+
+@dataclass(frozen=True)
+class _Carried:
+    splines: Any
+
+    @property
+    def n_knots(self) -> int:
+        return self.splines.n_knots
+
+    @property
+    def n_terms(self) -> int:
+        return self.splines.n_terms
+
+    @property
+    def dtype(self) -> Any:
+        return self.splines.dtype
+
+    def touched(self, paths: Arcs) -> Array:
+        return self.splines.touched(paths)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Scaled(_Carried):
+    """Each function stands for one spline, times a factor."""
+
+    scale: Array
+    n_dense = None
+
+    def values(self, paths: Arcs, columns: Array) -> Array:
+        return self.splines.values(paths, columns) * self.scale[columns, None, None]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Combined(_Carried):
+    """Each function is a sum over all splines, so every tile is as wide as the basis."""
+
+    matrices: tuple[Array, ...]  # [spline, function]: isotropic, then real and imaginary by order
+
+    @property
+    def n_dense(self) -> int:
+        return self.matrices[0].shape[1]
+
+    def values(self, paths: Arcs, columns: Array) -> Array:
+        own = self.splines.values(paths, columns)
+        terms = [einsum("kn,kp->np", self.matrices[0][columns], own[:, 0])]
+        for cos in range(1, self.n_terms, 2):
+            real, imaginary = (
+                einsum("kn,ktp->tnp", matrix[columns], own[:, cos : cos + 2])
+                for matrix in self.matrices[cos : cos + 2]
+            )
+            terms += [real[0] + imaginary[1], real[1] - imaginary[0]]
+        return jnp.stack(terms, axis=1)

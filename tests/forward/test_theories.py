@@ -1,0 +1,194 @@
+"""Every theory on every basis, against sampling and brute-force quadrature."""
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import lsqr
+
+import gswt
+from gswt.bases.harmonics import gauss_grid
+from gswt.bases.names import make_basis
+from gswt.bases.regions import Box
+from gswt.forward.operator import planned, stored
+from gswt.forward.sampler import path_integrals
+from gswt.measurements.table import Paths
+from gswt.model.theory import Theory
+from gswt_kernels import sphere
+from helpers import DATA, dense, gdm52_map, needs_data, operator_of, random_paths
+
+pytestmark = pytest.mark.usefixtures("float64")
+WAVELENGTH = 400.0
+PATHS = Paths(
+    *np.array(
+        [
+            [10, 20, -30, 100],
+            [70, 10, 65, -170],
+            [0, -30, 0, 5],
+            [35, 140, -20, -70],
+            [5, 0, 40, 50],
+        ],
+        float,
+    ).T,
+    np.array([1, 1, 1, 2, 3]),
+)
+
+
+def along(basis, coefficients, points, directions):
+    """The field at points, for waves travelling in those directions."""
+    terms = basis.local_terms(coefficients, points)
+    turn = sphere.heading(directions, points)
+    waves = [np.ones(len(points))] + [p(turn**n) for n in basis.orders for p in (np.real, np.imag)]
+    return np.einsum("pt...,tp->p...", terms, waves)
+
+
+def equation_3(length, phi, theta, zones, bandwidth=0.25):
+    """Levshin et al.'s kernel as printed, with its taper, cap and truncation, not yet normalised."""
+    wavelength = WAVELENGTH / 6371
+    phi = np.clip(phi, wavelength / 4, length - wavelength / 4)
+    h = np.sin(phi) * np.sin(length - phi) / np.sin(length)
+    total = 0
+    for ratio in 1 + bandwidth * np.linspace(-1, 1, 21)[1:-1]:
+        taper = 1 + np.cos(np.pi * (ratio - 1) / bandwidth)
+        total += (
+            taper
+            * np.sqrt(ratio / h)
+            * np.sin(np.pi * ratio * theta**2 / wavelength / h + np.pi / 4)
+        )
+    crossings = np.cumsum(np.diff(np.signbit(total), axis=1, prepend=False), axis=1)
+    return np.cos(theta) * total * (crossings < zones)
+
+
+def brute_force(basis, coefficients, paths, index, zones):
+    """Eq. 1 on a fine grid, over the segments between the ends and their antipodes."""
+    source, receiver, orbit = paths.source[index], paths.receiver[index], paths.orbit[index]
+    pole = sphere.normalised(np.cross(source, receiver)) * (1 if orbit % 2 else -1)
+    total = paths.length_km[index] / 6371
+    cuts = np.unique(np.r_[np.arange(0, total, np.pi), total - np.arange(0, total, np.pi)])
+    result = 0
+    for start, length in zip(cuts, np.diff(cuts), strict=False):
+        phi = (np.arange(100)[:, None] + 0.5) / 100 * length
+        h = np.sin(np.clip(phi, 0.016, length - 0.016)) * np.sin(
+            length - np.clip(phi, 0.016, length - 0.016)
+        )
+        edge = np.minimum(
+            np.sqrt((zones + 0.5) * WAVELENGTH / 6371 * h / np.sin(length)), np.pi / 2
+        )
+        theta = edge * (np.arange(200) + 0.5) / 200
+        weight = equation_3(length, phi, theta, zones) * np.cos(theta) * edge
+        ring = np.cos(start + phi)[..., None] * source + np.sin(start + phi)[..., None] * np.cross(
+            pole, source
+        )
+        for side in (1, -1):
+            points = (np.cos(theta)[..., None] * ring + side * np.sin(theta)[..., None] * pole)[
+                weight != 0
+            ]
+            values = along(basis, coefficients, points, sphere.normalised(np.cross(pole, points)))
+            result += length * weight[weight != 0] @ values / (2 * weight.sum())
+    return result
+
+
+def one_term_each(basis):
+    """Random fields [column, term, case], each case using one term."""
+    x = np.random.default_rng(0).normal(size=(basis.size, basis.n_terms, 1, 4))
+    return (x * np.eye(basis.n_terms)[:, :, None]).reshape(basis.size, basis.n_terms, -1)
+
+
+@pytest.mark.parametrize(
+    ("name", "zones"),
+    [("splines:1442", 7), ("splines:362", 1), ("harmonics:10", 3), ("nodes:3deg", 7)],
+)
+def test_kernels_agree_with_brute_force_quadrature(name, zones):
+    basis = make_basis(name, (2,))
+    x = one_term_each(basis)
+    if name.startswith("nodes"):  # their kernel integrals assume that a field spans a few nodes
+        smooth = make_basis("harmonics:15", (2,))
+        x = basis.fit(lambda points: smooth.local_terms(one_term_each(smooth), points))
+    found = operator_of(basis, PATHS, Theory(f"f{zones}"), WAVELENGTH).forward(x)
+    for index in range(len(PATHS)):
+        expected = brute_force(basis, x, PATHS, index, zones)
+        assert np.abs(found[index] - expected).max() < 0.01 * np.abs(expected).max(), index
+
+
+@pytest.mark.parametrize("name", ["harmonics:12", "nodes:4deg"])
+def test_rays_agree_with_sampling_and_pass_the_dot_test(name):
+    basis = make_basis(name, (2, 4))
+    x, operator = one_term_each(basis), operator_of(basis, PATHS)
+    expected = path_integrals(PATHS, lambda *at: along(basis, x, *at), 0.002)
+    assert np.abs(operator.forward(x) - expected).max() < 0.01 * np.abs(expected).max()
+    assert np.vdot(operator.forward(x), expected) == pytest.approx(
+        np.vdot(x, operator.adjoint(expected))
+    )
+
+
+@pytest.mark.parametrize("name", ["splines:642", "harmonics:6", "nodes:4deg"])
+@pytest.mark.parametrize("theory", ["ray", "f1", "f1-boxcar", "f7"])
+def test_a_uniform_perturbation_gives_the_ray_time(name, theory):
+    basis, paths = make_basis(name), random_paths(120, orbit=[1, 2, 3, 4] * 30)
+    points, area = gauss_grid(70)
+    design = basis.design(points)
+    uniform = lsqr(design * area[:, None] ** 0.5, area**0.5, atol=1e-10)[0][:, None]
+    if name.startswith("nodes"):
+        uniform[:] = 1
+    operator = operator_of(basis, paths, None if theory == "ray" else Theory(theory))
+    np.testing.assert_allclose(6371 * operator.forward(uniform), paths.length_km, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["splines:1km", "nodes:1km"])
+def test_a_kilometre_is_resolved(name):
+    basis = make_basis(name, (2,), Box(179.9, 0.2, 59.95, 60.05))
+    paths = Paths(
+        *np.array([[59.97, 179.93, 60.03, -179.95], [60, 179.7, 60.01, -179.6]]).T, np.ones(2, int)
+    )
+    x = one_term_each(basis)
+    expected = path_integrals(paths, lambda *at: along(basis, x, *at), 2e-6)
+    assert (
+        np.abs(operator_of(basis, paths).forward(x) - expected).max()
+        < 0.01 * np.abs(expected).max()
+    )
+
+
+@pytest.mark.parametrize(
+    ("theory", "n"),
+    [(Theory("f1"), 8 / 3), (Theory("f1-boxcar"), 8 / 3), (Theory("f1-boxcar", fresnel_n=18), 18)],
+)
+def test_the_central_lobe_is_the_fresnel_zone_of_equation_14(theory, n):
+    source, receiver = sphere.unit_vectors(0.0, np.array([-0.6, 0.6]))
+    points = sphere.unit_vectors(np.linspace(0, 0.2, 4000), 0.0)
+    edge = points[
+        (theory.kernel(sphere.arcs(source, receiver, np.array(1)), 0.03, points) > 0).sum()
+    ]
+    assert 2 * sphere.angle_between(source, edge) - 1.2 == pytest.approx(0.03 / n, rel=0.02)
+
+
+def test_whole_great_circles_see_no_odd_degree():
+    basis, minor = make_basis("harmonics:9"), random_paths(40)
+    circles = sum(
+        dense(operator_of(basis, Paths(*minor.columns()[:4], minor.orbit * n))) for n in (1, 2)
+    )
+    assert np.abs(circles[:, basis.degrees % 2 == 1]).max() < 1e-5 * np.abs(circles).max()
+
+
+def test_float16_tiles_keep_three_digits(monkeypatch):
+    exact = operator_of(make_basis("splines:362"), PATHS, Theory("f7"))
+    size = exact.usage()["stored_bytes"]
+    monkeypatch.setattr("gswt.forward.operator._WORKING_SLABS", 0)
+    (half,) = stored([planned(exact.integrals, PATHS)], 0.6 * size, compact=True)
+    assert half.usage()["stored_bytes"] == size / 2
+    assert 0 < np.abs(dense(half) - dense(exact)).max() < 1e-3 * dense(exact).max()
+
+
+@needs_data
+def test_levshins_findings_on_gdm52(tmp_path):
+    lat, lon, velocity = gdm52_map(100)
+    np.savetxt(tmp_path / "map.txt", np.column_stack([lon, lat, velocity]))
+    model = gswt.read_map(tmp_path / "map.txt", wave="R", period=100)
+    data = gswt.read(DATA / "raytomo" / "data_50", wave="R", period=100)[::8]
+    times = {
+        name: gswt.predict(model, data, theory=name).time
+        for name in ("ray", "f1", "f1-boxcar", "f7")
+    }
+
+    def apart(a, b):
+        return np.std(times[a] - times[b])
+
+    assert apart("f7", "ray") < apart("f1", "ray")
+    assert apart("f1", "f1-boxcar") < 0.5 * apart("f1", "ray")
