@@ -14,6 +14,10 @@ from typing import TYPE_CHECKING, Any
 from gswt.version import __version__
 
 if TYPE_CHECKING:
+    from gswt.plotting.report import report
+    from gswt.appraisal.corrections import correction_surface
+    from gswt.appraisal.comparison import compare
+    from gswt.appraisal.appraisal import appraise
     from gswt.errors import GswtError, GswtWarning, InputError, SolveError
     from gswt.formats.downloads import fetch
     from gswt.formats.maps import read_map
@@ -36,6 +40,10 @@ if TYPE_CHECKING:
     from gswt.synthetic.data import synthesize
 
 __all__ = [
+    "report",
+    "correction_surface",
+    "compare",
+    "appraise",
     "GswtError",
     "GswtWarning",
     "InputError",
@@ -67,6 +75,9 @@ __all__ = [
 
 # Each name is imported on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
+    "appraisal.appraisal": "appraise",
+    "appraisal.comparison": "compare",
+    "appraisal.corrections": "correction_surface",
     "errors": "GswtError GswtWarning InputError SolveError",
     "formats.downloads": "fetch",
     "formats.maps": "read_map",
@@ -86,6 +97,7 @@ _HOMES = {
     "model.model": "Model",
     "model.spectrum": "expand",
     "model.summary": "global_average",
+    "plotting.report": "report",
     "synthetic.data": "synthesize",
 }
 

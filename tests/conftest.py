@@ -1,4 +1,5 @@
 import json
+import os
 from typing import NamedTuple
 
 import jax
@@ -10,6 +11,7 @@ from gswt.cli.main import run
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+os.environ.pop("GSWT_TRACEBACK", None)
 
 
 class Outcome(NamedTuple):
@@ -27,7 +29,6 @@ class Outcome(NamedTuple):
 def cli(capsys, tmp_path, monkeypatch):
     """Run a command line in a scratch folder. Strings are split at spaces; paths are not."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("GSWT_TRACEBACK", raising=False)
 
     def invoke(*parts):
         code = run([w for p in parts for w in (p.split() if isinstance(p, str) else [str(p)])])

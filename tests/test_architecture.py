@@ -9,6 +9,7 @@ LAYERS = [
     {"bases", "measurements"},
     {"model", "forward"},
     {"inverse", "synthetic"},
+    {"appraisal"},
     {"plotting", "formats"},
     {"cli"},
 ]

@@ -16,7 +16,9 @@ class Carrier(NamedTuple):
     """A basis written in terms of splines, whose integrals are tabulated."""
 
     splines: "SplineBasis"
-    scale: np.ndarray | None = None  # of each spline, where there is one for each function
+    # Where each function is a few splines: their numbers, blocks [function, j, term, term], and
+    # whether the functions sum to one.
+    blend: tuple[np.ndarray, np.ndarray, bool] | None = None
     # Or, for the isotropic term and each order, the [spline, function] coefficients.
     matrices: tuple[np.ndarray, ...] | None = None
 

@@ -158,7 +158,7 @@ class HarmonicBasis(Basis):
         """A harmonic is a spline convolved with itself, up to a factor; a Gauss grid does the sum."""
         rings = 2 * self.degree + 12
         knots, weight = gauss_grid(rings)
-        spacing = 1.5 * np.pi / rings
+        spacing = 1.9 * np.pi / rings  # at which the grid's own ripple cancels
         radii, areas = spline_tables.disc_quadrature(spacing, 24)
         profile = areas * spline_tables.profile(radii / spacing)
         matrices = []

@@ -13,8 +13,10 @@ from gswt.bases.splines import SplineBasis
 from gswt.bases.terms import rotation_blocks
 from gswt_kernels import nodes, sphere
 
-# A spline of this spacing, in node spacings, has about the width of a node's function.
+# In node spacings: the narrowest splines whose sum over the nodes is level.
 _CARRIER_SPACING = 0.85
+# Variances along one axis, in squared spacings.
+_SPLINE_VARIANCE, _HAT_VARIANCE = 31 / 98, 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class NodeBasis(LocalBasis):
         return np.stack([rim, normal], axis=2) / sphere.dot(knots, normal)[..., None, None]
 
     def _shapes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gaps, neighbours = self.tree.query(points, k=range(1, min(5, self.size) + 1))
+        gaps, neighbours = self.tree.query(points, k=range(1, min(7, self.size) + 1))
         near = gaps < 1.5 * self.spacing
         at = np.where(near[..., None], points[:, None], self.knots[neighbours])
         ratio = sphere.dot(self.planes[neighbours], at[:, :, None, None])
@@ -70,9 +72,20 @@ class NodeBasis(LocalBasis):
         return self._triangles[2].sum(axis=1) / 6 / (4 * np.pi)
 
     def carrier(self) -> Carrier:
+        """A spline is wider than a node's function, so a step of reversed diffusion sharpens it."""
         splines = SplineBasis(self.knots, _CARRIER_SPACING * self.spacing, self.orders)
+        neighbours, _, stiffness = self.inner_products
+        excess = _SPLINE_VARIANCE * splines.spacing**2 - _HAT_VARIANCE * self.spacing**2
+        blocks = excess / 2 * stiffness / self.means()[neighbours, None, None]
+        blocks[:, 0] += np.eye(self.n_terms)
         # Flat triangles fall a little short of the sphere's area.
-        return Carrier(splines, scale=self.means() * (1 + self.spacing**2 / 4) / splines.means())
+        scale = self.means() * (1 + self.spacing**2 / 4) / splines.means()
+        return Carrier(splines, (neighbours, blocks * scale[neighbours, None, None], self.is_whole))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every ring is of nodes, so that the functions sum to one everywhere."""
+        return bool(self.tree.query(self.rings)[0].max() < 0.01 * self.spacing)
 
     @cached_property
     def inner_products(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

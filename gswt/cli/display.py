@@ -105,3 +105,21 @@ def _cell(name: str, value: Any) -> str:
 
 def records(fits: Iterable[Any]) -> list[dict[str, Any]]:
     return [asdict(fit) for fit in fits]
+
+
+def print_grid(grid: Any, output: Any, as_json: bool) -> None:
+    """What was written: the range of each field, and the grid's own figures."""
+    import numpy as np
+
+    rows = []
+    for name, field in grid.items():
+        known = field.to_numpy()[np.isfinite(field.to_numpy())].astype(float)
+        spread = np.percentile(known, [0, 50, 100]) if len(known) else [None] * 3
+        figures = dict(zip(("least", "median", "most"), spread, strict=True))
+        rows.append({"field": name, **figures, "units": field.attrs.get("units")})
+    about = {k: v for k, v in grid.attrs.items() if k not in ("Conventions", "source", "node_offset")}
+    if as_json:
+        return print_json({"output": output, **about, "fields": rows, "seconds": stages.seconds})
+    print(f"Wrote {output}. {about.pop('title')}.")
+    print(", ".join(f"{k} {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in about.items()), "\n")
+    print_table(rows)

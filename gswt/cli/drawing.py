@@ -36,9 +36,10 @@ def plot(
     orbit: Orbit = 1,
     centre: Annotated[float, Option(metavar="LON", help="A world map's middle.")] = 180.0,
     limit: Annotated[float | None, Option(help="The end of the colour scale, in %.")] = None,
+    field: Annotated[str | None, Option(help="A grid's fields, with commas.")] = None,
     json: Json = False,
 ) -> None:
-    """Draw a map, dispersion curves, residuals, or sources and stations.
+    """Draw a map, dispersion curves, residuals, sources and stations, or a NetCDF grid.
 
     A model gives a map (choose with --wave, --period and --kind), or curves with --at, --path or
     --figure curves. A model and data give residuals. Data alone give sources and stations.
@@ -55,6 +56,11 @@ def plot(
     check_output(output, FIGURE_SUFFIXES, files)
     if not abs(centre) <= 360 or not (limit is None or 0 < limit < 1e6):
         raise InputError("--centre takes a longitude, and --limit a positive number.")
+    if len(files) == 1 and files[0].suffix.lower() in (".nc", ".grd", ".nc4"):
+        save_figure(_grid_figure(files[0], field, centre, limit), output)
+        return _done(output, "grid", json)
+    if field:
+        raise InputError("--field chooses in a NetCDF grid. Name one .nc file.")
     models = [file for file in files if holds_model(file)]
     tables = [file for file in files if file not in models]
     figure = figure or (
@@ -85,6 +91,17 @@ def plot(
     else:
         drawn = survey_map(reading.read(tables), centre)
     save_figure(drawn, output)
+    _done(output, figure, json)
+
+
+def _grid_figure(file: Path, field: str | None, centre: float, limit: float | None) -> Any:
+    from gswt.formats.grids import read_netcdf
+    from gswt.plotting.fields import field_maps
+
+    return field_maps(read_netcdf(file), field.split(",") if field else None, centre, limit)
+
+
+def _done(output: Path, figure: str, json: bool) -> None:
     if json:
         return display.print_json({"output": output, "figure": figure})
     print(f"Wrote {output}.")

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from gswt import progress
-from gswt.cli import display, drawing, examples, inverting, preparing, querying, sweeping
+from gswt.cli import appraising, display, drawing, examples, inverting, preparing, querying, sweeping
 from gswt.cli.machine import keep_freed_memory, use_compilation_cache
 from gswt.cli.options import with_groups
 from gswt.errors import GswtError, GswtWarning, InputError
@@ -28,6 +28,10 @@ COMMANDS = {
     "info": querying.info,
     "plot": drawing.plot,
     "spectrum": querying.spectrum,
+    "appraise": appraising.appraise,
+    "compare": appraising.compare,
+    "corrections": appraising.corrections,
+    "report": appraising.report,
     "convert": preparing.convert,
     "clean": preparing.clean,
     "synth": examples.synth,

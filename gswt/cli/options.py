@@ -31,6 +31,7 @@ MapGeocentric = Annotated[
 ]
 Bandwidth = Annotated[float | None, Option(help="Of finite-frequency kernels, δν/ν: 0.25.")]
 FresnelN = Annotated[float | None, Option(help="The boxcar holds detours under λ/N: 8/3.")]
+ANY_PERIOD = 1e-9  # stands for that of a map which states none
 
 
 def output(help: str) -> Any:
@@ -170,6 +171,29 @@ class Physics:
     theory: Annotated[str | None, Option(help="ray, f1 to f7, or f1-boxcar.")] = None
     bandwidth: Bandwidth = None
     fresnel_n: FresnelN = None
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The keywords of `gswt.appraise`, less the machine's."""
+
+    samples: Annotated[int | None, Option(help="Sample the errors. Default: exact, or 64.")] = None
+    seed: Annotated[int, Option(help="Of samples and noise.")] = 0
+    error_scale: Annotated[float | None, Option(help="A factor on the data's errors.")] = None
+
+
+@dataclass(frozen=True)
+class Appraising(Sampling):
+    device: Annotated[str, _machine("auto, cpu or gpu.")] = "auto"
+    memory: Annotated[float | None, _machine("A budget. Default: what is free.", metavar="GB")] = None
+
+
+@dataclass(frozen=True)
+class ErrorBars(Sampling):
+    errors: Annotated[str | None, Option(help="Add standard deviations: noise or posterior.")] = None
+    data: Annotated[
+        list[Path] | None, Option(help="For --errors: a file that the model was made from.")
+    ] = None
 
 
 def keywords(*groups: Any) -> dict[str, Any]:

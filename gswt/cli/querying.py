@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import gswt
 from gswt.cli import display, options
-from gswt.cli.inputs import holds_model, model_or_map
+from gswt.cli.inputs import appraisals, holds_model, model_or_map
 from gswt.cli.inverting import print_solves
 from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Json, ModelFile, Orbit, Period, Place, Reading, Route, Wave
@@ -18,14 +18,14 @@ from gswt.files import check_output, is_hdf5
 def eval_command(
     model_file: ModelFile,
     output: Annotated[Path, options.output("OUT.csv, .nc, .pix or .xyz.")],
-    wave: Wave = None,
-    period: Period = None,
+    reading: Reading,
+    bars: options.ErrorBars,
     points: Annotated[Path | None, Option(help="A table with columns lat and lon.")] = None,
     grid: Annotated[float | None, Option(metavar="DEG", help="The step of a grid.")] = None,
     field: Annotated[str | None, Option(help="The one value for .xyz and .pix.")] = None,
     json: Json = False,
 ) -> None:
-    """Evaluate velocity and anisotropy at points or on a grid."""
+    """Evaluate velocity and anisotropy, of --wave at --period, at points or on a grid."""
     from gswt.formats.csv_tables import read_points
     from gswt.formats.grids import GRID_SUFFIXES, POINT_SUFFIXES
 
@@ -33,7 +33,8 @@ def eval_command(
         raise InputError("Give either --points FILE.csv or --grid DEG.")
     if points and output.suffix.lower() in set(GRID_SUFFIXES) - set(POINT_SUFFIXES):
         raise InputError(f"{output}: that format holds a grid. Give --grid, or write .csv or .xyz.")
-    check_output(output, GRID_SUFFIXES, [model_file, points or model_file])
+    check_output(output, GRID_SUFFIXES, [model_file, points or model_file, *(bars.data or ())])
+    wave, period = reading.wave, reading.period
     model = model_or_map(model_file, {"wave": wave, "period": period})
     result: Any
     if points:
@@ -41,6 +42,8 @@ def eval_command(
         result = result.drop(columns="period")
     else:
         result = gswt.evaluate_grid(model, grid or 0, wave=wave, period=period)
+    for appraisal in appraisals(model, bars, reading, [model.part(wave).wave]):
+        result = _with_errors(result, appraisal, bars.errors or "", period)
     gswt.save(result, output, field=field)
     fields = [name for name in result if name not in ("lat", "lon")]
     count = result[fields[0]].size
@@ -49,12 +52,27 @@ def eval_command(
     print(f"Wrote {output}: {count:,} points.")
 
 
+def _with_errors(result: Any, appraisal: Any, meaning: str, period: float | None) -> Any:
+    gridded = hasattr(result, "coords")
+    lat, lon = (result[name].to_numpy() for name in ("lat", "lon"))
+    table = appraisal.errors(lat[:, None] if gridded else lat, lon, meaning, period=period)
+    for name in [name for name in result if name not in ("lat", "lon")]:
+        error = table[f"{name}_{meaning}"].to_numpy()
+        if gridded:
+            about = result[name].attrs
+            about = about | {"long_name": f"{about['long_name']}: standard deviation, {meaning}"}
+            error = result[name].dims, error.reshape(len(lat), -1), about
+        result[f"{name}_{meaning}"] = error
+    return result
+
+
 def predict(
     model_file: ModelFile,
     files: DataFiles,
     reading: Reading,
     machine: options.Machine,
     physics: options.Physics,
+    bars: options.ErrorBars,
     output: Annotated[Path | None, options.output("A .csv table of residuals.")] = None,
     sigma_floor: Annotated[float | None, Option(help="In seconds. Default: the model's.")] = None,
     path_weights: Annotated[bool | None, Option(help="Default: as the model was made.")] = None,
@@ -65,7 +83,9 @@ def predict(
     from gswt.formats.csv_tables import write_csv
 
     if output:
-        check_output(output, (".csv", ".csv.gz"), [model_file, *files])
+        check_output(output, (".csv", ".csv.gz"), [model_file, *files, *(bars.data or ())])
+    elif bars.errors:
+        raise InputError("--errors adds a column to the table of residuals. Give -o FILE.csv.")
     data = reading.read(files)
     model = model_or_map(model_file, data, map_geocentric)
     with running_on(machine) as leading:
@@ -76,10 +96,13 @@ def predict(
             path_weights=path_weights,
             **options.keywords(physics),
         )
+        more = {"predicted_time": result.time, "residual": result.residual}
+        for wave, own in zip(data.waves, appraisals(model, bars, reading, data.waves), strict=False):
+            column = more.setdefault(f"predicted_time_{bars.errors}", 0 * result.time)
+            column[data.rows_of_wave(wave)] = own.time_errors(data.of_wave(wave), bars.errors)
     if not leading:
         return
     if output:
-        more = {"predicted_time": result.time, "residual": result.residual}
         write_csv(data.to_table().assign(distance_km=data.length_km, **more), output)
     if json:
         return display.print_json({"output": output, "fits": display.records(result.fits)})

@@ -1,4 +1,4 @@
-"""Writing evaluated maps: CF NetCDF, CSV, `lon lat value` text and Ekström's .pix."""
+"""Grids as files: CF NetCDF, CSV, `lon lat value` text and Ekström's .pix."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError
-from gswt.files import FilePath, replacing
+from gswt.files import HDF5_MAGIC, FilePath, read_bytes, replacing
 from gswt.formats.csv_tables import write_csv
 
 if TYPE_CHECKING:
@@ -16,6 +16,20 @@ if TYPE_CHECKING:
 GRID_SUFFIXES = (".csv", ".nc", ".pix", ".xyz")
 POINT_SUFFIXES = (".csv", ".xyz")
 _DIGITS = 12
+
+
+def is_netcdf(path: FilePath) -> bool:
+    return read_bytes(path, 8).startswith((b"CDF", HDF5_MAGIC))
+
+
+def read_netcdf(path: FilePath) -> "xarray.Dataset":
+    import xarray
+
+    engine = "scipy" if read_bytes(path, 3) == b"CDF" else "h5netcdf"
+    try:
+        return xarray.load_dataset(path, engine=engine, decode_timedelta=False)
+    except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
+        raise InputError(f"{path} is not readable NetCDF ({error}). Check the file.") from None
 
 
 def write_grid(grid: "xarray.Dataset", path: FilePath, field: str | None = None) -> None:

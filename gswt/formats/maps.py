@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gswt.errors import InputError
-from gswt.files import HDF5_MAGIC, FilePath, checksum, read_bytes
+from gswt.files import FilePath, checksum
+from gswt.formats.grids import is_netcdf, read_netcdf
 from gswt.formats.bare_tables import first_rows
 from gswt.formats.csv_tables import find_header
 from gswt.formats.delimited import Layout, Table, any_number, parse_table
@@ -27,6 +28,7 @@ class _Content(NamedTuple):
     lon: np.ndarray
     velocity: np.ndarray
     stated: dict[str, Any]  # any of wave, period, kind and background
+    fabric: np.ndarray | None = None  # [2, value]: 2ζ anisotropy and its fast direction
 
 
 def read_map(
@@ -42,9 +44,19 @@ def read_map(
     `wave`, `period` and `kind` are needed where the file does not state them; the kind is phase
     by default. `geocentric` says that the map's latitudes are geocentric.
     """
-    start = read_bytes(path, 8)
-    netcdf = start[:3] == b"CDF" or start == HDF5_MAGIC
-    content = _netcdf(path, kind) if netcdf else _text(load_text(path), kind)
+    return map_model(path, wave, period, kind, geocentric)
+
+
+def map_model(
+    path: FilePath,
+    wave: str | None = None,
+    period: float | None = None,
+    kind: str | None = None,
+    geocentric: bool = False,
+    unstated: Channel | None = None,
+) -> Model:
+    """`unstated` serves for what neither the file nor the caller says."""
+    content = _netcdf(path, kind) if is_netcdf(path) else _text(load_text(path), kind)
     stated = content.stated
     wave = wave and vocabulary.wave_letter(wave)
     asked: dict[str, Any] = {"wave": wave, "period": period, "kind": kind}
@@ -52,7 +64,7 @@ def read_map(
         own = stated.get(name, given)
         if given and (abs(own / given - 1) > 0.01 if name == "period" else own != given):
             raise InputError(f"{path} is a map of {name} {own}, not {given}. Give the right map.")
-        stated[name] = own
+        stated[name] = own or (unstated and getattr(unstated, name))
     if missing := [f"--{name}" for name in ("wave", "period") if not stated[name]]:
         raise InputError(f"{path} does not say what it is a map of. Give {' and '.join(missing)}.")
     grid = _gridded(content, str(path), geocentric)
@@ -77,16 +89,7 @@ def _kind_of(name: str) -> dict[str, Any]:
 
 
 def _netcdf(path: FilePath, kind: str | None) -> _Content:
-    import xarray
-
-    try:
-        grid = xarray.load_dataset(
-            path, engine="scipy" if read_bytes(path, 3) == b"CDF" else "h5netcdf"
-        )
-    except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
-        raise InputError(
-            f"{path} is not a readable NetCDF map ({error}). Check the file."
-        ) from None
+    grid = read_netcdf(path)
     axes = {
         {"x": "lon", "y": "lat"}.get(str(d)) or vocabulary.column_name(str(d)): d
         for d in grid.coords
@@ -97,10 +100,15 @@ def _netcdf(path: FilePath, kind: str | None) -> _Content:
         str(n) for n, v in grid.items() if set(v.squeeze().dims) == {axes["lat"], axes["lon"]}
     ]
     name = _value_name(planes, kind, path)
-    values = grid[name].squeeze().transpose(axes["lat"], axes["lon"]).to_numpy().astype(float)
+
+    def plane(name: str) -> np.ndarray:
+        return grid[name].squeeze().transpose(axes["lat"], axes["lon"]).to_numpy().ravel() * 1.0
+
+    pair = "aniso2_percent", "fast2_deg"
+    fabric = np.array([plane(own) for own in pair]) if set(pair) <= set(planes) else None
     lat, lon = np.meshgrid(*(grid[axes[axis]].to_numpy() for axis in ("lat", "lon")), indexing="ij")
     stated = {key: grid.attrs[key] for key in ("wave", "period") if key in grid.attrs}
-    return _Content(lat.ravel(), lon.ravel(), values.ravel(), stated | _kind_of(name))
+    return _Content(lat.ravel(), lon.ravel(), plane(name).astype(float), stated | _kind_of(name), fabric)
 
 
 def _text(text: Text, kind: str | None) -> _Content:
@@ -177,5 +185,8 @@ def _gridded(content: _Content, name: str, geocentric: bool) -> GriddedMap:
     velocity[row, column] = content.velocity
     if np.nanmax(np.abs(velocity[row, column] / content.velocity - 1)) > 1e-3:
         raise InputError(f"{name} gives different values at one place. Keep one map in the file.")
-    background = content.stated.get("background")
-    return GriddedMap(Path(name).name, lats, lons, velocity, geocentric, background)
+    background, fabric = content.stated.get("background"), None
+    if content.fabric is not None:
+        fabric = np.full((2, *velocity.shape), np.nan)
+        fabric[:, row, column] = content.fabric
+    return GriddedMap(Path(name).name, lats, lons, velocity, geocentric, background, fabric)

@@ -95,10 +95,10 @@ def forward_for(part: WaveModel, data: Measurements, reserve: float | None = 0) 
             operators = [planned(in_working_precision(ray_integrals(basis), basis), data.paths)]
         else:
             carrier, longest = basis.carrier(), longest_arc(data.paths)
-            shares, operators = [], []
+            shares, operators, profile = [], [], part.theory.profile()
             for index, channel in enumerate(data.channels):
                 paths = np.flatnonzero(np.bincount(data.path[data.channel == index]))
-                kernels = fresnel_integrals(carrier, part.theory, part.wavelength(channel), longest)
+                kernels = fresnel_integrals(carrier, profile, part.wavelength(channel), longest)
                 shares.append((paths, slice(index, index + 1)))
                 kernels = in_working_precision(kernels, basis)
                 operators.append(planned(kernels, data.paths[paths], coarse=len(data.channels) > 1))

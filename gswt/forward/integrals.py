@@ -10,7 +10,6 @@ from gswt.bases.basis import Basis, Carrier
 from gswt.bases.local import LocalBasis
 from gswt.bases.nodes import NodeBasis
 from gswt.earth.figure import RADIUS_KM
-from gswt.model.theory import Theory
 from gswt_kernels import carried, fresnel_tables, sphere, spline_tables
 from gswt_kernels.fresnel import SplineFresnel
 from gswt_kernels.nodes import NodeRays
@@ -33,8 +32,8 @@ def _carrying(splines: Integrals, carrier: Carrier) -> Integrals:
         isotropic, *others = carrier.matrices
         parts: Any = isotropic, *(part for matrix in others for part in (matrix.real, matrix.imag))
         return carried.Combined(splines, parts)
-    scale: Any = carrier.scale
-    return splines if scale is None else carried.Scaled(splines, scale)
+    blend: Any = carrier.blend
+    return splines if blend is None else carried.Blended(splines, *blend)
 
 
 @singledispatch
@@ -55,12 +54,12 @@ def _node_rays(basis: NodeBasis) -> Integrals:
 
 
 def fresnel_integrals(
-    carrier: Carrier, theory: Theory, wavelength_km: float, longest: float
+    carrier: Carrier, profile: fresnel_tables.Profile, wavelength_km: float, longest: float
 ) -> Integrals:
     """δt = ∫ K δp dS (Levshin et al. 2005, eq. 1), for arcs up to `longest` radians."""
     splines = carrier.splines
     tables: Any = fresnel_tables.fresnel_tables(
-        splines.spacing, splines.orders, theory.profile(), wavelength_km / RADIUS_KM, longest
+        splines.spacing, splines.orders, profile, wavelength_km / RADIUS_KM, longest
     )
     kernels = SplineFresnel(_frames(splines), _reach(2 * splines.spacing), splines.orders, *tables)
     return _carrying(kernels, carrier)
@@ -68,4 +67,12 @@ def fresnel_integrals(
 
 def in_working_precision(integrals: Integrals, basis: Basis) -> Integrals:
     dtype = np.float32 if basis.spacing > _FINEST_IN_FLOAT32 else np.float64
-    return jax.tree.map(lambda array: np.asarray(array, dtype), integrals)
+    return in_precision(integrals, dtype)
+
+
+def in_precision(integrals: Integrals, dtype: type) -> Integrals:
+    def converted(array: Any) -> np.ndarray:
+        array = np.asarray(array)
+        return array.astype(dtype) if array.dtype.kind == "f" else array
+
+    return jax.tree.map(converted, integrals)

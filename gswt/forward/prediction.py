@@ -61,6 +61,8 @@ def predict(
         with runtime.using(device):
             background = background_times(part, own)
             predicted = row_times(part, own, forward_for(part, own, None), background)
+        if part.reference_map and not part.coefficients.any():  # the map is the model, not its start
+            background = background_times(replace(part, reference_map=None), own)
         time[data.rows_of_wave(wave)] = predicted
         fits += measure_fits(own, predicted, background, weights)
     return Prediction(time, data.time - time, tuple(fits))

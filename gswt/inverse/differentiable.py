@@ -19,6 +19,7 @@ from gswt.errors import InputError, SolveError
 from gswt.forward import programs
 from gswt.forward.background import background_times, static_times
 from gswt.forward.blocks import Forward, forward_for
+from gswt.forward.integrals import in_precision
 from gswt.forward.prediction import measure_fits
 from gswt.inverse import implicit
 from gswt.inverse.layout import laid_out
@@ -230,6 +231,5 @@ def _stacked(forward: Forward, data: Measurements) -> tuple[tuple[Tiles, ...], n
         of_path[block.paths] = filled + np.argsort(members)[-operator.n_paths :]
         rows = np.flatnonzero(np.isin(data.channel, np.arange(len(data.channels))[block.channels]))
         slot[rows], filled = of_path[data.path[rows]], filled + len(members)
-        tables = jax.tree.map(lambda array: np.asarray(array, float), operator.integrals)
-        integrals.append((tables, rows))
+        integrals.append((in_precision(operator.integrals, float), rows))
     return tuple(stacks), slot, tuple(integrals)

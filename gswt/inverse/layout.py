@@ -30,7 +30,7 @@ def laid_out(data: Measurements, settings: Settings) -> Settings:
             log.info("The paths spread over most of the globe, so the region is all of it.")
         region = None if ends is None else Hull(ends, enclosing_cap(ends)[1] / 20)
     elif not isinstance(region, Region):
-        region = None if region in (None, "global") else _box(region)
+        region = None if region in (None, "global") else box_region(region)
     if needs_spacing(name):
         if region is None:
             return replace(settings, basis=DEFAULT_BASIS.replace("splines", name), region=None)
@@ -53,7 +53,7 @@ def _ends(data: Measurements, widest: float) -> np.ndarray | None:
     return ends if enclosing_cap(ends)[1] < widest else None
 
 
-def _box(given: Any) -> Box:
+def box_region(given: Any) -> Box:
     try:
         words = given.replace(",", "/").split("/") if isinstance(given, str) else given
         west, east, south, north = map(float, words)

@@ -82,8 +82,8 @@ class Elimination:
     fold: np.ndarray  # of each row
     _solvers: dict[int, Any] = field(default_factory=dict)
 
-    def fitted(self, residual: np.ndarray, held_out: int = -1) -> np.ndarray:
-        """The unknowns that best explain residual[row, ...]."""
+    def normal_solver(self, held_out: int = -1) -> tuple[Any, Any]:
+        """Sᵀ W, and the factors of Sᵀ W S."""
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
@@ -92,8 +92,20 @@ class Elimination:
             weighted = (sparse.diags_array(self.weight * (self.fold != held_out)) @ matrix).T
             ridge = _RIDGE * np.median(self.weight) * sparse.eye_array(matrix.shape[1])
             self._solvers[held_out] = weighted, splu((weighted @ matrix + ridge).tocsc())
-        weighted, solver = self._solvers[held_out]
+        return self._solvers[held_out]
+
+    def fitted(self, residual: np.ndarray, held_out: int = -1) -> np.ndarray:
+        """The unknowns that best explain residual[row, ...]."""
+        weighted, solver = self.normal_solver(held_out)
         return solver.solve(weighted @ residual)
+
+    def without_event_terms(self, residual: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """No map predicts a held-out event's own static, so it must not count against one."""
+        is_event = np.array([static.type == "event" for static in self.design.statics]) * 1.0
+        events = self.design.matrix[:, np.flatnonzero(is_event @ abs(self.design.to_statics))]
+        weight = self.weight * held
+        means = (weight * residual) @ events / np.maximum(weight @ events, 1e-300)
+        return residual - held * (events @ means)
 
     def statics(self, residual: np.ndarray) -> tuple[Static, ...]:
         seconds = self.design.to_statics @ self.fitted(residual)
@@ -126,6 +138,8 @@ class _EliminatedSystems(Systems):
                 excess[:, system], damping.held_out
             )
             held = own.fold == damping.held_out
+            if held.any():
+                left = own.without_event_terms(left, held)
             chi2[:, system] = np.bincount(held, own.weight * left**2, 2)
             # Callers add the scatter among repeats, which is already in these sums.
             scatter = problem.fold_scatter

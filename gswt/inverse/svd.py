@@ -4,7 +4,6 @@ The singular vectors of the weighted operator are the eigenvectors of its normal
 assembled in float64; no matrix with a row for each datum is formed.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -24,13 +23,14 @@ _SMALLEST = 1e-11  # of the largest eigenvalue: below it is the tiles' rounding
 _TABLE_ROWS = 40
 
 
-def data_matrix(problem: Problem) -> np.ndarray:
-    """The data's part of the normal matrix, dense."""
+def data_matrix(problem: Problem, weight: np.ndarray | None = None) -> np.ndarray:
+    """The data's part of the normal matrix, dense; with other weights [path, channel] if given."""
+    weight = problem.weight if weight is None else weight
     columns, terms, functions = problem.shape
     matrix = np.zeros((columns, terms, functions) * 2)
     for i, j in zip(*np.triu_indices(functions), strict=True):
         if (mix := problem.response[:, i] * problem.response[:, j]).any():
-            gram = jax.device_get(problem.forward.gram(problem.weight, mix, np.float64))
+            gram = jax.device_get(problem.forward.gram(weight, mix, np.float64))
             block = gram.reshape(columns, columns, terms, terms).transpose(0, 2, 1, 3)
             matrix[:, :, i, :, :, j] = matrix[:, :, j, :, :, i] = block
     return matrix.reshape(columns * terms * functions, -1)
@@ -53,7 +53,7 @@ def _spectrum(matrix: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _best_rank(problem: Problem, matrix: np.ndarray, b: np.ndarray) -> int:
     """That which best predicts a held-out fifth of the earthquakes."""
     held_out_folds(problem)
-    fitted = data_matrix(replace(problem, weight=problem.weight * (problem.fold != 0)[:, None]))
+    fitted = data_matrix(problem, problem.weight * (problem.fold != 0)[:, None])
     own = _right_side(problem, 0)[0]
     _, vectors, parts = _spectrum(fitted, own)
     steps = vectors * parts

@@ -28,7 +28,8 @@ VALUES = ("velocity", "time", "delay", "phase")
 NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbit", "overtone")
 WORDS = ("wave", "kind", *LABELS)
 # What gswt itself writes beside the native columns.
-DERIVED = ("distance_km", "predicted_time", "residual", "reason", "amplitude", "snr")
+DERIVED: tuple[str, ...] = ("distance_km", "predicted_time", "residual", "reason", "amplitude", "snr")
+DERIVED += ("predicted_time_noise", "predicted_time_posterior", "crust_correction")
 
 MAX_ORBIT = 20
 VELOCITY_RANGE = (0.01, 15.0)
@@ -145,7 +146,7 @@ def _checked(
 
 def _all_head_waves(column: Any) -> bool:
     words = _words(column).categories
-    return len(words) > 1 and all(word.lower() in ("pn", "sn", "") for word in words)
+    return len(words) > 0 and all(word.lower() in ("pn", "sn") for word in words)
 
 
 def _value_column(columns: Columns, name: str) -> str:
@@ -199,7 +200,8 @@ def _check_positive(values: np.ndarray, name: str, rows: RowChecker) -> None:
 def _words(column: Any) -> pd.Categorical:
     """Trimmed text, with the empty string for what is missing."""
     raw = pd.Categorical(column)
-    codes, words = pd.factorize(pd.Index([*(str(word).strip() for word in raw.categories), ""]))
+    blank = [""] if (raw.codes < 0).any() else []
+    codes, words = pd.factorize(pd.Index([*(str(w).strip() for w in raw.categories), *blank], object))
     return pd.Categorical.from_codes(codes.astype(np.int32)[raw.codes], words, validate=False)
 
 

@@ -72,10 +72,16 @@ def local_slowness(part: WaveModel, points: np.ndarray, period: np.ndarray) -> n
 
 
 def local_fields(part: WaveModel, points: np.ndarray, period: np.ndarray) -> dict[str, np.ndarray]:
-    terms = local_slowness(part, points, period)
-    fields = {f"{kind}_velocity": 1 / terms[:, 0, i] for i, kind in enumerate(part.kinds)}
+    return velocity_fields(local_slowness(part, points, period), part.kinds, part.basis.orders)
+
+
+def velocity_fields(
+    terms: np.ndarray, kinds: tuple[str, ...], orders: tuple[int, ...]
+) -> dict[str, np.ndarray]:
+    """From slowness [point, term, kind]."""
+    fields = {f"{kind}_velocity": 1 / terms[:, 0, i] for i, kind in enumerate(kinds)}
     mean = terms[:, 0, 0]
-    for rank, order in enumerate(part.basis.orders):
+    for rank, order in enumerate(orders):
         swing = terms[:, 2 * rank + 1, 0] + 1j * terms[:, 2 * rank + 2, 0]
         fastest, slowest = 1 / (mean - abs(swing)), 1 / (mean + abs(swing))
         fields[f"aniso{order}_percent"] = 100 * (fastest - slowest) * mean
@@ -96,7 +102,7 @@ def evaluate_grid(
     lat, lon = cell_centres(step, footprint(part))
     table = evaluate(model, lat[:, None], lon, wave=part.wave, period=period)
     fields = {
-        name: (("lat", "lon"), table[name].to_numpy().reshape(len(lat), -1), _attributes(name))
+        name: (("lat", "lon"), table[name].to_numpy().reshape(len(lat), -1), field_attributes(name))
         for name in table.columns[3:]
     }
     about: dict[str, object] = {
@@ -138,6 +144,14 @@ def footprint(part: WaveModel) -> np.ndarray | None:
     return None
 
 
+def default_step(part: WaveModel, usual: float) -> float:
+    """`usual` degrees on the globe; in a region, a round step as fine for its knots."""
+    if footprint(part) is None:
+        return usual
+    spacing = part.reference_map.step * 2 if part.reference_map else 180
+    return min(usual, float(f"{usual / 5 * min(spacing, np.degrees(part.basis.spacing)):.1g}"))
+
+
 def bounds(points: np.ndarray) -> tuple[float, float, float, float]:
     """West, east, south and north; east may exceed 180."""
     lat, lon = coordinates_of(points)
@@ -171,7 +185,7 @@ def cell_centres(step: float, region: np.ndarray | None) -> tuple[np.ndarray, np
     return lat[np.abs(lat) <= 90], centres(west, east, -180)
 
 
-def _attributes(name: str) -> dict[str, str]:
+def field_attributes(name: str) -> dict[str, str]:
     if name.endswith("velocity"):
         return {"long_name": name.replace("_", " "), "units": "km s-1"}
     order = "".join(filter(str.isdigit, name))

@@ -19,6 +19,7 @@ class GriddedMap:
     velocity: np.ndarray  # [lat, lon] in km/s; NaN where the map has no value
     geocentric: bool = False
     background: float | None = None  # the velocity elsewhere, if the file states one
+    fabric: np.ndarray | None = None  # [2ζ per cent or fast direction, lat, lon]; only to compare
 
     @property
     def step(self) -> float:
@@ -51,11 +52,11 @@ class GriddedMap:
             values = np.pad(values, ((0, 0), (1, 1)), "edge")
         return RegularGridInterpolator((lat, lon), values, bounds_error=False)
 
-    def velocity_at(self, points: np.ndarray) -> np.ndarray:
+    def velocity_at(self, points: np.ndarray, method: str = "linear") -> np.ndarray:
         """NaN off the map."""
         lat, lon = np.degrees(sphere.lat_lon(points)) if self.geocentric else coordinates_of(points)
         west = self._interpolator.grid[1][0]
-        velocity = self._interpolator((lat, west + (lon - west) % 360))
+        velocity = self._interpolator((lat, west + (lon - west) % 360), method)
         return velocity if self.background is None else np.nan_to_num(velocity, nan=self.background)
 
     def slowness_along(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:

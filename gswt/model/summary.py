@@ -29,6 +29,12 @@ def averaging_points(part: WaveModel, count: int = _AVERAGING_POINTS) -> np.ndar
     )
 
 
+def weighted_correlation(a: np.ndarray, b: np.ndarray, weights: np.ndarray | None = None) -> float:
+    """NaN if either is uniform."""
+    covariance = np.cov(a, b, aweights=weights)
+    return float(covariance[0, 1] / (np.sqrt(covariance[0, 0] * covariance[1, 1]) or np.nan))
+
+
 def curve_periods(part: WaveModel, periods: ArrayLike | None, count: int = 25) -> np.ndarray:
     """`periods` checked against the band, or `count` of them across it."""
     if periods is None and not part.is_map:

@@ -31,10 +31,10 @@ class Theory:
     def is_ray(self) -> bool:
         return self.name == "ray"
 
-    def profile(self) -> fresnel_tables.Profile:
+    def profile(self, envelope: bool = False) -> fresnel_tables.Profile:
         if self.name == "f1-boxcar":
             return fresnel_tables.boxcar_profile(self.fresnel_n)
-        return fresnel_tables.born_profile(int(self.name[1]), self.bandwidth)
+        return fresnel_tables.born_profile(int(self.name[1]), self.bandwidth, envelope)
 
     def kernel(self, path: sphere.Arcs, wavelength: float, points: np.ndarray) -> np.ndarray:
         """K of one path at `points` on the unit sphere, where its integral is the path's length."""

@@ -1,6 +1,6 @@
 """Integrals of a basis that is written in terms of splines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -33,14 +33,28 @@ class _Carried:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Scaled(_Carried):
-    """Each function stands for one spline, times a factor."""
+class Blended(_Carried):
+    """Each function is a sum over the spline on its own knot and those next to it."""
 
-    scale: Array
+    neighbours: Array  # [function, j]
+    blocks: Array  # [function, j, term, spline's term]
+    sums_to_one: bool = field(metadata={"static": True})
     n_dense = None
 
+    def touched(self, paths: Arcs) -> Array:
+        return self.splines.touched(paths)[self.neighbours].any(axis=1)
+
     def values(self, paths: Arcs, columns: Array) -> Array:
-        return self.splines.values(paths, columns) * self.scale[columns, None, None]
+        """`columns` rise. A spline that is not among them is not touched, so it adds nothing."""
+        own, wanted = self.splines.values(paths, columns), self.neighbours[columns]
+        place = jnp.minimum(jnp.searchsorted(columns, wanted), len(columns) - 1)
+        blocks = self.blocks[columns] * (columns[place] == wanted)[..., None, None]
+        values = einsum("kjtu,kjup->ktp", blocks, own[place])
+        if not self.sums_to_one:
+            return values
+        # The splines' sum ripples a little, so a kernel is normalised (Levshin et al. 2005, eq. 6).
+        half = jnp.pi * paths.circles + paths.sign * jnp.arctan2(paths.sin_half, paths.cos_half)
+        return values * (2 * half / values[:, 0].sum(axis=0))
 
 
 @jax.tree_util.register_dataclass

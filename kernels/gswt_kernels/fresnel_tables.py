@@ -23,18 +23,18 @@ class Profile(NamedTuple):
     k: np.ndarray
 
 
-def born_profile(zones: int, bandwidth: float) -> Profile:
+def born_profile(zones: int, bandwidth: float, envelope: bool = False) -> Profile:
     """Averaged over ν₀ (1 ± bandwidth) with a cosine taper, and cut after `zones` zones."""
     nodes, weights = np.polynomial.legendre.leggauss(48)
     ratio, taper = 1 + bandwidth * nodes, weights * (1 + np.cos(np.pi * nodes))
 
     def profile(u: np.ndarray) -> np.ndarray:
-        return np.sin(np.pi * ratio * u[:, None] ** 2 + np.pi / 4) @ (taper * np.sqrt(ratio))
+        return np.exp(1j * np.pi * (ratio * u[:, None] ** 2 + 0.25)) @ (taper * np.sqrt(ratio))
 
     u = np.linspace(0, np.sqrt(2 * zones + 1), 8000)
-    crossings = u[1:][np.diff(np.signbit(profile(u)))]
+    crossings = u[1:][np.diff(np.signbit(profile(u).imag))]
     u = np.linspace(0, crossings[min(zones, len(crossings)) - 1], 2000)
-    return Profile(u, profile(u))
+    return Profile(u, np.abs(profile(u)) if envelope else profile(u).imag)
 
 
 def boxcar_profile(n: float) -> Profile:

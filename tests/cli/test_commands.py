@@ -111,7 +111,7 @@ def test_the_demo_recovers_its_truth(cli):
         ("eval {model} --period 50 --grid 5 -o out.nc", "Give --wave"),
         ("eval {model} --wave R --period 50 --grid 7 -o out.nc", "divide 180"),
         ("eval {model} --wave R --period 50 -o out.csv", "--points"),
-        ("eval {data} --grid 5 -o out.nc", "not a gswt model"),
+        ("eval {data} --grid 5 -o out.nc", "is no map"),
         ("curve {model} --path 1 2 1 2", "coincide"),
         ("plot {model} -o out.txt", "must end in"),
         ("synth -o out.h5 --size huge", "--size huge"),

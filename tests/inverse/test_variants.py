@@ -202,7 +202,7 @@ def test_nodes_and_gaussian_smoothing_reproduce_raytomo():
         reference=gswt.read_map(folder / "CU_Lp_50", wave="L", period=50, geocentric=True),
         region=gswt.read_region(folder / "contour.ctr"),
         **{"basis": "nodes:5deg", "anisotropy": 2, "smoothing": (450, 600), "path_weights": False},
-        **{"damping": RAYTOMO_DAMPING, "anisotropy_damping": 0.25, "norm_damping": (1e-3, 0)},
+        **{"damping": 5.3e10, "anisotropy_damping": 0.25, "norm_damping": (1e-3, 0)},
     )
     assert model.fits[0].rms == pytest.approx(16.6, abs=0.05)
     with gzip.open(next(folder.glob("*.1.gz"))) as file:
@@ -211,9 +211,6 @@ def test_nodes_and_gaussian_smoothing_reproduce_raytomo():
         :, 0, 0
     ]
     assert area_correlation(ours, theirs, lat) >= 0.90
-
-
-RAYTOMO_DAMPING = 1e10
 
 
 @needs_data

@@ -1,0 +1,127 @@
+"""Backus-Gilbert and SOLA estimates (Tanimoto & Anderson 1985, section 6), in model space.
+
+An estimate Σ α d has the kernel K = Σ α K_d. The α minimise ⟨(K - T)²⟩ + η αᵀ W⁻¹ α subject to
+⟨K⟩ = 1, the target T being a delta function or a Gaussian. With M the basis's overlap matrix and
+t and v the basis's mean products with T and with 1,
+
+    α = W G y,    (A + η M) y = t + λ v,    kernel's products = A y,    error² = yᵀ N y.
+
+So one factorisation serves every target. For anisotropy, T and 1 are carried there in parallel.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jax import Array
+
+from gswt.appraisal.estimator import Exact, solved, upper_factor
+from gswt.appraisal.resolution import Projector, distances, widths
+from gswt.appraisal.spatial import Field, mass_matrix, quadrature
+from gswt.earth.figure import RADIUS_KM
+from gswt.model.evaluation import local_slowness, velocity_fields
+from gswt.progress import tracked
+from gswt_kernels import sphere
+
+_ANTIPODE = np.radians(160)
+_LARGEST_ANOMALY = 0.05  # the paper's bound on what may lie there
+_TARGETS_AT_ONCE = 500
+
+
+@dataclass(eq=False)
+class Averages:
+    estimator: Exact  # of a map
+    project: Projector
+    tradeoff: float  # η, in units of the data's mean weight on a basis function
+    width: float | None  # the Gaussian's standard deviation in radians, or None for a delta
+
+    def __post_init__(self) -> None:
+        self.part = self.estimator.job.problem.start
+        self.terms = min(3, self.part.basis.n_terms)
+        self.points, self.share = quadrature(self.part.basis)
+        self.design = self.part.basis.design(self.points)
+
+    @cached_property
+    def _upper(self) -> Array:
+        gram, mass = self.estimator.gram, mass_matrix(self.part.basis)
+        step = self.part.basis.n_terms
+        unit = np.diagonal(gram)[::step].sum() / mass.diagonal()[::step].sum()
+        return upper_factor(gram + self.tradeoff * unit * mass)
+
+    def _products(self, weight: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """The basis's mean products with weight[point, target] in each term: [k, target × term]."""
+        basis = self.part.basis
+        rows = [self.design[term :: basis.n_terms].T for term in range(self.terms)]
+        products = [rows[0] @ weight]
+        if basis.orders:
+            (north, east), (own_north, own_east) = map(sphere.north_east, (self.points, targets))
+            turn = (north + 1j * east) @ (own_north - 1j * own_east).T
+            turned = weight * (turn / (np.abs(turn) + 1e-12)) ** basis.orders[0]
+            cos, sin = rows[1] @ turned, rows[2] @ turned
+            products += [cos.real + sin.imag, sin.real - cos.imag]
+        return self.share * np.stack(products, axis=-1).reshape(self.design.shape[1], -1)
+
+    def solution(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """y and the kernels' coefficients, as [column × term, target × term]."""
+        basis = self.part.basis
+        if self.width is None:
+            wanted = basis.design(targets).toarray().reshape(len(targets), basis.n_terms, -1)
+            wanted = wanted[:, : self.terms].reshape(-1, wanted.shape[-1]).T
+        else:
+            bell = np.exp(-0.5 * (distances(self.points, targets) / self.width) ** 2)
+            wanted = self._products(bell / (self.share * bell.sum(axis=0)), targets)
+        level = self._products(np.ones((len(self.points), len(targets))), targets)
+        free, step = np.hsplit(solved(self._upper, np.hstack([wanted, level])), 2)
+        both = self.project(self.estimator.data_times(np.hstack([free, step])))
+        free_kernel, step_kernel = np.hsplit(both, 2)
+        factor = (1 - np.sum(level * free_kernel, axis=0)) / np.sum(level * step_kernel, axis=0)
+        return free + factor * step, free_kernel + factor * step_kernel
+
+    def fields(self, targets: np.ndarray, delay: np.ndarray, scale: float) -> dict[str, Field]:
+        side = self.estimator.right_side(delay[:, None])[:, 0]
+        groups = np.array_split(targets, 1 + len(targets) // _TARGETS_AT_ONCE)
+        parts = [self._measures(some, side) for some in tracked(groups, "Averaging")]
+        estimate, error, antipodal, integral, cone = map(np.concatenate, zip(*parts, strict=True))
+        part, error = self.part, scale * error
+        unit, kind = self.estimator.job.problem.scale, part.kinds[0]
+        slowness = local_slowness(part, targets, np.array(part.band[:1]))[:, : self.terms]
+        slowness[:, :, 0] += unit * estimate
+        fields = velocity_fields(slowness, part.kinds, part.basis.orders[:1])
+        to_velocity, bias = unit / slowness[:, 0, 0] ** 2, _LARGEST_ANOMALY * antipodal
+        name = f"{kind}_velocity"
+        result: dict[str, Field] = {n: (v, "", "") for n, v in fields.items()} | {
+            f"{name}_noise": (to_velocity * error[:, 0], "statistical error", "km s-1"),
+            "antipodal_bias": (to_velocity * bias[:, 0], "bound on the antipodal bias", "km s-1"),
+            "total_error": (to_velocity * np.hypot(error, bias)[:, 0], "both together", "km s-1"),
+            "cone_radius_km": (RADIUS_KM * cone, "radius of the kernel's best cone", "km"),
+            "kernel_integral": (integral, "integral of the kernel", "1"),
+        }
+        for order in part.basis.orders[:1]:
+            for label, values in (("noise", error), ("antipodal_bias", bias)):
+                percent = 200 * np.sqrt(np.mean(values[:, 1:] ** 2, axis=1))
+                about = f"{label.replace('_', ' ')} of the {order}-zeta terms, peak to peak"
+                result[f"aniso{order}_percent_{label}"] = percent, about, "percent"
+        return result
+
+    def _measures(self, targets: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, ...]:
+        basis, shape = self.part.basis, (len(targets), self.terms)
+        y, kernels = self.solution(targets)
+        kernels = kernels.reshape(-1, *shape)
+        gaps = distances(targets, self.points)
+        far, antipodal = gaps > _ANTIPODE, np.zeros(shape)
+        near_any = np.flatnonzero(far.any(axis=0))
+        for term in range(self.terms):
+            rows = [0] if term == 0 else [1, 2]
+            own = (self.design[near_any * basis.n_terms + row] @ kernels[:, :, term] for row in rows)
+            size = np.sqrt(sum(values**2 for values in own)).T
+            antipodal[:, term] = self.share * np.sum(size * far[:, near_any], axis=1)
+        isotropic = (self.design[:: basis.n_terms] @ kernels[:, :, 0]).T
+        reach = np.full(len(targets), min(np.pi / 3, gaps.max() / 2))
+        variance = np.sum(y * (self.estimator.noise_gram @ y), axis=0)
+        return (
+            (side @ y).reshape(shape),
+            np.sqrt(variance).reshape(shape),
+            antipodal,
+            self.share * isotropic.sum(axis=1),
+            widths(isotropic, gaps, self.share, basis.spacing, reach)[0],
+        )

@@ -1,0 +1,123 @@
+"""How alike two models or gridded maps are."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gswt.bases.regions import Region
+from gswt.earth.figure import coordinates_of
+from gswt.errors import InputError
+from gswt.inverse.layout import box_region
+from gswt.model.evaluation import footprint, local_fields
+from gswt.model.model import Model, WaveModel
+from gswt.model.spectrum import expand
+from gswt.model.summary import averaging_points, weighted_correlation
+from gswt_kernels import sphere
+
+_DIRECTION_ERROR = 10.0  # degrees: the D of Ritzwoller (2000), eq. 3.38
+_POINTS = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`summary` is a dict. `degrees` is None unless both maps are global and no region is given;
+    `coherence` is None unless both have 2ζ anisotropy."""
+
+    summary: dict[str, float]
+    degrees: pd.DataFrame | None
+    coherence: pd.DataFrame | None
+
+
+def compare(
+    a: Model,
+    b: Model,
+    *,
+    wave: str | None = None,
+    period: float | None = None,
+    kind: str | None = None,
+    region: Any = None,
+    degree: int = 20,
+) -> Comparison:
+    """Over the area that both cover, within `region`: (west, east, south, north) or one read.
+
+    `wave`, `period` and `kind` choose within dispersion models; beside a map they default to its.
+    """
+    wave = wave or next((model.waves[0] for model in (a, b) if len(model.waves) == 1), None)
+    parts = [model.part(wave if len(model.waves) > 1 else None) for model in (a, b)]
+    maps = [part for part in parts if part.is_map]
+    period = period or (maps[0].band[0] if maps else None)
+    kind = kind or (maps[0].kinds[0] if maps else "phase")
+    chosen: list[Any] = [
+        {"period": part.band[0], "kind": part.kinds[0]}
+        if part.is_map
+        else {"period": float(part.checked_period(period)), "kind": part.kinds[part.kind_index(kind)]}
+        for part in parts
+    ]
+    points = _shared_points(parts, region)
+    fields = [_fields(part, points, own["period"]) for part, own in zip(parts, chosen, strict=True)]
+    speeds = np.array([f[f"{c['kind']}_velocity"] for f, c in zip(fields, chosen, strict=True)])
+    known = np.isfinite(speeds).all(axis=0)
+    if known.sum() < 3:
+        raise InputError("The two maps and the --region share no area. Check their extents.")
+    speeds = speeds[:, known]
+    percent = 100 * (speeds / speeds.mean(axis=1, keepdims=True) - 1)
+    summary = {
+        "correlation": weighted_correlation(percent[0], percent[1]),
+        "rms_difference": float(np.sqrt(np.mean((speeds[0] - speeds[1]) ** 2))),
+        "mean_difference": float(np.mean(speeds[0] - speeds[1])),
+        "rms_difference_percent": float(np.std(percent[0] - percent[1])),
+        "rms_a_percent": float(percent[0].std()),
+        "rms_b_percent": float(percent[1].std()),
+    }
+    degrees = curve = None
+    if region is None and known.all() and all(footprint(part) is None for part in parts):
+        first, second = (
+            expand(Model((part,)), degree, **own) for part, own in zip(parts, chosen, strict=True)
+        )
+        cross = np.sum(first.coefficients * second.coefficients, axis=(0, 2))
+        power = np.sqrt(first.spectrum["power"] * second.spectrum["power"])
+        degrees = pd.DataFrame({
+            "degree": first.spectrum["degree"],
+            "correlation": cross / power.where(power > 0),
+            "rms_a_percent": first.spectrum["percent"],
+            "rms_b_percent": second.spectrum["percent"],
+        })[1:]  # fmt: skip
+    if all("aniso2_percent" in own for own in fields):
+        curve = coherence(*(f[n][known] for f in fields for n in ("aniso2_percent", "fast2_deg")))
+        best = curve.loc[curve["coherence"].fillna(0).idxmax()]
+        summary |= {"coherence": best["coherence"], "coherence_rotation_deg": best["rotation_deg"]}
+    return Comparison(summary, degrees, curve)
+
+
+def _fields(part: WaveModel, points: np.ndarray, period: float) -> dict[str, np.ndarray]:
+    fields = local_fields(part, points, np.full(len(points), period))
+    if (grid := part.reference_map) and grid.fabric is not None:
+        lat, lon = coordinates_of(points)
+        row = np.abs(lat[:, None] - grid.lat).argmin(axis=1)
+        column = np.abs((lon[:, None] - grid.lon + 180) % 360 - 180).argmin(axis=1)
+        fields["aniso2_percent"], fields["fast2_deg"] = np.nan_to_num(grid.fabric[:, row, column])
+    return fields
+
+
+def _shared_points(parts: list[WaveModel], region: Any) -> np.ndarray:
+    if region is not None and not isinstance(region, Region):
+        region = box_region(region)
+    candidates = [averaging_points(part, _POINTS) for part in parts]
+    if region:
+        candidates.append(sphere.cap_points(*region.cap, _POINTS))
+    points = min(candidates, key=lambda own: own.var(axis=0).sum())  # the most compact
+    inside = parts[0].basis.covers(points) & parts[1].basis.covers(points)
+    return points[inside & region.contains(points) if region else inside]
+
+
+def coherence(
+    size_a: np.ndarray, fast_a: np.ndarray, size_b: np.ndarray, fast_b: np.ndarray
+) -> pd.DataFrame:
+    """Ritzwoller (2000), eq. 3.38, against the clockwise rotation of A's fast axes."""
+    rotation = np.arange(-90.0, 91.0)
+    apart = (fast_a - fast_b + rotation[:, None] + 90) % 180 - 90
+    overlap = np.exp(-0.5 * (apart / _DIRECTION_ERROR) ** 2) @ (size_a * size_b)
+    norm = np.linalg.norm(size_a) * np.linalg.norm(size_b)
+    return pd.DataFrame({"rotation_deg": rotation, "coherence": overlap / (norm or np.nan)})

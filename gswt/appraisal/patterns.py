@@ -1,0 +1,53 @@
+"""The true maps of recovery tests, each as a velocity relative to the reference."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gswt.earth.figure import RADIUS_KM, points_at
+from gswt.errors import InputError
+from gswt.model.evaluation import cell_centres, footprint, local_slowness
+from gswt.model.gridded import GriddedMap
+from gswt.model.model import Model, WaveModel
+from gswt_kernels import sphere
+
+PATTERNS = ("checkerboard", "spike")
+_KM_PER_DEGREE = RADIUS_KM * np.pi / 180
+
+
+def relative_map(
+    pattern: str | Model,
+    part: WaveModel,
+    period: float,
+    size_km: float | None,
+    percent: float,
+    at: np.ndarray | None,
+) -> GriddedMap:
+    """The size is a square's side, or the spike's full width at half its height."""
+    if not 0 < abs(percent) <= 50 or not (size_km is None or 0 < size_km <= 20_000):
+        raise InputError("--amplitude takes up to 50 per cent, and --size a positive number of km.")
+    size = size_km / _KM_PER_DEGREE if size_km else np.degrees(3.5 * part.basis.spacing)
+    region = footprint(part)
+    fine = np.degrees(part.basis.spacing) / 3 if isinstance(pattern, Model) else size / 8
+    lat, lon = cell_centres(180 / np.ceil(180 / min(fine, 2)), region)
+    points = points_at(lat[:, None], lon)
+    if isinstance(pattern, Model):
+        own = pattern.part(part.wave if part.wave in pattern.waves else None)
+        periods = np.array([own.band[0] if own.is_map else float(own.checked_period(period))])
+        velocity = 1 / local_slowness(own, points.reshape(-1, 3), periods)[:, 0, 0]
+        velocity = velocity.reshape(len(lat), -1)
+        grid = GriddedMap("the test map", lat, lon, velocity)
+        relative = np.nan_to_num(velocity * grid.mean_slowness(), nan=1.0)
+        return replace(grid, velocity=relative, background=1.0)
+    if pattern == "checkerboard":
+        # Whole squares go round the globe, and a region's are square at its middle.
+        across = size if region is None else size / max(np.cos(np.radians(lat.mean())), 0.3)
+        across = 180 / max(1, round(180 / across))
+        shape = np.sin(np.pi * lat / size)[:, None] * np.sin(np.pi * lon / across)
+    elif pattern == "spike" and at is not None:
+        shape = 0.5 ** ((2 * np.degrees(sphere.angle_between(points, at)) / size) ** 2)
+    else:
+        raise InputError(
+            f"--test {pattern}: give checkerboard, spike with --at LAT LON, or a map that exists."
+        )
+    return GriddedMap(pattern, lat, lon, 1 + percent / 100 * shape, background=1.0)

@@ -1,0 +1,57 @@
+"""Standard deviations of what a model gives, from the columns of its covariance's root."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gswt.appraisal.estimator import Estimator
+from gswt.appraisal.spatial import terms_at
+from gswt.earth.figure import RADIUS_KM
+from gswt.forward.blocks import forward_for
+from gswt.inverse.penalty import unit_slowness
+from gswt.measurements.table import Measurements
+from gswt.model.evaluation import local_slowness
+from gswt.model.model import WaveModel
+
+
+def field_errors(
+    part: WaveModel, spread: np.ndarray, points: np.ndarray, period: float
+) -> dict[str, np.ndarray]:
+    """Of each field of `gswt.evaluate`, to first order in the slowness."""
+    slowness = local_slowness(part, points, np.array([period]))
+    response = np.stack([part.frequencies.values(period, kind) for kind in part.kinds])
+    members = spread.reshape(-1, part.frequencies.size, spread.shape[1])
+    if not part.is_map:
+        members = response @ members
+    errors = np.empty(slowness.shape)  # [point, term, kind]
+    swing = slowness[:, 1::2, 0] + 1j * slowness[:, 2::2, 0]
+    for some, values in terms_at(part.basis, members.astype(np.float32), points):
+        errors[some] = np.einsum("ptks,ptks->ptk", values, values)
+        # The cosine and sine variances become those along and across the anisotropy.
+        mixed = np.einsum("pos,pos->po", values[:, 1::2, 0], values[:, 2::2, 0])
+        cos, sin, angle = errors[some, 1::2, 0], errors[some, 2::2, 0], 2 * np.angle(swing[some])
+        along = (cos + sin + (cos - sin) * np.cos(angle)) / 2 + mixed * np.sin(angle)
+        errors[some, 1::2, 0], errors[some, 2::2, 0] = along, cos + sin - along
+    errors = unit_slowness(part) * np.sqrt(np.maximum(errors, 0))
+    result = {
+        f"{kind}_velocity": errors[:, 0, index] / slowness[:, 0, index] ** 2
+        for index, kind in enumerate(part.kinds)
+    }
+    for rank, order in enumerate(part.basis.orders):
+        result[f"aniso{order}_percent"] = 200 * errors[:, 2 * rank + 1, 0] / slowness[:, 0, 0]
+        turn = errors[:, 2 * rank + 2, 0] / (np.abs(swing[:, rank]) + 1e-300)
+        # A direction that could be any has this deviation.
+        result[f"fast{order}_deg"] = np.degrees(np.minimum(turn, np.pi / np.sqrt(3))) / order
+    return result
+
+
+def time_errors(estimator: Estimator, spread: np.ndarray, data: Measurements) -> np.ndarray:
+    """Of each row's predicted time, in seconds, without its statics."""
+    part = replace(estimator.job.problem.start, statics=())
+    response = RADIUS_KM * unit_slowness(part) * part.response(data.channels)[1]
+    forward, variance = forward_for(part, data), np.zeros((len(data.paths), len(data.channels)))
+    step = int(np.clip(3e7 // variance.size, 1, 256))
+    for start in range(0, spread.shape[1], step):
+        cells = forward.cells(estimator.shaped(spread[:, start : start + step]), response)
+        variance += np.einsum("psk,psk->pk", cells, cells)
+    return np.sqrt(variance[data.path, data.channel])
