@@ -14,6 +14,15 @@ from typing import TYPE_CHECKING, Any
 from gswt.version import __version__
 
 if TYPE_CHECKING:
+    from gswt.formats.seismograms import measure
+    from gswt.structure.depth import invert_depth
+    from gswt.structure.crustal import remove_crust
+    from gswt.structure.crustal import crustal_maps
+    from gswt.formats.crusts import read_crust
+    from gswt.formats.earths import read_earth
+    from gswt.earth.normal_modes import modes
+    from gswt.earth.dispersion import dispersion
+    from gswt.earth.layered import Earth
     from gswt.plotting.report import report
     from gswt.appraisal.corrections import correction_surface
     from gswt.appraisal.comparison import compare
@@ -40,6 +49,15 @@ if TYPE_CHECKING:
     from gswt.synthetic.data import synthesize
 
 __all__ = [
+    "measure",
+    "invert_depth",
+    "remove_crust",
+    "crustal_maps",
+    "read_crust",
+    "read_earth",
+    "modes",
+    "dispersion",
+    "Earth",
     "report",
     "correction_surface",
     "compare",
@@ -78,13 +96,19 @@ _HOMES = {
     "appraisal.appraisal": "appraise",
     "appraisal.comparison": "compare",
     "appraisal.corrections": "correction_surface",
+    "earth.dispersion": "dispersion",
+    "earth.layered": "Earth",
+    "earth.normal_modes": "modes",
     "errors": "GswtError GswtWarning InputError SolveError",
+    "formats.crusts": "read_crust",
     "formats.downloads": "fetch",
+    "formats.earths": "read_earth",
     "formats.maps": "read_map",
     "formats.model_file": "load",
     "formats.reading": "read",
     "formats.regions": "read_region",
     "formats.saving": "save",
+    "formats.seismograms": "measure",
     "forward.prediction": "path_dispersion predict",
     "inverse.cleaning": "clean",
     "inverse.differentiable": "differentiable",
@@ -98,6 +122,8 @@ _HOMES = {
     "model.spectrum": "expand",
     "model.summary": "global_average",
     "plotting.report": "report",
+    "structure.crustal": "remove_crust crustal_maps",
+    "structure.depth": "invert_depth",
     "synthetic.data": "synthesize",
 }
 

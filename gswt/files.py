@@ -10,6 +10,7 @@ from pathlib import Path
 from gswt.errors import GswtError, InputError
 
 FilePath = str | os.PathLike[str]
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -174,3 +174,28 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} would not fit in memory: it needs about {needed / 1e9:,.2f} GB, and "
             f"{max(free, 0) / 1e9:,.2f} GB is free{within}. {remedy}"
         )
+
+
+@cache
+def _quick_options() -> dict[str, Any]:
+    """XLA's older CPU code generator compiles twice as fast. A later XLA may not have it."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: (), compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+def quick_jit(function: Callable, **keywords: Any) -> Any:
+    """`jax.jit` for programs that take longer to compile than to run. It cannot be nested."""
+
+    @cache
+    def jitted() -> Any:
+        return jax.jit(function, compiler_options=_quick_options(), **keywords)
+
+    @wraps(function)
+    def run(*arguments: Any, **more: Any) -> Any:
+        return jitted()(*arguments, **more)
+
+    return run

@@ -9,7 +9,7 @@ LAYERS = [
     {"bases", "measurements"},
     {"model", "forward"},
     {"inverse", "synthetic"},
-    {"appraisal"},
+    {"appraisal", "structure", "waveforms"},
     {"plotting", "formats"},
     {"cli"},
 ]

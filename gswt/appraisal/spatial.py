@@ -119,14 +119,17 @@ class Grid:
         """Of the points' cells, relative to one another."""
         return np.hypot(*self.points[:, :2].T)
 
-    def dataset(self, fields: Mapping[str, Field], title: str, period: float, **about: Any) -> Any:
+    def filled(self, fields: Mapping[str, Field], about: dict[str, Any], level: str = "") -> Any:
+        """The dataset of values [point], or [point, level]."""
         variables = {}
         for name, (values, description, units) in fields.items():
-            full = np.full(len(self._cells[1]), np.nan)
-            full[self._cells[1]] = values
-            attributes = {"long_name": description, "units": units}
-            variables[name] = ("lat", "lon"), full.reshape(len(self.lat), -1), attributes
+            full = np.full((*values.shape[1:], len(self.lat), len(self.lon)), np.nan)
+            full[..., self._cells[1].reshape(len(self.lat), -1)] = values.T
+            axes = (level, "lat", "lon")[-full.ndim :]
+            variables[name] = axes, full, {"long_name": description, "units": units}
+        return cf_grid(variables, self.lat, self.lon, self.step, about)
+
+    def dataset(self, fields: Mapping[str, Field], title: str, period: float, **about: Any) -> Any:
         wave = self.part.wave
         title = f"{title}: {WAVE_NAMES[wave]} waves at {period:.4g} s"
-        about = {"title": title, "wave": wave, "period": period, **about}
-        return cf_grid(variables, self.lat, self.lon, self.step, about)
+        return self.filled(fields, {"title": title, "wave": wave, "period": period, **about})

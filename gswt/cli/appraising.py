@@ -10,10 +10,9 @@ from gswt.cli import display, options
 from gswt.cli.inputs import data_of, model_or_map
 from gswt.cli.options import Appraising, DataFiles, Json, ModelFile, Period, Place, Reading, Wave
 from gswt.errors import InputError
-from gswt.files import check_output
+from gswt.files import FIGURE_SUFFIXES, check_output
 
 GridOutput = Annotated[Path, options.output("OUT.nc, or .csv.")]
-Step = Annotated[float | None, Option("--grid", metavar="DEG", help="The step. Default: to suit.")]
 Kind = Annotated[str | None, Option(help="phase or group.")]
 _GRID_SUFFIXES = (".nc", ".csv")
 
@@ -24,7 +23,7 @@ def appraise(
     output: GridOutput,
     reading: Reading,
     appraising: Appraising,
-    step: Step = None,
+    step: options.Step = None,
     at: Place = None,
     term: Annotated[str, Option(help="Whose kernel: isotropic, cos2, sin2...")] = "isotropic",
     method: Annotated[str, Option(help="model, backus-gilbert or sola.")] = "model",
@@ -81,8 +80,8 @@ def compare(
 ) -> None:
     """Correlate two maps, overall and by degree, and give the coherence of their anisotropy."""
     if plot:
-        check_output(plot, (".png", ".pdf", ".svg"), [first, second])
-    models = [model_or_map(file, None) for file in (first, second)]
+        check_output(plot, FIGURE_SUFFIXES, [first, second])
+    models = [model_or_map(file, None, period=period, kind=kind) for file in (first, second)]
     stated = [m for m in models if m.parts[0].is_map and m.parts[0].band[0] != options.ANY_PERIOD]
     if stated:
         wave, period = wave or stated[0].waves[0], period or stated[0].band()[0]
@@ -110,7 +109,7 @@ def corrections(
     wave: Wave = None,
     period: Period = None,
     kind: Kind = None,
-    step: Step = None,
+    step: options.Step = None,
     json: Json = False,
 ) -> None:
     """Map a station's travel-time corrections, for a source anywhere."""
@@ -130,7 +129,7 @@ def report(
     show: Annotated[
         str | None, Option(metavar="T1,T2,...", help="Periods to map. Default: up to four.")
     ] = None,
-    step: Step = None,
+    step: options.Step = None,
     json: Json = False,
 ) -> None:
     """Write one HTML page with the settings, fit, maps, coverage, resolution and errors."""

@@ -11,7 +11,7 @@ from gswt.cli.inputs import holds_model
 from gswt.cli.options import Json, Orbit, Place, Reading, Route
 from gswt.cli.querying import curves
 from gswt.errors import InputError
-from gswt.files import check_output
+from gswt.files import FIGURE_SUFFIXES, check_output
 
 # What each figure needs: a model, data.
 _FIGURES = {
@@ -36,6 +36,7 @@ def plot(
     orbit: Orbit = 1,
     centre: Annotated[float, Option(metavar="LON", help="A world map's middle.")] = 180.0,
     limit: Annotated[float | None, Option(help="The end of the colour scale, in %.")] = None,
+    depth: Annotated[float | None, Option(metavar="KM", help="Of a slice: 100.")] = None,
     field: Annotated[str | None, Option(help="A grid's fields, with commas.")] = None,
     json: Json = False,
 ) -> None:
@@ -43,13 +44,14 @@ def plot(
 
     A model gives a map (choose with --wave, --period and --kind), or curves with --at, --path or
     --figure curves. A model and data give residuals. Data alone give sources and stations.
-    No file, with --path and --period, gives that path's finite-frequency kernel.
+    A grid gives maps; one from gswt depth gives a slice, or with --path a section, or with --at a
+    profile. No file, with --path and --period, gives that path's finite-frequency kernel.
     """
     from gswt.model.evaluation import footprint
     from gswt.plotting.curves import dispersion_curves
     from gswt.plotting.maps import survey_map, velocity_map
     from gswt.plotting.residuals import residual_figure
-    from gswt.plotting.style import FIGURE_SUFFIXES, save_figure
+    from gswt.plotting.style import save_figure
     from gswt.plotting.views import view_of
 
     files = files or []
@@ -57,10 +59,11 @@ def plot(
     if not abs(centre) <= 360 or not (limit is None or 0 < limit < 1e6):
         raise InputError("--centre takes a longitude, and --limit a positive number.")
     if len(files) == 1 and files[0].suffix.lower() in (".nc", ".grd", ".nc4"):
-        save_figure(_grid_figure(files[0], field, centre, limit), output)
+        levels = {"depth": depth, "period": reading.period}
+        save_figure(_grid_figure(files[0], field, levels, at, path, centre, limit), output)
         return _done(output, "grid", json)
-    if field:
-        raise InputError("--field chooses in a NetCDF grid. Name one .nc file.")
+    if field or depth is not None:
+        raise InputError("--field and --depth choose in a NetCDF grid. Name one .nc file.")
     models = [file for file in files if holds_model(file)]
     tables = [file for file in files if file not in models]
     figure = figure or (
@@ -94,11 +97,31 @@ def plot(
     _done(output, figure, json)
 
 
-def _grid_figure(file: Path, field: str | None, centre: float, limit: float | None) -> Any:
-    from gswt.formats.grids import read_netcdf
+def _grid_figure(
+    file: Path,
+    field: str | None,
+    levels: dict[str, float | None],
+    at: Any,
+    path: Any,
+    centre: float,
+    limit: float | None,
+) -> Any:
+    from gswt.formats.grids import at_level, read_netcdf
     from gswt.plotting.fields import field_maps
+    from gswt.plotting.sections import profile_figure, section_figure
 
-    return field_maps(read_netcdf(file), field.split(",") if field else None, centre, limit)
+    grid = read_netcdf(file)
+    if not {"lat", "lon"} <= set(grid.dims):
+        raise InputError(f"{file} has no axes lat and lon. Give a grid that gswt wrote.")
+    if at or path:
+        if "moho_depth" not in grid:
+            raise InputError("--at and --path draw a grid from gswt depth. Leave them out.")
+        return profile_figure(grid, at) if at else section_figure(grid, path, field or "vsv", limit)
+    for axis, usual in (("depth", 100.0), ("period", None)):
+        if axis in grid.dims:
+            first = float(grid[axis][0]) if usual is None else usual
+            grid = at_level(grid, axis, first if levels[axis] is None else levels[axis], file)
+    return field_maps(grid, field.split(",") if field else None, centre, limit)
 
 
 def _done(output: Path, figure: str, json: bool) -> None:
@@ -141,8 +164,7 @@ def _middle_period(model: "gswt.Model", part: Any) -> float:
 
 
 def _curve_title(at: tuple[float, ...] | None, path: tuple[float, ...] | None, orbit: int) -> str:
-    def place(lat: float, lon: float) -> str:
-        return f"{abs(lat):g}°{'NS'[lat < 0]} {abs(lon):g}°{'EW'[lon < 0]}"
+    from gswt.plotting.style import place_name as place
 
     if path:
         return f"From {place(*path[:2])} to {place(*path[2:])}, orbit {orbit}"

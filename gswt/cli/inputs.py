@@ -16,7 +16,7 @@ def holds_model(file: Path) -> bool:
     return is_hdf5(file) and model_file.holds_model(file)
 
 
-def model_or_map(file: Path, about: Any, geocentric: bool = False) -> "gswt.Model":
+def model_or_map(file: Path, about: Any, geocentric: bool = False, **chosen: Any) -> "gswt.Model":
     """A model file, or a gridded map of what `about` names: some measurements, or a dict.
 
     With None, the map need not say what it is of.
@@ -27,7 +27,7 @@ def model_or_map(file: Path, about: Any, geocentric: bool = False) -> "gswt.Mode
         from gswt.formats.maps import map_model
         from gswt.measurements.table import Channel
 
-        return map_model(file, geocentric=geocentric, unstated=Channel("R", ANY_PERIOD))
+        return map_model(file, geocentric=geocentric, unstated=Channel("R", ANY_PERIOD), **chosen)
     if not isinstance(about, dict):
         from gswt.measurements.selection import summary
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from gswt import progress
-from gswt.cli import appraising, display, drawing, examples, inverting, preparing, querying, sweeping
+from gswt.cli import appraising, display, drawing, examples, inverting, measuring, preparing, querying, structure, sweeping
 from gswt.cli.machine import keep_freed_memory, use_compilation_cache
 from gswt.cli.options import with_groups
 from gswt.errors import GswtError, GswtWarning, InputError
@@ -32,6 +32,10 @@ COMMANDS = {
     "compare": appraising.compare,
     "corrections": appraising.corrections,
     "report": appraising.report,
+    "modes": structure.modes,
+    "crust": structure.crust,
+    "depth": structure.depth,
+    "measure": measuring.measure,
     "convert": preparing.convert,
     "clean": preparing.clean,
     "synth": examples.synth,

@@ -31,6 +31,7 @@ MapGeocentric = Annotated[
 ]
 Bandwidth = Annotated[float | None, Option(help="Of finite-frequency kernels, δν/ν: 0.25.")]
 FresnelN = Annotated[float | None, Option(help="The boxcar holds detours under λ/N: 8/3.")]
+Step = Annotated[float | None, Option("--grid", metavar="DEG", help="The step. Default: to suit.")]
 ANY_PERIOD = 1e-9  # stands for that of a map which states none
 
 
@@ -198,6 +199,10 @@ class ErrorBars(Sampling):
 
 def keywords(*groups: Any) -> dict[str, Any]:
     return {k: v for group in groups for k, v in asdict(group).items() if v is not None}
+
+
+def rejected_name(output: Path) -> Path:
+    return output.with_name(Path(output.name.removesuffix(".gz")).stem + ".rejected.csv")
 
 
 def numbers(text: str | None, flag: str) -> list[float] | None:

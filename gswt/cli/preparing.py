@@ -73,9 +73,7 @@ def clean(
     from gswt.formats.csv_tables import write_csv
     from gswt.formats.native import TABLE_SUFFIXES
 
-    rejected = rejected or output.with_name(
-        Path(output.name.removesuffix(".gz")).stem + ".rejected.csv"
-    )
+    rejected = rejected or options.rejected_name(output)
     inputs = [*files, *filter(None, [reference])]
     check_output(output, TABLE_SUFFIXES, inputs)
     check_output(rejected, [".csv"], inputs)

@@ -38,7 +38,7 @@ class ReferenceCurve:
 
 @cache
 def prem(wave: str, overtone: int = 0) -> ReferenceCurve:
-    """The fundamental mode of PREM with its ocean, as fitted by scripts/fit_prem.py.
+    """The fundamental mode of PREM with its ocean, as scripts/prem_curves.py writes it.
 
     For anything else, a curve whose band holds no period.
     """

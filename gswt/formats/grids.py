@@ -1,11 +1,12 @@
 """Grids as files: CF NetCDF, CSV, `lon lat value` text and Ekström's .pix."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from gswt.earth.reference import PERIOD_SLACK
 from gswt.errors import InputError
 from gswt.files import HDF5_MAGIC, FilePath, read_bytes, replacing
 from gswt.formats.csv_tables import write_csv
@@ -30,6 +31,22 @@ def read_netcdf(path: FilePath) -> "xarray.Dataset":
         return xarray.load_dataset(path, engine=engine, decode_timedelta=False)
     except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
         raise InputError(f"{path} is not readable NetCDF ({error}). Check the file.") from None
+
+
+def at_level(grid: "xarray.Dataset", axis: str, value: float | None, path: FilePath) -> Any:
+    """The maps at one period, or at one depth between those of the grid."""
+    levels = grid[axis].to_numpy()
+    if value is None and len(levels) == 1:
+        value = levels[0]
+    if axis == "depth" and value is not None and levels[0] <= value <= levels[-1]:
+        chosen = grid.sel(depth=value) if value in levels else grid.interp(depth=value)
+    elif axis != "depth" and value and np.abs(levels / value - 1).min() <= PERIOD_SLACK:
+        chosen = grid.sel({axis: value}, method="nearest")
+    else:
+        held = f"{levels[0]:g} to {levels[-1]:g}" if axis == "depth" else ", ".join(f"{t:g}" for t in levels)
+        raise InputError(f"{path} holds {axis}s {held}. Choose one with --{axis}.")
+    title = f"{grid.attrs.get('title', '')} at {float(chosen[axis]):g} {grid[axis].attrs.get('units', '')}"
+    return chosen.assign_attrs({axis: float(chosen[axis]), "title": title})
 
 
 def write_grid(grid: "xarray.Dataset", path: FilePath, field: str | None = None) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gswt.errors import InputError
 from gswt.files import FilePath, checksum
-from gswt.formats.grids import is_netcdf, read_netcdf
+from gswt.formats.grids import at_level, is_netcdf, read_netcdf
 from gswt.formats.bare_tables import first_rows
 from gswt.formats.csv_tables import find_header
 from gswt.formats.delimited import Layout, Table, any_number, parse_table
@@ -56,7 +56,7 @@ def map_model(
     unstated: Channel | None = None,
 ) -> Model:
     """`unstated` serves for what neither the file nor the caller says."""
-    content = _netcdf(path, kind) if is_netcdf(path) else _text(load_text(path), kind)
+    content = _netcdf(path, kind, period) if is_netcdf(path) else _text(load_text(path), kind)
     stated = content.stated
     wave = wave and vocabulary.wave_letter(wave)
     asked: dict[str, Any] = {"wave": wave, "period": period, "kind": kind}
@@ -88,8 +88,10 @@ def _kind_of(name: str) -> dict[str, Any]:
     return {"kind": name[:5]} if name in ("phase_velocity", "group_velocity") else {}
 
 
-def _netcdf(path: FilePath, kind: str | None) -> _Content:
+def _netcdf(path: FilePath, kind: str | None, period: float | None) -> _Content:
     grid = read_netcdf(path)
+    if "period" in grid.dims:
+        grid = at_level(grid, "period", period, path)
     axes = {
         {"x": "lon", "y": "lat"}.get(str(d)) or vocabulary.column_name(str(d)): d
         for d in grid.coords

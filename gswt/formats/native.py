@@ -69,14 +69,15 @@ def _column(dataset: h5py.Dataset) -> Any:
     return pd.Categorical.from_codes(codes, [word.decode() for word in words], validate=False)
 
 
-def write_table(data: Measurements, path: FilePath) -> None:
+def write_table(data: Measurements, path: FilePath, derived: dict[str, Any] | None = None) -> None:
+    """`derived` are further columns of numbers, which readers pass over."""
     require_rows(data)
     if 0 < (missing := int(np.isnan(data.sigma).sum())) < len(data):
         raise InputError(
             f"{missing:,} of {len(data):,} rows have no error, and a table has one on every row "
             "or on none. Write those rows apart, or give them a sigma."
         )
-    table = data.to_table()
+    table = data.to_table().assign(**derived or {})
     if not str(path).lower().endswith(HDF5_SUFFIXES):
         return write_csv(table, path)
     with hdf5.writing(path, FORMAT, VERSION) as file:

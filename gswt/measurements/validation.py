@@ -29,7 +29,7 @@ NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbi
 WORDS = ("wave", "kind", *LABELS)
 # What gswt itself writes beside the native columns.
 DERIVED: tuple[str, ...] = ("distance_km", "predicted_time", "residual", "reason", "amplitude", "snr")
-DERIVED += ("predicted_time_noise", "predicted_time_posterior", "crust_correction")
+DERIVED += ("predicted_time_noise", "predicted_time_posterior", "crust_correction", "trace")
 
 MAX_ORBIT = 20
 VELOCITY_RANGE = (0.01, 15.0)

@@ -90,6 +90,9 @@ class WaveModel:
             )
         return self.kinds.index(kind) if kind else 0
 
+    def covers(self, periods: ArrayLike) -> np.ndarray:
+        return in_band(periods, self.band)
+
     def checked_period(self, period: ArrayLike | None) -> np.ndarray:
         """`period` if it is in the band; a map's own if None."""
         name = WAVE_NAMES[self.wave]
@@ -98,7 +101,7 @@ class WaveModel:
                 raise InputError(f"The {name} model covers {self.describe_band()}. Give --period.")
             period = self.band[0]
         period = np.asarray(period, float)
-        if not (inside := in_band(period, self.band)).all():
+        if not (inside := self.covers(period)).all():
             raise InputError(
                 f"Period {period[~inside].flat[0]:g} s is outside the band of the {name} model, "
                 f"{self.describe_band()}. Choose a period in the band; gswt does not extrapolate."

@@ -25,9 +25,10 @@ _USUAL = (
     ("phase_velocity_noise", "group_velocity_noise"),
     ("phase_velocity_posterior", "group_velocity_posterior"),
 )
+_DEPTH = "vsv", "vsv_error", "radial_anisotropy", "moho_depth", "crust_vs", "misfit"
 _UNITS = {"km s-1": "km/s", "m s-1": "m/s", "percent": "%", "km-2": "per km²", "degree": "°"}
 _SIGNED = ("kernel_", "true_", "recovered_", "correction", "amplitude_bias", "shift", "radial")
-_SPEEDS = ("phase_velocity", "group_velocity", "vsv", "vsh", "vs")
+_SPEEDS = ("phase_velocity", "group_velocity", "vsv", "vsh", "crust_vs", "sediment_vs")
 _VEIL = ListedColormap([(0.72, 0.72, 0.72, 0.85)])
 
 
@@ -78,9 +79,9 @@ def colours(name: str, values: np.ndarray, limit: float | None = None) -> dict[s
     return {"cmap": cm.batlow, "vmin": low, "vmax": limit or high}
 
 
-def grey_out(axes: Axes, grid: Any, view: View) -> None:
+def grey_out(axes: Axes, grid: Any, view: View, flag: str = "resolved") -> None:
     lat, lon, corners = view.mesh()
-    poor = np.where(sampled(grid["resolved"], points_at(lat, lon)) < 0.5, 1, np.nan)
+    poor = np.where(sampled(grid[flag], points_at(lat, lon)) < 0.5, 1, np.nan)
     axes.pcolormesh(*np.moveaxis(corners, -1, 0), poor, cmap=_VEIL, rasterized=True, zorder=1.5)
 
 
@@ -92,8 +93,8 @@ def draw_field(
     values = sampled(grid[name], points, not name.endswith(("_deg", "type", "converged", "resolved")))
     style = colours(name, values, limit)
     shade(axes, view, values, label_of(grid[name]), **style)
-    if veil and "resolved" in grid:
-        grey_out(axes, grid, view)
+    for flag in {"resolved", "converged"} & set(grid) if veil else ():
+        grey_out(axes, grid, view, flag)
     if "target_lat" in grid.attrs:
         place = view.project(*(np.array([grid.attrs[f"target_{c}"]]) for c in ("lat", "lon")))
         axes.plot(*place.T, "+", color="black", ms=7)
@@ -107,7 +108,8 @@ def field_maps(
     if not planes or set(names or ()) - set(planes):
         raise InputError(f"--field: the maps in this grid are {', '.join(planes) or 'none'}.")
     usual = [own[0] for group in _USUAL if (own := [name for name in group if name in planes])]
-    names = names or (usual if "cone_radius_km" in planes else planes[:_MOST_PANELS])
+    usual = list(_DEPTH) if set(_DEPTH) <= set(planes) else usual * ("cone_radius_km" in planes)
+    names = names or usual or planes[:_MOST_PANELS]
     view, columns = grid_view(grid, centre), min(len(names), 2)
     rows, (width, height) = -(-len(names) // columns), view.figure_size
     shrink = 1 if len(names) == 1 else 0.8
@@ -119,7 +121,8 @@ def field_maps(
         top = draw_field(axes, grid, name, view, shared if alike else limit, name in _SPEEDS)
         shared = top if alike else shared
     title = plain(grid.attrs.get("title", ""))
-    if "resolved" in grid and set(names) & set(_SPEEDS) and (grid["resolved"] == 0).any():
-        title += " (grey: poorly resolved)"
+    for flag, meaning in (("resolved", "poorly resolved"), ("converged", "not converged")):
+        if flag in grid and set(names) & set(_SPEEDS) and (grid[flag] == 0).any():
+            title += f" (grey: {meaning})"
     figure.suptitle(title)
     return figure

@@ -4,14 +4,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from gswt.files import FilePath, check_output, replacing
+from gswt.files import FIGURE_SUFFIXES, FilePath, check_output, replacing
 
-FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 WAVE_COLOURS = {"L": "#c0452b", "R": "#1f5fa6", "Pn": "#2a7f62", "Sn": "#7b3294"}
 
 
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def place_name(lat: float, lon: float) -> str:
+    return f"{abs(lat):g}°{'NS'[lat < 0]} {abs(lon):g}°{'EW'[lon < 0]}"
 
 
 def period_axis(axes: Axes) -> None:

@@ -1,0 +1,172 @@
+"""gswt modes, crust and depth."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import gswt
+from gswt.cli import display, options
+from gswt.cli.options import Json, ModelFile, Reading
+from gswt.errors import InputError
+from gswt.files import FIGURE_SUFFIXES, check_output
+
+Device = Annotated[str, Option(help="auto, cpu or gpu.")]
+
+
+def _table(help: str) -> Any:
+    return Option(metavar="FILE.csv", help=help)
+
+
+def modes(
+    earth: Annotated[str, Argument(metavar="(prem | DECK)", help="Or a table of layers.")],
+    wave: Annotated[str, Option(help="R (spheroidal) or L (toroidal).")],
+    periods: Annotated[str, Option(help="T1,T2,... or FIRST:LAST:STEP, in seconds.")],
+    output: Annotated[Path | None, options.output("A .csv table.")] = None,
+    overtone: Annotated[str, Option(metavar="N,...", help="0 is the fundamental mode.")] = "0",
+    gravity: Annotated[str, Option(help="full, cowling or none.")] = "full",
+    on_prem: Annotated[bool, Option("--on-prem", help="Lay a table's layers on PREM.")] = False,
+    eigenfunctions: Annotated[Path | None, _table("Write them here.")] = None,
+    kernels: Annotated[Path | None, _table("Write the sensitivity kernels here.")] = None,
+    discontinuities: Annotated[Path | None, _table("Write their kernels here.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw eigenfunctions and kernels here.")] = None,
+    device: Device = "auto",
+    json: Json = False,
+) -> None:
+    """Give the dispersion, Q, eigenfunctions and kernels of a layered Earth's normal modes."""
+    from gswt import runtime
+
+    tables = {"table": output, "eigenfunctions": eigenfunctions, "kernels": kernels}
+    asked = {k: v for k, v in (tables | {"discontinuities": discontinuities}).items() if v}
+    for file in asked.values():
+        check_output(file, [".csv"], [earth])
+    if len({file.resolve() for file in asked.values()}) < len(asked):
+        raise InputError("Two of the tables have the same file name. Give each its own.")
+    if plot:
+        check_output(plot, FIGURE_SUFFIXES, [earth])
+    numbers = options.numbers(overtone, "--overtone") or []
+    branches: Any = [int(own) if own.is_integer() else own for own in numbers]
+    with runtime.using(device):
+        model = gswt.read_earth(earth, on_prem=on_prem)
+        listed: Any = options.period_list(periods)
+        found = gswt.modes(model, listed, wave, overtone=branches, gravity=gravity)
+        results = {file: getattr(found, name) for name, file in asked.items()}
+        if plot:
+            from gswt.plotting.fields import plain
+            from gswt.plotting.sections import mode_figure
+            from gswt.plotting.style import save_figure
+
+            save_figure(mode_figure(found, plain(f"{Path(earth).name}, wave {wave}")), plot)
+    for file, table in results.items():
+        gswt.save(table, file)
+    if json:
+        return display.print_json({"output": output, "modes": found.table})
+    if written := [*results, *filter(None, [plot])]:
+        print(f"Wrote {', '.join(map(str, written))}.\n")
+    display.print_table(found.table)
+
+
+def crust(
+    output: Annotated[Path, options.output("MAPS.nc or .csv; with data, a table; or a figure.")],
+    reading: Reading,
+    folder: Annotated[Path | None, Argument(help="That of CRUST2.0 or CRUST1.0.")] = None,
+    files: Annotated[list[Path] | None, Argument(metavar="[DATA...]", help="To correct.")] = None,
+    method: Annotated[str, Option(help="linear, nonlinear, modified or exact.")] = "exact",
+    types: Annotated[Path | None, Option(help="Rows of elevation, moho, density, vp, vs.")] = None,
+    device: Device = "auto",
+    json: Json = False,
+) -> None:
+    """Map the crust's effect on --wave at --periods, or remove it from measurements.
+
+    With no folder, and a figure as the output, compare the methods on each crustal type.
+    """
+    from gswt import runtime
+    from gswt.formats.earths import read_crustal_types
+    from gswt.formats.native import TABLE_SUFFIXES
+
+    suffixes = TABLE_SUFFIXES if files else (".nc", ".csv") if folder else FIGURE_SUFFIXES
+    check_output(output, suffixes, [*(files or ()), *filter(None, [types])])
+    how: Any = {"method": method, "types": read_crustal_types(types) if types else None}
+    with runtime.using(device):
+        if folder is None:
+            return _compare_methods(how["types"], output, json)
+        model = gswt.read_crust(folder)
+        if files:
+            data = reading.read(files)
+            return _write_corrected(data, gswt.remove_crust(data, model, **how), output, json)
+        periods = options.period_list(reading.periods) or (reading.period and [reading.period])
+        if not periods or not reading.wave:
+            raise InputError("Give --wave and --periods for maps, or name measurements to correct.")
+        grid = gswt.crustal_maps(model, periods, reading.wave, overtone=reading.overtone or 0, **how)
+    gswt.save(grid, output)
+    display.print_grid(grid, output, json)
+
+
+def _write_corrected(data: Any, corrected: Any, output: Path, json: bool) -> None:
+    import numpy as np
+
+    from gswt.formats.native import write_table
+
+    removed = data.time - corrected.time
+    write_table(corrected, output, {"crust_correction": removed})
+    rows = []
+    for index, channel in enumerate(data.channels):
+        own = removed[data.channel == index]
+        rms = np.sqrt(np.mean(own**2))
+        rows.append(channel._asdict() | {"n": len(own), "mean_time": own.mean(), "rms_time": rms})
+    if json:
+        return display.print_json({"output": output, "corrections": rows})
+    print(f"Wrote {output}. Seconds taken off the times:\n")
+    display.print_table(rows)
+
+
+def _compare_methods(types: Any, output: Path, json: bool) -> None:
+    from gswt.plotting.sections import type_figure
+    from gswt.plotting.style import save_figure
+    from gswt.structure.crustal import type_misfits, type_shifts
+
+    shifts = type_shifts(types)
+    save_figure(type_figure(shifts), output)
+    if json:
+        return display.print_json({"output": output, "types": type_misfits(shifts)})
+    print(f"Wrote {output}. The rms difference from the non-linear shift, in mHz:\n")
+    display.print_table(type_misfits(shifts))
+
+
+def depth(
+    model_file: ModelFile,
+    output: Annotated[Path, options.output("OUT.nc.")],
+    step: options.Step = None,
+    crust: Annotated[Path | None, Option(help="Start from CRUST2.0's or 1.0's folder.")] = None,
+    start: Annotated[str | None, Option(help="Or from prem, a deck or a table of layers.")] = None,
+    wave: Annotated[str | None, Option(help="Use R or L alone.")] = None,
+    periods: options.Periods = None,
+    phase_error: Annotated[float, Option(help="Of the curves, in per cent.")] = 0.5,
+    group_error: Annotated[float, Option(help="Likewise.")] = 1.5,
+    fix_crust: Annotated[bool, Option("--fix-crust", help="Solve for the mantle alone.")] = False,
+    depth_step: Annotated[float, Option(metavar="KM", help="Of the result.")] = 5.0,
+    device: Device = "auto",
+    json: Json = False,
+) -> None:
+    """Invert a dispersion model for sediments, crust, Moho, and vsv and vsh to 400 km."""
+    from gswt import runtime
+
+    check_output(output, [".nc"], [model_file])
+    if crust and start:
+        raise InputError("Give --crust or --start, not both.")
+    model = gswt.load(model_file)
+    first = gswt.read_crust(crust) if crust else gswt.read_earth(start, on_prem=True) if start else None
+    with runtime.using(device):
+        grid = gswt.invert_depth(
+            model,
+            step,
+            start=first,
+            wave=wave,
+            periods=options.period_list(periods),
+            phase_error=phase_error,
+            group_error=group_error,
+            fix_crust=fix_crust,
+            depth_step=depth_step,
+        )
+    gswt.save(grid, output)
+    display.print_grid(grid, output, json)

@@ -1,0 +1,250 @@
+"""Phase and group velocity of many layered Earths at once, with their derivatives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from numpy.typing import ArrayLike
+
+from gswt import runtime
+from gswt.earth.layered import PROPERTIES, Earth, is_flat, require_physical, stacked, with_layers
+from gswt.errors import InputError, SolveError
+from gswt.progress import counting
+from gswt_kernels import modes
+from gswt_kernels.modes import SIDES, Settings
+from gswt_kernels.radial import Layers
+from gswt_kernels.sphere import Array, namespace
+
+ATTRACTION = 4 * np.pi * 6.6743e-8  # 4πG in 1/s² per g/cm³
+GRAVITIES = ("full", "cowling", "none")
+MOST_OVERTONE = 20
+PERIOD_RANGE = 1e-3, 1e5
+_ELEMENTS = 32, 128, 1024  # those modes that need more are solved again
+_FEW = 500
+_LAYER_STEP = 32
+_TRACED_ELEMENTS = 96
+_WAVES = {"r": "R", "rayleigh": "R", "l": "L", "love": "L"}
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Dispersion:
+    """Arrays [..., period], NaN where there is no such mode. Velocities are in km/s.
+
+    The group velocity holds the moduli fixed, as MINEOS and published tables do. With physical
+    dispersion, the slope dω/dk of the phase-velocity curve is that over 1 - 1/πQ.
+
+    The kernels, if asked for, are Earths that hold each velocity's derivative with respect to
+    each of the model's numbers, as [..., period, layer, top or foot] and [..., period, interface].
+    """
+
+    phase_velocity: Array
+    group_velocity: Array
+    q: Array
+    phase_kernels: Earth | None = None
+    group_kernels: Earth | None = None
+
+
+def checked_request(wave: str, periods: Any, overtone: Any, gravity: str) -> tuple[int, Any]:
+    """The solver's number of components, and the periods."""
+    if (letter := _WAVES.get(str(wave).lower())) is None:
+        raise InputError(f"--wave {wave}: give R (spheroidal modes) or L (toroidal modes).")
+    if gravity not in GRAVITIES:
+        raise InputError(f"--gravity {gravity}: give {', '.join(GRAVITIES)}.")
+    if not np.isin(overtone, range(MOST_OVERTONE + 1)).all():
+        raise InputError(f"--overtone {overtone}: give 0, the fundamental, to {MOST_OVERTONE}.")
+    if not isinstance(periods, jax.core.Tracer):
+        periods, (low, high) = np.atleast_1d(np.asarray(periods, float)), PERIOD_RANGE
+        if not periods.size or not ((periods >= low) & (periods <= high)).all():
+            raise InputError(f"--periods: give one or more, from {low:g} to {high:g} seconds.")
+    return 1 if letter == "L" else 2 + (gravity == "full"), periods
+
+
+def layers_of(earth: Earth, gravity: str) -> tuple[Layers, tuple[int, ...]]:
+    """With one leading axis over the models, and the shape that those had."""
+    xp = namespace(*jax.tree.leaves(earth))
+    values, depth = stacked(earth) * 1.0, xp.asarray(earth.depth) * 1.0
+    shape = np.broadcast_shapes(values.shape[:-3], depth.shape[:-1])
+    quality = values[..., 6:]
+    values = xp.concatenate([values[..., :6], (quality > 0) / xp.where(quality > 0, quality, 1)], -1)
+    period = xp.asarray(earth.reference_period)
+    reference = (period > 0) * 2 * np.pi / xp.where(period > 0, period, 1)
+    attraction = xp.where(is_flat(earth), 0, ATTRACTION * (gravity != "none"))
+
+    def flat(array: Any, kept: int) -> Any:
+        own = np.shape(array)[np.ndim(array) - kept :]
+        return xp.broadcast_to(xp.asarray(array) * 1.0, (*shape, *own)).reshape(-1, *own)
+
+    scalars = (flat(own, 0) for own in (earth.radius, reference, attraction))
+    return Layers(flat(depth, 1), flat(values, 3), *scalars), shape
+
+
+def velocities(omega: Array, sides: Array) -> tuple[Array, Array]:
+    """c and U from the wavenumbers on the two sides."""
+    return 2 * omega / (sides[0] + sides[1]), omega * np.ptp(SIDES) / (sides[1] - sides[0])
+
+
+def solve_chunk(
+    layers: Layers, omega: Array, overtone: Array, guess: Array, settings: Settings, kernels: bool
+) -> tuple[Array, ...]:
+    """The status, c, U and Q of each mode; with `kernels`, c's and U's by depth and by values."""
+    found = modes.find(layers, omega, overtone, guess, settings)
+
+    def side(own: tuple[Array, ...]) -> tuple[Array, ...]:
+        def wavenumber(depth: Array, values: Array, softer: Array) -> Array:
+            moved = layers._replace(depth=depth, values=values)
+            nudge = lambda points, softened: (points, softened + softer)  # noqa: E731
+            return modes.wavenumber(moved, omega, found.mesh, *own, nudge)
+
+        if kernels:
+            q, pull = jax.vjp(wavenumber, layers.depth, layers.values, 0 * omega)
+            return q, *pull(jnp.ones_like(q))[::-1]
+        return jax.jvp(partial(wavenumber, layers.depth, layers.values), (0 * omega,), (0 * omega + 1,))
+
+    sides, by_softening, *slopes = lax.map(side, (jnp.asarray(SIDES), found.q, found.nodal))
+    c, u = velocities(omega, sides)
+    quality = lax.stop_gradient(omega / jnp.abs(2 * u * by_softening.mean(axis=0)))
+    result = [c, u, quality]
+    for slope in slopes[::-1]:
+        own = (-1, *[1] * (slope.ndim - 2))
+        result.append(-(c**2 / omega).reshape(own) * slope.mean(axis=0))
+        result.append(-(u**2 / omega).reshape(own) * (slope[1] - slope[0]) / np.ptp(SIDES))
+    sound = found.status == modes.FOUND
+    return found.status, *(jnp.where(sound, own.T, np.nan).T for own in result)
+
+
+_STATIC = "settings", "kernels"
+_alone = runtime.quick_jit(solve_chunk, static_argnames=_STATIC)
+_nested = jax.jit(solve_chunk, static_argnames=_STATIC)
+
+
+def solve_all(
+    program: Callable, layers: Layers, model: np.ndarray, given: list[np.ndarray], first: Settings
+) -> list[np.ndarray]:
+    """`program` on each mode's model and its omega, overtone and guess, in chunks of one size."""
+    results: list[np.ndarray] = []
+    # Compiling takes seconds, so small jobs share one shape, and so do models of like size.
+    first = first._replace(elements=max(first.elements, _ELEMENTS[len(model) <= _FEW]))
+    spare = -layers.values.shape[1] % _LAYER_STEP
+    layers = layers._replace(
+        depth=np.pad(layers.depth, ((0, 0), (0, spare)), "edge"),
+        values=np.concatenate([layers.values, layers.values[:, -1:, [1, 1]].repeat(spare, axis=1)], 1),
+    )
+    left = np.argsort(given[0], kind="stable")  # like periods need like work
+    for elements in [n for n in _ELEMENTS if n >= first.elements]:
+        width = (128 if runtime.on_cpu() else 8192) * _ELEMENTS[0] // elements
+        chunks = [np.resize(left[i : i + width], width) for i in range(0, len(left), width)]
+        with counting("Normal modes", len(chunks)) as tick:
+
+            def run(own: np.ndarray, elements: int = elements) -> Any:
+                arguments = Layers(*(a[model[own]] for a in layers)), *(a[own] for a in given)
+                found = jax.device_get(program(*arguments, first._replace(elements=elements)))
+                tick()
+                return found
+
+            parts = [run(chunks[0]), *runtime.map_in_lanes(run, chunks[1:])]
+        for own, part in zip(chunks, parts, strict=True):
+            results = results or [np.zeros((len(model), *a.shape[1:]), a.dtype) for a in part]
+            for index, array in enumerate(part):
+                if results[index].shape[1:] != array.shape[1:]:  # a value for each element
+                    wider = zip(results[index].shape[1:], array.shape[1:], strict=True)
+                    results[index] = np.pad(results[index], [(0, 0), *((0, b - a) for a, b in wider)])
+                results[index][own] = array
+        if not len(left := left[results[0][left] == modes.TOO_FEW_ELEMENTS]):
+            break
+    return results
+
+
+def require_settled(status: np.ndarray, omega: np.ndarray) -> None:
+    for code, cause in (
+        (modes.TOO_FEW_ELEMENTS, "it spans too many layers or wavelengths. Merge thin layers"),
+        (modes.UNSETTLED, "the search did not converge. Check the model, or move the period a little"),
+    ):
+        if (status == code).any():
+            period = 2 * np.pi / omega[np.argmax(status == code)]
+            raise SolveError(f"The mode at {period:g} s could not be found: {cause}.")
+
+
+def dispersion(
+    earth: Earth,
+    periods: ArrayLike,
+    wave: str,
+    *,
+    overtone: int = 0,
+    gravity: str = "full",
+    kernels: bool = False,
+) -> Dispersion:
+    """Phase velocity, group velocity and Q of wave "R" or "L" at `periods` (s), for every model.
+
+    `gravity` is "full", "cowling" (no perturbation of the potential: quicker) or "none".
+    Velocities have first derivatives under `jax.grad` and `jax.jvp`. JAX's transforms need its
+    64-bit types, and under them a mode that cannot be found is NaN rather than an error.
+    """
+    return solved(earth, periods, wave, overtone, gravity, kernels)
+
+
+def solved(
+    earth: Earth,
+    periods: Any,
+    wave: str,
+    overtone: Any = 0,
+    gravity: str = "full",
+    kernels: bool = False,
+    guess: Any = np.inf,
+    strict: bool = True,
+) -> Dispersion:
+    """`periods`, `overtone` and a `guess` of c may differ between models.
+
+    Unless `strict`, models are not checked, and a failed search gives NaN.
+    """
+    components, periods = checked_request(wave, periods, overtone, gravity)
+    traced = any(isinstance(a, jax.core.Tracer) for a in jax.tree.leaves((earth, periods)))
+    if traced and not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise InputError("Modes need float64. Call jax.config.update('jax_enable_x64', True) first.")
+    if not traced:
+        earth = jax.tree.map(lambda array: np.asarray(array, float), earth)
+        if strict:
+            require_physical(earth)
+        components = min(components, 2) if is_flat(earth).all() else components
+    layers, shape = layers_of(earth, gravity)
+    xp = jnp if traced else np
+    omega = 2 * np.pi / xp.atleast_1d(periods)
+    shape = (*shape, omega.shape[-1])
+    given = omega, np.asarray(overtone, np.int32), omega / guess
+    given = [xp.broadcast_to(own, shape).ravel() for own in given]  # type: ignore[assignment]
+    model = np.arange(len(layers.radius)).repeat(shape[-1])
+    settings = Settings(components, _ELEMENTS[0])
+    if traced:
+        elements = max(_TRACED_ELEMENTS, layers.values.shape[1] + 32)
+        own = Layers(*(jnp.asarray(array)[model] for array in layers))
+        _, *found = _nested(own, *given, settings._replace(elements=elements), kernels)
+    else:
+        with runtime.using():
+            program = partial(_alone, kernels=kernels)
+            status, *found = solve_all(program, layers, model, list(given), settings)
+        if strict:
+            require_settled(status, given[0])
+    c, u, quality, *slopes = (own.reshape(*shape, *own.shape[1:]) for own in found)
+    if not kernels:
+        return Dispersion(c, u, quality)
+    return Dispersion(c, u, quality, *(_as_earth(earth, *slopes[i::2]) for i in (0, 1)))
+
+
+def unpadded(earth: Earth, by_depth: Array, by_values: Array) -> tuple[Array, Array]:
+    count = np.shape(earth.depth)[-1]
+    return by_depth[..., :count], by_values[..., : count - 1, :, :]
+
+
+def _as_earth(earth: Earth, by_depth: Array, by_values: Array) -> Earth:
+    """The solver's derivatives are with respect to 1 / Q."""
+    slopes, xp = with_layers(earth, *unpadded(earth, by_depth, by_values)), namespace(by_depth)
+    for name in PROPERTIES[6:]:
+        quality = xp.asarray(getattr(earth, name))[..., None, :, :]
+        by_quality = -getattr(slopes, name) / xp.where(quality > 0, quality, np.inf) ** 2
+        slopes = replace(slopes, **{name: by_quality})
+    return slopes

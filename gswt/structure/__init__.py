@@ -1,0 +1,1 @@
+"""From dispersion to the Earth: crustal corrections and inversion for depth. Internal."""

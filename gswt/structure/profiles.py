@@ -1,0 +1,130 @@
+"""The unknowns of a depth inversion, their prior, and the Earths that they make.
+
+After Ritzwoller (2000), chapter 9, section 4. Each unknown is the logarithm of a factor on the
+starting profile: sediment velocity and thickness; crustal velocity at the top and the foot, and
+thickness; mantle velocity at six depths; and vsh / vsv at three, which ends at 220 km.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gswt.earth.crust import CRYSTALLINE, SEDIMENTS, Crust, earths, simple_columns
+from gswt.earth.layered import Earth, is_flat, moho_layer, require_physical, split, stacked, with_layers
+from gswt.earth.prem import COARSE_KM, prem_earth
+from gswt.earth.surface import is_land
+from gswt.errors import InputError
+from gswt.progress import log
+
+DEEPEST = 400.0
+_KNOTS = 100.0, 150.0, 220.0, 300.0, DEEPEST  # and the Moho
+_MANTLE, _RADIAL = slice(5, 11), slice(11, 14)
+UNKNOWNS = 14
+_SPREADS = 0.2, 0.5, 0.06, 0.06, 0.12, 0.04, 0.04, 0.04, 0.03, 0.02, 0.02, 0.03, 0.03, 0.02
+_UNKNOWN_THICKNESS = 0.35  # the crust's spread where no crustal model is given
+_CORRELATION_KM = 100.0
+_MANTLE_VP = 0.5  # δln vp / δln vs; in the crust it is 1
+_SLOWEST_CRYSTALLINE = 3.0  # km/s
+_CONTINENT, _OCEAN = (0.5, 38, 2.8, 6.3, 3.6), (-4, 11, 2.85, 6.5, 3.7)
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    start: Earth  # one for each point
+    sediments: slice  # of layers
+    crust: slice
+    spreads: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.start.depth)
+
+    def __getitem__(self, which: Any) -> "Profiles":
+        start = with_layers(self.start, self.start.depth[which], stacked(self.start)[which])
+        return replace(self, start=start)
+
+    def prior_root(self) -> np.ndarray:
+        """L, with L Lᵀ the prior covariance."""
+        depths, correlation = np.array([40, *_KNOTS]), np.eye(UNKNOWNS)
+        near = np.exp(-np.abs(depths - depths[:, None]) / _CORRELATION_KM)
+        correlation[_MANTLE, _MANTLE], correlation[_RADIAL, _RADIAL] = near, near[:3, :3]
+        correlation[2, 3] = correlation[3, 2] = 0.5
+        return self.spreads[:, None] * np.linalg.cholesky(correlation)
+
+    def earths(self, unknowns: np.ndarray) -> Earth:
+        """For unknowns[point, unknown]."""
+        start, moho = self.start, self.crust.stop
+        thickness = np.diff(start.depth[:, : moho + 1])
+        thickness[:, self.sediments] *= np.exp(unknowns[:, 1:2])
+        thickness[:, self.crust] *= np.exp(unknowns[:, 4:5])
+        above = np.cumsum(np.hstack([start.depth[:, :1], thickness]), axis=1)
+        depth = np.hstack([above, np.maximum(start.depth[:, moho + 1 :], above[:, -1:])])
+
+        ends = np.stack([start.depth[:, :-1], start.depth[:, 1:]], axis=-1)
+        top, foot = (start.depth[:, index, None, None] for index in (self.crust.start, moho))
+        own = unknowns.T[:, :, None, None]
+        shear, radial = np.zeros((2, *ends.shape))
+        shear[:, self.sediments] = own[0]
+        shear[:, self.crust] = own[2] + (own[3] - own[2]) * (ends[:, self.crust] - top) / (foot - top)
+        upper = slice(moho, int(np.searchsorted(start.depth[0], DEEPEST - 1e-6)))
+        first = np.clip((ends[:, upper] - foot) / np.maximum(_KNOTS[0] - foot, 1), 0, 1)
+        place = first + np.interp(ends[:, upper], _KNOTS, range(len(_KNOTS)))
+        hats = np.maximum(1 - np.abs(place - np.arange(6)[:, None, None, None]), 0)
+        shear[:, upper] = np.sum(hats * own[_MANTLE], axis=0)
+        radial[:, upper] = np.sum(hats[:3] * own[_RADIAL], axis=0)
+        vp = np.exp(shear * np.where(np.arange(ends.shape[1]) < moho, 1, _MANTLE_VP)[:, None])
+        vsv, vsh = start.vsv * np.exp(shear), start.vsh * np.exp(shear + radial)
+        return replace(start, depth=depth, vsv=vsv, vsh=vsh, vpv=start.vpv * vp, vph=start.vph * vp)
+
+    def readings(self, earth: Earth, depths: np.ndarray) -> dict[str, np.ndarray]:
+        """What a user reads off each Earth: velocities [point, depth], and single numbers."""
+        thickness, rows = np.diff(earth.depth), np.arange(len(self))[:, None]
+        layer = (earth.depth[:, None, :] < np.minimum(depths, DEEPEST - 1e-6)[:, None] + 1e-9).sum(-1) - 1
+        layer = np.maximum(layer, 0)
+        share = (depths - earth.depth[rows, layer]) / np.maximum(thickness[rows, layer], 1e-9)
+        found = {}
+        for name in ("vsv", "vsh"):
+            upper, lower = np.moveaxis(getattr(earth, name)[rows, layer], -1, 0)
+            found[name] = np.where((upper > 0) & (share > -1e-6), upper + share * (lower - upper), np.nan)
+        found["radial_anisotropy"] = 200 * (found["vsh"] - found["vsv"]) / (found["vsh"] + found["vsv"])
+        found["moho_depth"] = earth.depth[:, self.crust.stop]
+        found["sediment_thickness"] = thickness[:, self.sediments].sum(axis=1)
+        for name, own in (("sediment_vs", self.sediments), ("crust_vs", self.crust)):
+            total = thickness[:, own].sum(axis=1)
+            summed = np.sum(thickness[:, own] * earth.vsv[:, own].mean(axis=-1), axis=1)
+            found[name] = summed / np.where(total > 0, total, np.nan)
+        return found
+
+
+def starting_profiles(
+    start: Crust | Earth | None, lat: np.ndarray, lon: np.ndarray, fix_crust: bool
+) -> Profiles:
+    spreads = np.array(_SPREADS)
+    if fix_crust:
+        spreads[:5] = 0
+    if isinstance(start, Earth):
+        return _from_profile(start, len(lat), spreads)
+    if start is None:
+        log.info("No crust was given: starting from 38 km under land, and 7 km under 4 km of sea.")
+        land = is_land(lat, lon)
+        columns = simple_columns(np.where(land[:, None], _CONTINENT, _OCEAN), np.where(land, 1, 0.3))
+        spreads[4] *= _UNKNOWN_THICKNESS / _SPREADS[4]
+    else:
+        columns = start.columns[start.cell(lat, lon)]
+    return Profiles(earths(columns, split(prem_earth(COARSE_KM), _KNOTS)), SEDIMENTS, CRYSTALLINE, spreads)
+
+
+def _from_profile(earth: Earth, count: int, spreads: np.ndarray) -> Profiles:
+    if np.ndim(stacked(earth)) != 3 or is_flat(earth):
+        raise InputError("The start must be one spherical Earth. Read layers with on_prem=True.")
+    require_physical(earth)
+    earth = split(earth, _KNOTS)
+    solid, moho = int(np.argmax(earth.vsv[:, 0] > 0)), moho_layer(earth)
+    basement = solid + int(np.argmax(earth.vsv[solid:, 0] >= _SLOWEST_CRYSTALLINE))
+    if not earth.depth[basement] < earth.depth[moho] < _KNOTS[0]:
+        raise InputError(
+            f"The starting profile needs a crust with vs of {_SLOWEST_CRYSTALLINE:g} to 4.15 km/s, "
+            f"and a Moho above {_KNOTS[0]:g} km."
+        )
+    many = with_layers(earth, earth.depth[None], stacked(earth)[None])
+    return Profiles(many, slice(solid, basement), slice(basement, moho), spreads)[np.zeros(count, int)]
