@@ -14,26 +14,22 @@ from typing import TYPE_CHECKING, Any
 from gswt.version import __version__
 
 if TYPE_CHECKING:
-    from gswt.formats.seismograms import measure
-    from gswt.structure.depth import invert_depth
-    from gswt.structure.crustal import remove_crust
-    from gswt.structure.crustal import crustal_maps
-    from gswt.formats.crusts import read_crust
-    from gswt.formats.earths import read_earth
-    from gswt.earth.normal_modes import modes
+    from gswt.appraisal.appraisal import appraise
+    from gswt.appraisal.comparison import compare
+    from gswt.appraisal.corrections import correction_surface
     from gswt.earth.dispersion import dispersion
     from gswt.earth.layered import Earth
-    from gswt.plotting.report import report
-    from gswt.appraisal.corrections import correction_surface
-    from gswt.appraisal.comparison import compare
-    from gswt.appraisal.appraisal import appraise
+    from gswt.earth.normal_modes import modes
     from gswt.errors import GswtError, GswtWarning, InputError, SolveError
+    from gswt.formats.crusts import read_crust
     from gswt.formats.downloads import fetch
+    from gswt.formats.earths import read_earth
     from gswt.formats.maps import read_map
     from gswt.formats.model_file import load
     from gswt.formats.reading import read
     from gswt.formats.regions import read_region
     from gswt.formats.saving import save
+    from gswt.formats.seismograms import measure
     from gswt.forward.prediction import path_dispersion, predict
     from gswt.inverse.cleaning import clean
     from gswt.inverse.differentiable import differentiable
@@ -46,22 +42,13 @@ if TYPE_CHECKING:
     from gswt.model.model import Model
     from gswt.model.spectrum import expand
     from gswt.model.summary import global_average
+    from gswt.plotting.report import report
+    from gswt.structure.crustal import crustal_maps, remove_crust
+    from gswt.structure.depth import invert_depth
     from gswt.synthetic.data import synthesize
 
 __all__ = [
-    "measure",
-    "invert_depth",
-    "remove_crust",
-    "crustal_maps",
-    "read_crust",
-    "read_earth",
-    "modes",
-    "dispersion",
     "Earth",
-    "report",
-    "correction_surface",
-    "compare",
-    "appraise",
     "GswtError",
     "GswtWarning",
     "InputError",
@@ -69,8 +56,13 @@ __all__ = [
     "Model",
     "SolveError",
     "__version__",
+    "appraise",
     "clean",
+    "compare",
+    "correction_surface",
+    "crustal_maps",
     "differentiable",
+    "dispersion",
     "evaluate",
     "evaluate_grid",
     "expand",
@@ -78,14 +70,21 @@ __all__ = [
     "from_table",
     "global_average",
     "invert",
+    "invert_depth",
     "invert_map",
     "load",
+    "measure",
     "minimize",
+    "modes",
     "path_dispersion",
     "predict",
     "read",
+    "read_crust",
+    "read_earth",
     "read_map",
     "read_region",
+    "remove_crust",
+    "report",
     "save",
     "sweep",
     "synthesize",

@@ -18,7 +18,10 @@ def fit(wave: str) -> list[float]:
     found = gswt.dispersion(gswt.read_earth("prem"), np.exp(log_periods), wave)
     series = Chebyshev.fit(log_periods, 1 / found.phase_velocity, DEGREE, domain=np.log(BAND))
     group = found.group_velocity / (1 - 1 / (np.pi * found.q))
-    for kind, own, velocity in (("phase", series, found.phase_velocity), ("group", series - series.deriv(), group)):
+    for kind, own, velocity in (
+        ("phase", series, found.phase_velocity),
+        ("group", series - series.deriv(), group),
+    ):
         print(f"{wave} {kind}: within {100 * np.abs(own(log_periods) * velocity - 1).max():.5f} %")
     return [round(float(value), 12) for value in series.coef]
 

@@ -109,7 +109,9 @@ def operator_of(basis, paths, theory=None, wavelength=300.0):
     if theory is None:
         integrals = ray_integrals(basis)
     else:
-        integrals = fresnel_integrals(basis.carrier(), theory.profile(), wavelength, longest_arc(paths))
+        integrals = fresnel_integrals(
+            basis.carrier(), theory.profile(), wavelength, longest_arc(paths)
+        )
     return stored([planned(in_working_precision(integrals, basis), paths)], np.inf)[0]
 
 

@@ -157,7 +157,9 @@ class Appraisal:
         if term not in allowed:
             raise InputError(f"--term {term}: give one of {', '.join(allowed)}.")
         if not basis.covers(point)[0]:
-            raise InputError(f"--at {at[0]:g} {at[1]:g} is outside the model. Choose a place in it.")
+            raise InputError(
+                f"--at {at[0]:g} {at[1]:g} is outside the model. Choose a place in it."
+            )
         if method == "model":
             functional = basis.design(point).toarray()[[names.index(term)]].T
             found = kernels(self._estimator, self._project, functional, period, kind)
@@ -254,14 +256,16 @@ class Appraisal:
         if not 0 <= noise < np.inf:
             raise InputError(f"--noise {noise}: give a factor, zero or more.")
         grid = Grid.over(part, step, 1.0)
-        truth = relative_map(pattern, part, period, size, amplitude, at and _point(at))  # type: ignore[arg-type]
+        truth = relative_map(pattern, part, period, size, amplitude, at and _point(at))
         estimator = self._estimator
         stretch = background_times(replace(part, reference_map=truth), data) / data.length_km - 1
         delay = stretch * data.length_km * part.response(data.channels)[0][data.channel]
         draws = np.random.default_rng(self._seed).standard_normal(len(data))
         delay += noise * self._scale * estimator.sigma * draws
         x = estimator.estimate(estimator.right_side(delay[:, None]))
-        found = replace(estimator.job.problem.model(x.reshape(part.coefficients.shape)), reference_map=None)
+        found = replace(
+            estimator.job.problem.model(x.reshape(part.coefficients.shape)), reference_map=None
+        )
         values = local_fields(found, grid.points, np.full(len(grid.points), period))
         recovered = 100 * (values[f"{kind}_velocity"] * part.reference.slowness(period, kind) - 1)
         true = 100 * (truth.velocity_at(grid.points) - 1)
@@ -313,7 +317,9 @@ def appraise(
     if error_scale is None:
         fits = [fit for fit in model.fits if fit.wave == part.wave]
         chi2 = np.average([f.chi2 for f in fits], weights=[f.n_effective for f in fits])
-        error_scale = np.sqrt(chi2) if np.isnan(data.sigma).all() and not settings.sigma_floor else 1
+        error_scale = (
+            np.sqrt(chi2) if np.isnan(data.sigma).all() and not settings.sigma_floor else 1
+        )
     if not 0 < error_scale < np.inf:
         raise InputError(f"--error-scale {error_scale}: give a positive factor.")
     return Appraisal(part, data, settings, samples, seed, float(error_scale))

@@ -112,7 +112,9 @@ class Averages:
         near_any = np.flatnonzero(far.any(axis=0))
         for term in range(self.terms):
             rows = [0] if term == 0 else [1, 2]
-            own = (self.design[near_any * basis.n_terms + row] @ kernels[:, :, term] for row in rows)
+            own = (
+                self.design[near_any * basis.n_terms + row] @ kernels[:, :, term] for row in rows
+            )
             size = np.sqrt(sum(values**2 for values in own)).T
             antipodal[:, term] = self.share * np.sum(size * far[:, near_any], axis=1)
         isotropic = (self.design[:: basis.n_terms] @ kernels[:, :, 0]).T

@@ -52,7 +52,10 @@ def compare(
     chosen: list[Any] = [
         {"period": part.band[0], "kind": part.kinds[0]}
         if part.is_map
-        else {"period": float(part.checked_period(period)), "kind": part.kinds[part.kind_index(kind)]}
+        else {
+            "period": float(part.checked_period(period)),
+            "kind": part.kinds[part.kind_index(kind)],
+        }
         for part in parts
     ]
     points = _shared_points(parts, region)
@@ -106,7 +109,7 @@ def _shared_points(parts: list[WaveModel], region: Any) -> np.ndarray:
         region = box_region(region)
     candidates = [averaging_points(part, _POINTS) for part in parts]
     if region:
-        candidates.append(sphere.cap_points(*region.cap, _POINTS))
+        candidates.append(sphere.cap_points(region.cap[0], region.cap[1], _POINTS))
     points = min(candidates, key=lambda own: own.var(axis=0).sum())  # the most compact
     inside = parts[0].basis.covers(points) & parts[1].basis.covers(points)
     return points[inside & region.contains(points) if region else inside]

@@ -46,15 +46,24 @@ def correction_surface(
     usable = np.abs(sphere.angle_between(grid.points, point) - np.pi / 2) < np.pi / 2 - _DEGENERATE
     count = int(usable.sum())
     ends = *coordinates_of(grid.points[usable]), lat.repeat(count), lon.repeat(count)
-    paths, channels = Paths(*ends, np.ones(count, int)), (Channel(part.wave, period, kind, part.overtone),)
+    paths, channels = (
+        Paths(*ends, np.ones(count, int)),
+        (Channel(part.wave, period, kind, part.overtone),),
+    )
     rows = np.arange(count), np.zeros(count, int), absent(count), absent(count), absent(count)
     data = Measurements(paths, channels, *rows)
     time, length = np.full((2, len(usable)), np.nan)
-    time[usable] = row_times(part, data, forward_for(part, data, None), background_times(part, data))
+    time[usable] = row_times(
+        part, data, forward_for(part, data, None), background_times(part, data)
+    )
     length[usable] = paths.length_km
     fields = {
         "time_correction": (time - length / local, f"{kind} time correction", "s"),
-        "velocity_correction": (1000 * (length / time - local), f"{kind} velocity correction", "m s-1"),
+        "velocity_correction": (
+            1000 * (length / time - local),
+            f"{kind} velocity correction",
+            "m s-1",
+        ),
         "time": (time, f"{kind} travel time", "s"),
     }
     about = {"target_lat": lat[0], "target_lon": lon[0], "station_velocity": local}

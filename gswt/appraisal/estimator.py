@@ -71,7 +71,9 @@ class Estimator(ABC):
         if meaning not in MEANINGS:
             raise InputError(f"--errors {meaning}: give noise or posterior.")
         if meaning == "posterior" and not self.damping.isotropic:
-            raise InputError("An undamped model has no prior, so no posterior. Give --errors noise.")
+            raise InputError(
+                "An undamped model has no prior, so no posterior. Give --errors noise."
+            )
         if meaning not in self._spreads:
             with stage(f"Errors ({meaning})"):
                 self._spreads[meaning] = self.estimate(self._root(meaning))

@@ -23,7 +23,10 @@ _DENSE_MATRICES = 9
 
 
 def settings_of(model: Model) -> Settings:
-    names = {field.name for field in fields(Settings)} - {"check"}
+    names = {field.name for field in fields(Settings)} - {
+        "check",
+        "damping",
+    }  # each wave has its own
     return Settings(**{name: value for name, value in model.settings.items() if name in names})
 
 

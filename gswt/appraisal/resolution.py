@@ -82,7 +82,9 @@ def widths(
     used = inside & (np.abs(value) > peak[target] / 10)
     sigmas = sizes / 2.5
     score = best(np.abs(value), used * 1.0, np.exp(-0.5 * (radii / sigmas[:, None]) ** 2))
-    return np.stack([cone, sigmas[score.argmax(axis=1)], share * binned(value * inside).sum(axis=1)])
+    return np.stack(
+        [cone, sigmas[score.argmax(axis=1)], share * binned(value * inside).sum(axis=1)]
+    )
 
 
 def _probes(targets: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -117,7 +119,9 @@ def resolution_fields(
     count = min(count, _TARGETS_IN_A_PROBE * probes)
     targets = points if len(points) <= min(count, basis.size) else _spread_out(part, count)
     probe, reach = np.arange(len(targets)), np.full(len(targets), np.pi)
-    functionals = basis.design(targets).toarray().reshape(len(targets), basis.n_terms, -1)[:, :terms]
+    functionals = (
+        basis.design(targets).toarray().reshape(len(targets), basis.n_terms, -1)[:, :terms]
+    )
     signs = np.ones(len(targets))
     if isinstance(estimator, Sampled) and probes < len(targets):
         probe, reach = _probes(targets, probes)
@@ -158,7 +162,7 @@ def _measures(
     energy = np.zeros((basis.n_terms, len(targets), found.shape[2]))
     for some, values in terms_at(basis, found, points):
         if len(targets) > found.shape[1]:
-            values = values[:, :, probe] * (gaps[:, some].T < reach)[:, None, :, None]
+            values = values[:, :, probe] * (reach > gaps[:, some].T)[:, None, :, None]
         isotropic[some] = values[:, 0, :, 0]
         energy += np.einsum("ptkc,ptkc->tkc", values, values)
     reach = np.minimum(reach, min(_WIDEST, gaps.max() / 2))

@@ -24,7 +24,7 @@ class Carrier(NamedTuple):
 
 
 class Basis(ABC):
-    """Functions with coefficients [column, term, ...]: isotropic, then cos and sin of each order."""
+    """Functions with coefficients [column, term, ...]: isotropic, then cos and sin by order."""
 
     orders: tuple[int, ...]
     spacing: float  # the finest detail, in radians

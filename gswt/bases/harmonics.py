@@ -155,7 +155,7 @@ class HarmonicBasis(Basis):
         return np.arange(self.size, dtype=np.int32)[:, None], mass, rotation_blocks(slopes)
 
     def carrier(self) -> Carrier:
-        """A harmonic is a spline convolved with itself, up to a factor; a Gauss grid does the sum."""
+        """Convolving a harmonic with a spline only scales it; a Gauss grid does that sum."""
         rings = 2 * self.degree + 12
         knots, weight = gauss_grid(rings)
         spacing = 1.9 * np.pi / rings  # at which the grid's own ripple cancels

@@ -54,7 +54,9 @@ def appraise(
         pattern: Any = test
         if Path(test).is_file():
             pattern = model_or_map(Path(test), None)
-        grid = appraisal.recover(pattern, size=size, amplitude=amplitude, at=at, noise=noise, **where)
+        grid = appraisal.recover(
+            pattern, size=size, amplitude=amplitude, at=at, noise=noise, **where
+        )
     elif method == "model" and width is not None:
         raise InputError("--width sizes SOLA's target. Give it with --method sola.")
     elif at:

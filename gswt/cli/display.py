@@ -117,9 +117,14 @@ def print_grid(grid: Any, output: Any, as_json: bool) -> None:
         spread = np.percentile(known, [0, 50, 100]) if len(known) else [None] * 3
         figures = dict(zip(("least", "median", "most"), spread, strict=True))
         rows.append({"field": name, **figures, "units": field.attrs.get("units")})
-    about = {k: v for k, v in grid.attrs.items() if k not in ("Conventions", "source", "node_offset")}
+    about = {
+        k: v for k, v in grid.attrs.items() if k not in ("Conventions", "source", "node_offset")
+    }
     if as_json:
         return print_json({"output": output, **about, "fields": rows, "seconds": stages.seconds})
     print(f"Wrote {output}. {about.pop('title')}.")
-    print(", ".join(f"{k} {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in about.items()), "\n")
+    print(
+        ", ".join(f"{k} {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in about.items()),
+        "\n",
+    )
     print_table(rows)

@@ -11,7 +11,18 @@ from typing import Annotated, Any
 import typer
 
 from gswt import progress
-from gswt.cli import appraising, display, drawing, examples, inverting, measuring, preparing, querying, structure, sweeping
+from gswt.cli import (
+    appraising,
+    display,
+    drawing,
+    examples,
+    inverting,
+    measuring,
+    preparing,
+    querying,
+    structure,
+    sweeping,
+)
 from gswt.cli.machine import keep_freed_memory, use_compilation_cache
 from gswt.cli.options import with_groups
 from gswt.errors import GswtError, GswtWarning, InputError

@@ -35,6 +35,9 @@ class Measuring:
         tuple[float, float] | None, Option(metavar="MIN MAX", help="Of the group, in km/s.")
     ] = None
     alpha: Annotated[float | None, Option(help="Of the filters. Default: by distance.")] = None
+    dechirp: Annotated[
+        float | None, Option(help="1 is unbiased, 0 as AFTAN. Default: 1 from 400 km.")
+    ] = None
     min_snr: Annotated[float, Option(help="Where a curve ends.")] = 6.0
     min_wavelengths: Annotated[float, Option(help="Likewise.")] = 3.0
     phase_method: Annotated[str, Option(help="auto, ftan or spline.")] = "auto"
@@ -67,7 +70,10 @@ def measure(
         files,
         reference=guide,
         periods=options.period_list(periods),
-        orbits=[round(own, 9) if own % 1 else int(own) for own in options.numbers(orbits, "--orbits") or ()],
+        orbits=[
+            round(own, 9) if own % 1 else int(own)
+            for own in options.numbers(orbits, "--orbits") or ()
+        ],
         **options.keywords(measuring),
     )
     for row in found.rejected[:_MOST_SHOWN].itertuples():
@@ -75,7 +81,11 @@ def measure(
     if len(found.rejected) or (len(found.table) and rejected.exists()):
         write_csv(found.rejected, rejected)
     if not len(found.table):
-        why = f"{rejected} gives each one's reason" if len(found.rejected) else "none is of that --wave"
+        why = (
+            f"{rejected} gives each one's reason"
+            if len(found.rejected)
+            else "none is of that --wave"
+        )
         raise InputError(f"No trace gave a measurement, so {output} was not written: {why}.")
     write_csv(found.table, output, 9)
     _write_each(found._outcomes, figures, max_figures, cleaned)
@@ -83,8 +93,12 @@ def measure(
     summary = counts.set_axis(["n", "median_velocity"], axis=1).reset_index()
     if json:
         totals = {"n": len(found.table), "curves": len(found._outcomes)}
-        return display.print_json({"output": output, **totals, "data": summary, "rejected": found.rejected})
-    print(f"Wrote {output}: {len(found.table):,} measurements from {len(found._outcomes):,} curves.")
+        return display.print_json(
+            {"output": output, **totals, "data": summary, "rejected": found.rejected}
+        )
+    print(
+        f"Wrote {output}: {len(found.table):,} measurements from {len(found._outcomes):,} curves."
+    )
     if len(found.rejected):
         print(f"Wrote {rejected}: {len(found.rejected):,} traces that gave nothing or no phase.")
     print()

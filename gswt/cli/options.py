@@ -186,12 +186,16 @@ class Sampling:
 @dataclass(frozen=True)
 class Appraising(Sampling):
     device: Annotated[str, _machine("auto, cpu or gpu.")] = "auto"
-    memory: Annotated[float | None, _machine("A budget. Default: what is free.", metavar="GB")] = None
+    memory: Annotated[float | None, _machine("A budget. Default: what is free.", metavar="GB")] = (
+        None
+    )
 
 
 @dataclass(frozen=True)
 class ErrorBars(Sampling):
-    errors: Annotated[str | None, Option(help="Add standard deviations: noise or posterior.")] = None
+    errors: Annotated[str | None, Option(help="Add standard deviations: noise or posterior.")] = (
+        None
+    )
     data: Annotated[
         list[Path] | None, Option(help="For --errors: a file that the model was made from.")
     ] = None

@@ -97,7 +97,9 @@ def predict(
             **options.keywords(physics),
         )
         more = {"predicted_time": result.time, "residual": result.residual}
-        for wave, own in zip(data.waves, appraisals(model, bars, reading, data.waves), strict=False):
+        for wave, own in zip(
+            data.waves, appraisals(model, bars, reading, data.waves), strict=False
+        ):
             column = more.setdefault(f"predicted_time_{bars.errors}", 0 * result.time)
             column[data.rows_of_wave(wave)] = own.time_errors(data.of_wave(wave), bars.errors)
     if not leading:
@@ -221,7 +223,8 @@ def _model_info(model: "gswt.Model", json: bool) -> None:
         terms = " + ".join(["isotropic", *(f"{order}ζ" for order in entry["anisotropy"])])
         print(
             f"{WAVE_NAMES[part.wave]} {' and '.join(part.kinds)} velocity, {part.describe_band()}, "
-            f"{entry['theory']} theory, relative to {entry['reference']}\n  {entry['basis']}; {terms}; frequency functions: "
+            f"{entry['theory']} theory, relative to {entry['reference']}\n"
+            f"  {entry['basis']}; {terms}; frequency functions: "
             f"{entry['frequency_functions']}; unknowns: {entry['unknowns']:,}"
         )
     print_solves(model)

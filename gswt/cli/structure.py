@@ -97,7 +97,9 @@ def crust(
         periods = options.period_list(reading.periods) or (reading.period and [reading.period])
         if not periods or not reading.wave:
             raise InputError("Give --wave and --periods for maps, or name measurements to correct.")
-        grid = gswt.crustal_maps(model, periods, reading.wave, overtone=reading.overtone or 0, **how)
+        grid = gswt.crustal_maps(
+            model, periods, reading.wave, overtone=reading.overtone or 0, **how
+        )
     gswt.save(grid, output)
     display.print_grid(grid, output, json)
 
@@ -155,7 +157,9 @@ def depth(
     if crust and start:
         raise InputError("Give --crust or --start, not both.")
     model = gswt.load(model_file)
-    first = gswt.read_crust(crust) if crust else gswt.read_earth(start, on_prem=True) if start else None
+    first = (
+        gswt.read_crust(crust) if crust else gswt.read_earth(start, on_prem=True) if start else None
+    )
     with runtime.using(device):
         grid = gswt.invert_depth(
             model,

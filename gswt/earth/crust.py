@@ -1,6 +1,7 @@
 """Crustal models: columns of uniform layers, and the Earths that they make on PREM's mantle."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,8 @@ class Columns:
     def __len__(self) -> int:
         return len(self.depth)
 
-    def __getitem__(self, which: object) -> "Columns":
-        return Columns(self.depth[which], self.values[which])  # type: ignore[index]
+    def __getitem__(self, which: Any) -> "Columns":
+        return Columns(self.depth[which], self.values[which])
 
     @property
     def surfaces(self) -> np.ndarray:
@@ -43,7 +44,9 @@ class Crust:
 
     @property
     def axes(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.arange(-90 + self.step / 2, 90, self.step), np.arange(-180 + self.step / 2, 180, self.step)
+        return np.arange(-90 + self.step / 2, 90, self.step), np.arange(
+            -180 + self.step / 2, 180, self.step
+        )
 
     def cell(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
         rows = round(180 / self.step)
@@ -81,7 +84,9 @@ def earths(columns: Columns, base: Earth | None = None) -> Earth:
     first, moho = moho_layer(base), columns.depth[:, -1:]
     below = np.maximum(base.depth[first + 1 :], moho)
     mantle = np.repeat(stacked(base)[None, first:], len(columns), axis=0)
-    mantle[:, 0, 0] = values_at(base, np.minimum(moho[:, 0], base.depth[first + 1]), np.array(first))
+    mantle[:, 0, 0] = values_at(
+        base, np.minimum(moho[:, 0], base.depth[first + 1]), np.array(first)
+    )
     density, vp, vs = np.moveaxis(columns.values, -1, 0)
     one = np.ones_like(vs)
     crust = np.stack([density, vp, vp, vs, vs, one, _Q_MU * (vs > 0), _Q_KAPPA * one], axis=-1)

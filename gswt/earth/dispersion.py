@@ -17,7 +17,7 @@ from gswt.errors import InputError, SolveError
 from gswt.progress import counting
 from gswt_kernels import modes
 from gswt_kernels.modes import SIDES, Settings
-from gswt_kernels.radial import Layers
+from gswt_kernels.radial import Layers, points_of
 from gswt_kernels.sphere import Array, namespace
 
 ATTRACTION = 4 * np.pi * 6.6743e-8  # 4πG in 1/s² per g/cm³
@@ -71,7 +71,9 @@ def layers_of(earth: Earth, gravity: str) -> tuple[Layers, tuple[int, ...]]:
     values, depth = stacked(earth) * 1.0, xp.asarray(earth.depth) * 1.0
     shape = np.broadcast_shapes(values.shape[:-3], depth.shape[:-1])
     quality = values[..., 6:]
-    values = xp.concatenate([values[..., :6], (quality > 0) / xp.where(quality > 0, quality, 1)], -1)
+    values = xp.concatenate(
+        [values[..., :6], (quality > 0) / xp.where(quality > 0, quality, 1)], -1
+    )
     period = xp.asarray(earth.reference_period)
     reference = (period > 0) * 2 * np.pi / xp.where(period > 0, period, 1)
     attraction = xp.where(is_flat(earth), 0, ATTRACTION * (gravity != "none"))
@@ -96,19 +98,20 @@ def solve_chunk(
     found = modes.find(layers, omega, overtone, guess, settings)
 
     def side(own: tuple[Array, ...]) -> tuple[Array, ...]:
-        def wavenumber(depth: Array, values: Array, softer: Array) -> Array:
+        def wavenumber(depth: Array, values: Array, probe: Array) -> Array:
             moved = layers._replace(depth=depth, values=values)
-            nudge = lambda points, softened: (points, softened + softer)  # noqa: E731
-            return modes.wavenumber(moved, omega, found.mesh, *own, nudge)
+            return modes.wavenumber(moved, points_of(moved, found.mesh), omega, own, probe)
 
         if kernels:
             q, pull = jax.vjp(wavenumber, layers.depth, layers.values, 0 * omega)
             return q, *pull(jnp.ones_like(q))[::-1]
-        return jax.jvp(partial(wavenumber, layers.depth, layers.values), (0 * omega,), (0 * omega + 1,))
+        return jax.jvp(
+            partial(wavenumber, layers.depth, layers.values), (0 * omega,), (0 * omega + 1,)
+        )
 
-    sides, by_softening, *slopes = lax.map(side, (jnp.asarray(SIDES), found.q, found.nodal))
+    sides, by_probe, *slopes = lax.map(side, (jnp.asarray(SIDES), found.q, found.nodal))
     c, u = velocities(omega, sides)
-    quality = lax.stop_gradient(omega / jnp.abs(2 * u * by_softening.mean(axis=0)))
+    quality = lax.stop_gradient(omega / jnp.abs(2 * u * by_probe.mean(axis=0)))
     result = [c, u, quality]
     for slope in slopes[::-1]:
         own = (-1, *[1] * (slope.ndim - 2))
@@ -124,7 +127,7 @@ _nested = jax.jit(solve_chunk, static_argnames=_STATIC)
 
 
 def solve_all(
-    program: Callable, layers: Layers, model: np.ndarray, given: list[np.ndarray], first: Settings
+    program: Callable, layers: Any, model: np.ndarray, given: list[np.ndarray], first: Settings
 ) -> list[np.ndarray]:
     """`program` on each mode's model and its omega, overtone and guess, in chunks of one size."""
     results: list[np.ndarray] = []
@@ -133,7 +136,9 @@ def solve_all(
     spare = -layers.values.shape[1] % _LAYER_STEP
     layers = layers._replace(
         depth=np.pad(layers.depth, ((0, 0), (0, spare)), "edge"),
-        values=np.concatenate([layers.values, layers.values[:, -1:, [1, 1]].repeat(spare, axis=1)], 1),
+        values=np.concatenate(
+            [layers.values, layers.values[:, -1:, [1, 1]].repeat(spare, axis=1)], 1
+        ),
     )
     left = np.argsort(given[0], kind="stable")  # like periods need like work
     for elements in [n for n in _ELEMENTS if n >= first.elements]:
@@ -153,7 +158,9 @@ def solve_all(
             for index, array in enumerate(part):
                 if results[index].shape[1:] != array.shape[1:]:  # a value for each element
                     wider = zip(results[index].shape[1:], array.shape[1:], strict=True)
-                    results[index] = np.pad(results[index], [(0, 0), *((0, b - a) for a, b in wider)])
+                    results[index] = np.pad(
+                        results[index], [(0, 0), *((0, b - a) for a, b in wider)]
+                    )
                 results[index][own] = array
         if not len(left := left[results[0][left] == modes.TOO_FEW_ELEMENTS]):
             break
@@ -163,7 +170,10 @@ def solve_all(
 def require_settled(status: np.ndarray, omega: np.ndarray) -> None:
     for code, cause in (
         (modes.TOO_FEW_ELEMENTS, "it spans too many layers or wavelengths. Merge thin layers"),
-        (modes.UNSETTLED, "the search did not converge. Check the model, or move the period a little"),
+        (
+            modes.UNSETTLED,
+            "the search did not converge. Check the model, or move the period a little",
+        ),
     ):
         if (status == code).any():
             period = 2 * np.pi / omega[np.argmax(status == code)]
@@ -205,7 +215,9 @@ def solved(
     components, periods = checked_request(wave, periods, overtone, gravity)
     traced = any(isinstance(a, jax.core.Tracer) for a in jax.tree.leaves((earth, periods)))
     if traced and not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
-        raise InputError("Modes need float64. Call jax.config.update('jax_enable_x64', True) first.")
+        raise InputError(
+            "Modes need float64. Call jax.config.update('jax_enable_x64', True) first."
+        )
     if not traced:
         earth = jax.tree.map(lambda array: np.asarray(array, float), earth)
         if strict:

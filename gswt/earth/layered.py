@@ -47,7 +47,7 @@ class Earth:
     def from_layers(
         cls, thickness: Any, vp: Any, vs: Any, density: Any, q_mu: Any = 0.0, q_kappa: Any = 0.0
     ) -> "Earth":
-        """Flat, uniform, isotropic layers [..., layer] without gravity. The last is a half-space."""
+        """Flat isotropic layers [..., layer] without gravity. The last is a half-space."""
         xp = namespace(thickness, vp, vs, density, q_mu, q_kappa)
         given = (xp.asarray(own) * 1.0 for own in (thickness, density, vp, vs, 1, q_mu, q_kappa))
         thickness, *rest = xp.broadcast_arrays(*given)

@@ -21,6 +21,7 @@ from gswt_kernels import radial
 
 _ELASTIC = PROPERTIES[:6]
 _FINE = 128, 1.2  # elements at first, and radians in each: fine enough to draw and interpolate
+_SLIVER = 1e-4  # radians: thinner elements only let a fluid slip, and are not shown
 _JUMP = 2e-3  # a smaller step in every property is no discontinuity
 
 
@@ -32,12 +33,10 @@ def _details(
 
     def side(own: tuple[Array, ...]) -> tuple[Array, ...]:
         def wavenumber(change: Array, gravity: Array, depth: Array, values: Array) -> Array:
-            def nudge(at: radial.Points, softened: Array) -> Any:
-                moved = at._replace(values=at.values * (1 + change), gravity=at.gravity + gravity)
-                return moved, softened
-
             moved = layers._replace(depth=depth, values=values)
-            return search.wavenumber(moved, omega, found.mesh, *own, nudge)  # type: ignore[call-arg]
+            at = radial.points_of(moved, found.mesh)
+            at = at._replace(values=at.values * (1 + change), gravity=at.gravity + gravity)
+            return search.wavenumber(moved, at, omega, own)
 
         q, pull = jax.vjp(wavenumber, 0 * points.values, 0 * points.gravity, *layers[:2])
         by_change, by_gravity, *by_layers = pull(jnp.ones_like(q))
@@ -45,13 +44,17 @@ def _details(
 
     sides, *slopes = lax.map(side, (jnp.asarray(search.SIDES), found.q, found.nodal))
     nodal, middle = found.nodal, radial.at_points
-    shapes = (middle(nodal[0]) + middle(nodal[1]) * jnp.sign(jnp.sum(nodal[0] * nodal[1], (0, 1, 2)))) / 2
+    shapes = (
+        middle(nodal[0]) + middle(nodal[1]) * jnp.sign(jnp.sum(nodal[0] * nodal[1], (0, 1, 2)))
+    ) / 2
     top = (points.values[radial.VSV, :, 0] > 0).argmax(axis=0)
     surface = nodal[:, top, 0, :, jnp.arange(len(omega))]  # [mode, side, component]
     scale = jnp.abs(surface[:, :, 0]).mean(axis=1) * jnp.sign(surface[:, 0, 0])
     shapes = (shapes / scale).at[1::2].divide(-points.size)
     places = jnp.stack([points.depth, points.weight, points.values[radial.DENSITY]])
-    places = jnp.concatenate([places, jnp.broadcast_to(found.mesh.layer[:, None], points.depth.shape)[None]])
+    places = jnp.concatenate(
+        [places, jnp.broadcast_to(found.mesh.layer[:, None], points.depth.shape)[None]]
+    )
     return found.status, sides.T, places.T, shapes.T, *(s.swapaxes(0, 1) for s in slopes)
 
 
@@ -93,7 +96,11 @@ class Modes:
         components = min(components, 2) if is_flat(self._earth) else components
         layers, result = solver.layers_of(self._earth, self._gravity)[0], []
         omega = 2 * np.pi / rows["period"].to_numpy()
-        given = [omega, rows["overtone"].to_numpy(np.int32), omega / rows["phase_velocity"].to_numpy()]
+        given = [
+            omega,
+            rows["overtone"].to_numpy(np.int32),
+            omega / rows["phase_velocity"].to_numpy(),
+        ]
         with runtime.using():
             status, *found = solver.solve_all(
                 _compiled_details,
@@ -105,10 +112,12 @@ class Modes:
         solver.require_settled(status, omega)
         for index, row in enumerate(rows.itertuples()):
             sides, places, shapes, by_points, *by_layers = (own[index] for own in found)
-            used = places[:, :, 1].T > 0
+            used = places[:, :, 1].T * sides[0] > _SLIVER
             c, u = solver.velocities(omega[index], sides)
             # From each side's δq to δc/c and δU/U.
-            mix = np.array([[c / 2, c / 2], np.array([-u, u]) / np.ptp(search.SIDES)]) / -omega[index]
+            mix = (
+                np.array([[c / 2, c / 2], np.array([-u, u]) / np.ptp(search.SIDES)]) / -omega[index]
+            )
             by_points, *by_layers = (np.tensordot(mix, own, 1) for own in (by_points, *by_layers))
             own = [places.swapaxes(0, 1)[used].T, shapes.swapaxes(0, 1)[used].T]
             own += [by_points.transpose(0, 3, 2, 1)[:, :, used], *by_layers]
@@ -135,8 +144,12 @@ class Modes:
             for kind, (*own, by_gravity) in zip(("phase", "group"), by_points, strict=True):
                 # More mass here pulls harder on all that lies above.
                 pull = by_gravity / radius**2
-                own[0] = own[0] + attraction * density * radius**2 * weight * (pull.cumsum() - pull / 2)
-                columns = {name: values / weight for name, values in zip(_ELASTIC, own, strict=True)}
+                own[0] = own[0] + attraction * density * radius**2 * weight * (
+                    pull.cumsum() - pull / 2
+                )
+                columns = {
+                    name: values / weight for name, values in zip(_ELASTIC, own, strict=True)
+                }
                 place = {"kind": kind, "depth_km": depth, "thickness_km": weight}
                 tables.append(pd.DataFrame(about | place | columns))
         return _joined(tables)
@@ -148,7 +161,9 @@ class Modes:
         jumps = np.flatnonzero(np.r_[True, steps.any(axis=1)])
         tables = []
         for about, (*_, by_depth, by_values) in self._each:
-            phase, group = -moved_interfaces(earth, with_layers(earth, *solver.unpadded(earth, by_depth, by_values)))[:, jumps]
+            phase, group = -moved_interfaces(
+                earth, with_layers(earth, *solver.unpadded(earth, by_depth, by_values))
+            )[:, jumps]
             columns = {"depth_km": earth.depth[jumps], "phase": phase, "group": group}
             tables.append(pd.DataFrame(about | columns))
         return _joined(tables)
@@ -168,7 +183,7 @@ def modes(
 ) -> Modes:
     """The spheroidal ("R") or toroidal ("L") modes of one Earth at `periods` (s).
 
-    Overtones are numbered without the Stoneley and inner-core modes. See `dispersion` for `gravity`.
+    Overtones are numbered without Stoneley and inner-core modes. `gravity` is as in `dispersion`.
     """
     if np.ndim(earth.depth) != 1 or np.ndim(stacked(earth)) != 3:
         raise InputError("gswt.modes takes one model. For many at once, use gswt.dispersion.")
@@ -187,9 +202,13 @@ def modes(
         "angular_order": np.where(is_flat(earth), np.nan, order),
         "found": np.isfinite(found.phase_velocity),
     })  # fmt: skip
-    why = "it would leak into the half-space" if is_flat(earth) else "that is beyond its branch's end"
+    why = (
+        "it would leak into the half-space" if is_flat(earth) else "that is beyond its branch's end"
+    )
     if not table["found"].any():
-        raise InputError(f"There is no such mode at any of these periods: {why}. Give shorter ones.")
+        raise InputError(
+            f"There is no such mode at any of these periods: {why}. Give shorter ones."
+        )
     for own, rows in table[~table["found"]].groupby("overtone"):
         which = ", ".join(f"{period:g}" for period in rows["period"])
         warn(f"Overtone {own} has no mode at {which} s: {why}. Those rows are left empty.")

@@ -51,7 +51,7 @@ _REGIONS = (
 COARSE_KM = 700.0  # enough for differences between models that share their deep Earth
 
 
-def prem_earth(step: float = 200.0) -> Earth:
+def prem_earth(step: float = 110.0) -> Earth:
     """With its ocean, at 1 s. Curved regions are cut into straight layers up to `step` km thick."""
     radii, layers = [RADIUS_KM], []
     for foot, q_mu, series in _REGIONS:

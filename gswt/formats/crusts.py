@@ -18,7 +18,10 @@ _ORDER2 = [1, 0, 2, 3, 3, 4, 5, 6]
 
 def read_crust(folder: FilePath) -> Crust:
     """CRUST2.0 or CRUST1.0, whichever the folder holds under its published file names."""
-    for name, step, names, read in ("CRUST1.0", 1, _CRUST1, _crust1), ("CRUST2.0", 2, _CRUST2, _crust2):
+    for name, step, names, read in (
+        ("CRUST1.0", 1, _CRUST1, _crust1),
+        ("CRUST2.0", 2, _CRUST2, _crust2),
+    ):
         files = [Path(folder, own) for own in names]
         if any(file.exists() for file in files):
             depth, values = read(files)
@@ -55,7 +58,9 @@ def _crust1(files: list[Path]) -> tuple[np.ndarray, np.ndarray]:
 def _numbers(file: Path, line: Line, words: list[str], count: int) -> list[float]:
     numbers = [to_number(word) for word in words[:count]]
     if len(numbers) < count or None in numbers:
-        raise InputError(f"{file}, line {line.number}: expected {count} numbers. Copy the file again.")
+        raise InputError(
+            f"{file}, line {line.number}: expected {count} numbers. Copy the file again."
+        )
     return numbers  # type: ignore[return-value]
 
 
@@ -63,7 +68,9 @@ def _map_rows(file: Path) -> list[tuple[Line, list[str]]]:
     rows = [(line, line.text.split()[1:]) for line in load_text(file).lines(200)][1:]
     for line, words in rows:
         if len(words) != 180:
-            raise InputError(f"{file}, line {line.number}: expected 180 cells. Copy the file again.")
+            raise InputError(
+                f"{file}, line {line.number}: expected 180 cells. Copy the file again."
+            )
     if len(rows) != 90:
         raise InputError(f"{file} has {len(rows)} rows of cells, not 90. Copy it again.")
     return rows
@@ -86,6 +93,6 @@ def _crust2(files: list[Path]) -> tuple[np.ndarray, np.ndarray]:
         cells += [key[code] for code in codes]
     table = np.array(cells)
     elevation = np.ravel([_numbers(files[2], *row, 180) for row in _map_rows(files[2])]) / 1000
-    thickness = table[:, :, 0]
-    thickness[:, 0], thickness[:, 4] = np.maximum(-elevation, 0), 0
-    return np.cumsum(np.column_stack([np.minimum(-elevation, 0), thickness]), axis=1), table[:, :, 1:]
+    layers = table[:, :, 0]
+    layers[:, 0], layers[:, 4] = np.maximum(-elevation, 0), 0
+    return np.cumsum(np.column_stack([np.minimum(-elevation, 0), layers]), axis=1), table[:, :, 1:]

@@ -36,7 +36,7 @@ _CARD = "radius", "density", "vpv", "vsv", "q_kappa", "q_mu", "vph", "vsh", "eta
 
 
 def read_earth(source: FilePath, *, on_prem: bool = False) -> Earth:
-    """ "prem", a MINEOS card deck, or a table of thickness (km), vp, vs, density, and any Qμ and Qκ.
+    """From "prem", a MINEOS deck, or a table of thickness, vp, vs, density, and any Qμ and Qκ.
 
     A table is flat, and its last row is a half-space. With `on_prem` its other rows take the place
     of the top of PREM instead; the last is kept too unless its thickness is 0.
@@ -44,13 +44,8 @@ def read_earth(source: FilePath, *, on_prem: bool = False) -> Earth:
     if str(source).lower() == "prem":
         return prem_earth()
     text = load_text(source)
-    lines = list(text.lines(4))
-    for index in (1, 0):  # the title may be blank
-        fields = [re.split(r"[\s,;]+", line.text.strip(" \t,;")) for line in lines[index : index + 2]]
-        is_flags = len(fields) == 2 and fields[0][0] in ("0", "1") and len(fields[0]) in (3, 4)
-        if is_flags and len(fields[1]) >= 3 and all(own.isdigit() for own in fields[1]):
-            if all(map(is_number, fields[0])) and int(fields[1][0]) > int(fields[1][1]):
-                return _deck(text, list(map(any_number, fields[0])), int(fields[1][0]), lines[index + 1])
+    if deck := _deck_header(text):
+        return _deck(text, *deck)
     columns, rows = named_columns(text, _LAYER_COLUMNS, 4)
     if not on_prem or columns["thickness"][-1] == 0:
         earth = Earth.from_layers(**columns)
@@ -60,7 +55,9 @@ def read_earth(source: FilePath, *, on_prem: bool = False) -> Earth:
     if not on_prem:
         return earth
     if not 0 < earth.depth[-2] < 2000:
-        raise InputError(f"{text.name}: to lie on PREM, the layers must be 0 to 2000 km thick in all.")
+        raise InputError(
+            f"{text.name}: to lie on PREM, the layers must be 0 to 2000 km thick in all."
+        )
     return laid_on(earth, prem_earth())
 
 
@@ -75,7 +72,9 @@ def named_columns(
     """A small table of numbers, in the given order of columns or in that of its headings."""
     order = list(spellings)
     if (found := first_rows(text, needed)) is None:
-        raise InputError(f"{text.name}: expected rows of {', '.join(order[:needed])}. Check the file.")
+        raise InputError(
+            f"{text.name}: expected rows of {', '.join(order[:needed])}. Check the file."
+        )
     known = {own: name for name in order for own in (name.replace("_", ""), *spellings[name])}
     names: list[str | None] = list(order[: found.width()])
     if found.after:
@@ -87,20 +86,30 @@ def named_columns(
             if missing := [name for name in order[:needed] if names.count(name) != 1]:
                 place = f"{text.name}, line {found.after.number}"
                 raise InputError(f"{place}: the headings need one {' and one '.join(missing)}.")
-            if unknown := [word for word, name in zip(words, stated, strict=True) if word and not name]:
+            if unknown := [
+                word for word, name in zip(words, stated, strict=True) if word and not name
+            ]:
                 place = f"{text.name}, line {found.after.number}"
-                raise InputError(f"{place}: '{unknown[0]}' is none of {', '.join(order)}. Remove it.")
+                raise InputError(
+                    f"{place}: '{unknown[0]}' is none of {', '.join(order)}. Remove it."
+                )
     return _numbers(text, Layout(names, (), found.delimiter), found.after)
 
 
-def _numbers(text: Text, layout: Layout, after: Line | None) -> tuple[dict[str, np.ndarray], RowChecker]:
+def _numbers(
+    text: Text, layout: Layout, after: Line | None
+) -> tuple[dict[str, np.ndarray], RowChecker]:
     columns, rows, _ = parse_table(text, layout, after)
     rows.reject_unparsed()
     table = np.column_stack(list(columns.values()))
     if not 0 < len(table) <= _MOST_ROWS:
-        raise InputError(f"{text.name} has {len(table):,} rows, and gswt takes 1 to {_MOST_ROWS:,}.")
+        raise InputError(
+            f"{text.name} has {len(table):,} rows, and gswt takes 1 to {_MOST_ROWS:,}."
+        )
     rows.reject(~np.isfinite(table).all(axis=1), lambda row: "a number is missing. Fill it in.")
-    slips.reject_fill_values({n: own for n, own in columns.items() if n in ("vp", "vs", "density")}, rows)
+    slips.reject_fill_values(
+        {n: own for n, own in columns.items() if n in ("vp", "vs", "density")}, rows
+    )
     return columns, rows
 
 
@@ -110,9 +119,23 @@ def _check(earth: Earth, rows: RowChecker, row_of_layer: np.ndarray) -> None:
             raise InputError(f"{rows.place(row_of_layer[bad.argmax()])}: {why}.")
 
 
+def _deck_header(text: Text) -> tuple[list[float], int, Line] | None:
+    """A deck's flags, its number of cards, and the line that gives it. The title may be blank."""
+    lines = list(text.lines(3))
+    fields = [re.split(r"[\s,;]+", line.text.strip(" \t,;")) for line in lines]
+    for flags, counts, line in list(zip(fields, fields[1:], lines[1:], strict=False))[::-1]:
+        is_flags = flags[0] in ("0", "1") and len(flags) in (3, 4) and all(map(is_number, flags))
+        is_counts = len(counts) >= 3 and all(map(str.isdecimal, counts))
+        if is_flags and is_counts and int(counts[0]) > int(counts[2]) >= int(counts[1]):
+            return list(map(any_number, flags)), int(counts[0]), line
+    return None
+
+
 def _deck(text: Text, flags: list[float], count: int, counts: Line) -> Earth:
     if flags[2] != 1:
-        raise InputError(f"{text.name} is a deck of polynomials. Give one of cards (its third flag is 1).")
+        raise InputError(
+            f"{text.name} is a deck of polynomials. Give one of cards (its third flag is 1)."
+        )
     first = next(text.lines(1, counts), counts).text
     width = len(_CARD) if flags[0] or len(first.split()) >= len(_CARD) else 6
     cards, rows = _numbers(text, Layout(_CARD[:width], (), None), counts)
@@ -122,13 +145,17 @@ def _deck(text: Text, flags: list[float], count: int, counts: Line) -> Earth:
             f"{text.name}, line {counts.number}: it promises {count} cards, but {len(radius)} "
             "follow. Check that the file is whole."
         )
-    rows.reject(np.diff(radius, prepend=0) < 0, lambda row: "the radius falls. Go from the centre outward.")
+    rows.reject(
+        np.diff(radius, prepend=0) < 0, lambda row: "the radius falls. Go from the centre outward."
+    )
     if radius[0] > 1 or radius[-1] < 10:
         raise InputError(f"{rows.place(0)}: radii must run from 0 at the centre, in metres.")
     if not flags[0]:
         cards |= {"vph": cards["vpv"], "vsh": cards["vsv"], "eta": np.ones(count)}
     speeds = (cards[name] / 1000 for name in ("density", "vpv", "vph", "vsv", "vsh"))
-    values = np.column_stack([*speeds, cards["eta"], cards["q_mu"] * (cards["vsv"] > 0), cards["q_kappa"]])
+    values = np.column_stack(
+        [*speeds, cards["eta"], cards["q_mu"] * (cards["vsv"] > 0), cards["q_kappa"]]
+    )
     pairs = np.array(_straight_runs(radius, values))[::-1, ::-1]
     depth = radius[-1] - np.r_[radius[pairs[:, 0]], 0]
     earth = Earth(depth, *np.moveaxis(values[pairs], -1, 0), radius[-1], max(flags[1], 0.0))  # type: ignore[call-arg]
@@ -145,7 +172,7 @@ def _straight_runs(radius: np.ndarray, values: np.ndarray) -> list[tuple[int, in
         return bool((np.abs(line - values[low:high]) <= _STRAIGHT * values[low:high]).all())
 
     runs: list[tuple[int, int]] = []
-    for card in np.flatnonzero(np.diff(radius) > 0):
+    for card in np.flatnonzero(np.diff(radius) > 0).tolist():
         if runs and runs[-1][1] == card and is_straight(runs[-1][0], card + 1):
             runs[-1] = runs[-1][0], card + 1
         else:

@@ -43,9 +43,14 @@ def at_level(grid: "xarray.Dataset", axis: str, value: float | None, path: FileP
     elif axis != "depth" and value and np.abs(levels / value - 1).min() <= PERIOD_SLACK:
         chosen = grid.sel({axis: value}, method="nearest")
     else:
-        held = f"{levels[0]:g} to {levels[-1]:g}" if axis == "depth" else ", ".join(f"{t:g}" for t in levels)
+        held = (
+            f"{levels[0]:g} to {levels[-1]:g}"
+            if axis == "depth"
+            else ", ".join(f"{t:g}" for t in levels)
+        )
         raise InputError(f"{path} holds {axis}s {held}. Choose one with --{axis}.")
-    title = f"{grid.attrs.get('title', '')} at {float(chosen[axis]):g} {grid[axis].attrs.get('units', '')}"
+    level = f"{float(chosen[axis]):g} {grid[axis].attrs.get('units', '')}"
+    title = f"{grid.attrs.get('title', '')} at {level}"
     return chosen.assign_attrs({axis: float(chosen[axis]), "title": title})
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from gswt.errors import InputError
 from gswt.files import FilePath, checksum
-from gswt.formats.grids import at_level, is_netcdf, read_netcdf
 from gswt.formats.bare_tables import first_rows
 from gswt.formats.csv_tables import find_header
 from gswt.formats.delimited import Layout, Table, any_number, parse_table
+from gswt.formats.grids import at_level, is_netcdf, read_netcdf
 from gswt.formats.text import Text, load_text
 from gswt.measurements import slips, vocabulary
 from gswt.measurements.table import Channel, Source
@@ -110,7 +110,9 @@ def _netcdf(path: FilePath, kind: str | None, period: float | None) -> _Content:
     fabric = np.array([plane(own) for own in pair]) if set(pair) <= set(planes) else None
     lat, lon = np.meshgrid(*(grid[axes[axis]].to_numpy() for axis in ("lat", "lon")), indexing="ij")
     stated = {key: grid.attrs[key] for key in ("wave", "period") if key in grid.attrs}
-    return _Content(lat.ravel(), lon.ravel(), plane(name).astype(float), stated | _kind_of(name), fabric)
+    return _Content(
+        lat.ravel(), lon.ravel(), plane(name).astype(float), stated | _kind_of(name), fabric
+    )
 
 
 def _text(text: Text, kind: str | None) -> _Content:

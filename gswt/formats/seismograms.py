@@ -53,6 +53,8 @@ def measure(
     orbits: (1,) for minor arcs, (1, 2) for major arcs too.
     velocities: the least and greatest group velocity in km/s.
     alpha: of the filters exp(-α (ω/ω₀ - 1)²). By default 10 to 40, rising with distance.
+    dechirp: 1 measures with the dispersion undone, which is unbiased; 0 is classical FTAN, as
+        AFTAN does it. By default the distance over 400 km, up to 1.
     min_snr, min_wavelengths: where a curve ends (6 and 3).
     phase_method: "spline" (Ekström's fit) or "ftan"; "auto" is the first for earthquakes.
     """
@@ -93,7 +95,9 @@ def _read(file: Path) -> Any:
         content = file.read_bytes()
         for name in sorted(ENTRY_POINTS["waveform"], key=lambda name: name != "SAC"):
             home = ENTRY_POINTS["waveform"][name].dist.name, f"obspy.plugin.waveform.{name}"
-            if name not in _UNSAFE_FORMATS and buffered_load_entry_point(*home, "isFormat")(str(file)):
+            if name not in _UNSAFE_FORMATS and buffered_load_entry_point(*home, "isFormat")(
+                str(file)
+            ):
                 return obspy().read(io.BytesIO(content), name, check_compression=False)
     except Exception as error:  # its readers raise all kinds
         raise Unusable(f"damaged: {str(error).strip().splitlines()[0][:100]}") from None
@@ -112,7 +116,9 @@ def _traces(given: Any, rejected: list[Rejection]) -> Iterator[tuple[str, list[A
         pieces = defaultdict(list)
         for trace in stream:
             header = trace.stats.get("sac", {})
-            pieces[trace.id, *(str(header.get(key)) for key in ("evla", "evlo", "kevnm"))].append(trace)
+            pieces[trace.id, *(str(header.get(key)) for key in ("evla", "evlo", "kevnm"))].append(
+                trace
+            )
         for (name, *_), own in pieces.items():
             yield (name if file is None else str(file) + f" {name}" * (len(pieces) > 1)), own
 
@@ -135,13 +141,21 @@ def _whole(pieces: list[Any]) -> Any:
     middle = np.median(samples)
     for extreme in (samples.max(), samples.min()):
         at = np.flatnonzero(samples == extreme)
-        held = (at[_CLIPPED_RUN - 1 :] - at[: max(0, len(at) - _CLIPPED_RUN + 1)] == _CLIPPED_RUN - 1).any()
-        if extreme != middle and (held or len(at) > 2 * _CLIPPED_RUN) and len(np.unique(samples)) > 64:
+        held = (
+            at[_CLIPPED_RUN - 1 :] - at[: max(0, len(at) - _CLIPPED_RUN + 1)] == _CLIPPED_RUN - 1
+        ).any()
+        if (
+            extreme != middle
+            and (held or len(at) > 2 * _CLIPPED_RUN)
+            and len(np.unique(samples)) > 64
+        ):
             raise Unusable(f"clipped at {extreme:g}")
     return trace
 
 
-def _record(name: str, trace: Any, metadata: Metadata, settings: Settings, synthetic: bool) -> Record:
+def _record(
+    name: str, trace: Any, metadata: Metadata, settings: Settings, synthetic: bool
+) -> Record:
     stats, header, source = trace.stats, trace.stats.get("sac", {}), settings.source
     if source == "auto":
         first = float(header.get("b", 0))
@@ -185,11 +199,16 @@ def _remove_response(trace: Any, response: Any, settings: Settings) -> None:
         raise Unusable(f"its response cannot be removed ({error})") from None
 
 
-def _one_side(samples: np.ndarray, start: float, step: float, side: str) -> tuple[np.ndarray, float]:
+def _one_side(
+    samples: np.ndarray, start: float, step: float, side: str
+) -> tuple[np.ndarray, float]:
     """Against the size of the lag."""
     before = -start / step
     after, until = int(np.ceil(before - 1e-3)), int(before + 1e-3)
-    sides = {"positive": (samples[after:], step * (after - before)), "negative": (samples[until::-1], step * (before - until))}
+    sides = {
+        "positive": (samples[after:], step * (after - before)),
+        "negative": (samples[until::-1], step * (before - until)),
+    }
     if side != "both":
         return sides[side]
     (positive, lag), (negative, other) = sides.values()
@@ -232,9 +251,13 @@ def read_records(
                 continue
             try:
                 if component == "R":
-                    raise Unusable("a radial component; Rayleigh waves are measured on the vertical")
+                    raise Unusable(
+                        "a radial component; Rayleigh waves are measured on the vertical"
+                    )
                 if component not in _WAVE_OF and not settings.wave:
-                    raise Unusable(f"its component '{component}' does not say which wave; give --wave")
+                    raise Unusable(
+                        f"its component '{component}' does not say which wave; give --wave"
+                    )
                 trace = _whole(pieces)
                 record = _record(name, trace, metadata, settings, synthetic)
                 if component and component in "NE12":

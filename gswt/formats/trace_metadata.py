@@ -45,7 +45,9 @@ def _merged(given: Any, total: Any, read: Callable, what: str) -> Any:
         try:
             total += read(content)
         except Exception as error:  # its readers raise all kinds
-            raise InputError(f"{path} is not {what} ({type(error).__name__}). Check the file.") from None
+            raise InputError(
+                f"{path} is not {what} ({type(error).__name__}). Check the file."
+            ) from None
     return total
 
 
@@ -55,12 +57,21 @@ def _event(event: Any) -> Event | None:
     moment, tensor = mechanism and mechanism.moment_tensor, None
     if moment and moment.tensor:
         axes = "rtp"
-        own = [[moment.tensor["m_" + "".join(sorted(a + b, key=axes.index))] for b in axes] for a in axes]
+        own = [
+            [moment.tensor["m_" + "".join(sorted(a + b, key=axes.index))] for b in axes]
+            for a in axes
+        ]
         tensor = np.array(own, float)
-        tensor = tensor / np.abs(tensor).max() if np.isfinite(tensor).all() and tensor.any() else None
+        tensor = (
+            tensor / np.abs(tensor).max() if np.isfinite(tensor).all() and tensor.any() else None
+        )
         # The tensor describes a source at the centroid.
-        origin = next((o for o in event.origins if o.resource_id == moment.derived_origin_id), origin)
-    if origin is None or any(own is None for own in (origin.time, origin.latitude, origin.longitude)):
+        origin = next(
+            (o for o in event.origins if o.resource_id == moment.derived_origin_id), origin
+        )
+    if origin is None or any(
+        own is None for own in (origin.time, origin.latitude, origin.longitude)
+    ):
         return None
     depth = None if origin.depth is None else float(origin.depth) / 1000
     name = origin.time.strftime("%Y%m%dT%H%M%S")
@@ -72,7 +83,9 @@ class Metadata:
 
     def __init__(self, stations: Any, events: Any) -> None:
         library = obspy()
-        self.inventory = _merged(stations, library.Inventory(), library.read_inventory, "StationXML")
+        self.inventory = _merged(
+            stations, library.Inventory(), library.read_inventory, "StationXML"
+        )
         catalog = _merged(events, library.Catalog(), library.read_events, "QuakeML")
         self._events = sorted(filter(None, map(_event, catalog)), key=lambda event: event.time)
         self._times = np.array([event.time.timestamp for event in self._events])
@@ -128,5 +141,7 @@ def _place(trace: Any, prefix: str, what: str) -> tuple[float, float]:
         raise Unusable(f"missing {what}")
     lat, lon = (float(str(header[prefix + axis])) for axis in ("la", "lo"))  # as float32 prints it
     if not (abs(lat) <= 90 and abs(lon) <= 360):
-        raise Unusable(f"{prefix}la {lat:g} and {prefix}lo {lon:g} are not a latitude and longitude")
+        raise Unusable(
+            f"{prefix}la {lat:g} and {prefix}lo {lon:g} are not a latitude and longitude"
+        )
     return lat, lon

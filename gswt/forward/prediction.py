@@ -41,7 +41,7 @@ def predict(
     bandwidth: float | None = None,
     fresnel_n: float | None = None,
 ) -> Prediction:
-    """Predict `data`, statics included. Keywords are those of `invert`, and default to the model's."""
+    """Predict `data`, statics included. Keywords are `invert`'s, and default to the model's."""
     require_rows(data)
     if sigma_floor is None:
         sigma_floor = model.settings.get("sigma_floor", 0.0)
@@ -61,7 +61,9 @@ def predict(
         with runtime.using(device):
             background = background_times(part, own)
             predicted = row_times(part, own, forward_for(part, own, None), background)
-        if part.reference_map and not part.coefficients.any():  # the map is the model, not its start
+        if (
+            part.reference_map and not part.coefficients.any()
+        ):  # the map is the model, not its start
             background = background_times(replace(part, reference_map=None), own)
         time[data.rows_of_wave(wave)] = predicted
         fits += measure_fits(own, predicted, background, weights)

@@ -1,4 +1,4 @@
-"""Cleaning measurements (Levshin et al. 2005, 4.1; Ritzwoller 2000, 3.3.1 and 7.2; Ekström 2011, 3.1)."""
+"""Cleaning (Levshin et al. 2005, 4.1; Ritzwoller 2000, 3.3.1 and 7.2; Ekström 2011, 3.1)."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -61,7 +61,7 @@ def clean(
     set_errors: bool = False,
     **settings: Any,
 ) -> Cleaning:
-    """Select rows, reject outliers and inconsistent paths, and estimate errors. `data` is unchanged.
+    """Select rows, reject outliers and inconsistent paths, and estimate errors.
 
     min_distance, max_distance: in km. antipode: degrees to keep from 180°, 360° and so on.
     reference: the model that residuals are taken against; by default an overdamped, robust fit,
@@ -138,7 +138,7 @@ def _overdamped(data: Measurements, settings: dict[str, Any]) -> Model:
 def _against_distance(
     data: Measurements, residual: np.ndarray, alive: np.ndarray, threshold: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each residual less the centre of a window that slides in distance, and the rms expected of it.
+    """Each residual less the centre of a window that slides in distance, and its expected rms.
 
     Rows with larger stated errors are allowed larger residuals; tiny errors are not believed.
     """

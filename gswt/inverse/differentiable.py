@@ -218,7 +218,7 @@ def differentiable(
 
 
 def _stacked(forward: Forward, data: Measurements) -> tuple[tuple[Tiles, ...], np.ndarray, tuple]:
-    """All tiles, those of one width stacked; each row's place in them; each block's tables and rows."""
+    """Tiles stacked by width; each row's place in them; each block's tables and rows."""
     stacks, integrals = [], []
     slot, filled = np.empty(len(data), int), 0
     for block in forward.blocks:

@@ -53,7 +53,7 @@ def solve(job: Job, settings: Settings, checkpoint: Checkpoint) -> tuple[Job, So
         )
     problem, wave = job.problem, job.problem.start.wave
     record["damping"] = damping.isotropic
-    # Without damping CG would settle on one of many solutions; Cholesky notices that there are many.
+    # Without damping CG would settle on one of many solutions; Cholesky notices them.
     if preconditioner is None or settings.solver == "cholesky":
         return job, _directly(problem, damping, settings), record | {"solver": "cholesky"}
     systems = problem.systems([damping])

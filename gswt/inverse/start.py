@@ -59,7 +59,8 @@ def starting_model(data: Measurements, settings: Settings, orders: tuple[int, ..
         ).any()
     ):
         warn(
-            "No path has an end or its middle in the --region. Check that it is WEST/EAST/SOUTH/NORTH."
+            "No path has an end or its middle in the --region. "
+            "Check that it is WEST/EAST/SOUTH/NORTH."
         )
     if settings.window:
         window_weights(settings.window, 1)

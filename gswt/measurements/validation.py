@@ -28,7 +28,14 @@ VALUES = ("velocity", "time", "delay", "phase")
 NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbit", "overtone")
 WORDS = ("wave", "kind", *LABELS)
 # What gswt itself writes beside the native columns.
-DERIVED: tuple[str, ...] = ("distance_km", "predicted_time", "residual", "reason", "amplitude", "snr")
+DERIVED: tuple[str, ...] = (
+    "distance_km",
+    "predicted_time",
+    "residual",
+    "reason",
+    "amplitude",
+    "snr",
+)
 DERIVED += ("predicted_time_noise", "predicted_time_posterior", "crust_correction", "trace")
 
 MAX_ORBIT = 20
@@ -201,7 +208,9 @@ def _words(column: Any) -> pd.Categorical:
     """Trimmed text, with the empty string for what is missing."""
     raw = pd.Categorical(column)
     blank = [""] if (raw.codes < 0).any() else []
-    codes, words = pd.factorize(pd.Index([*(str(w).strip() for w in raw.categories), *blank], object))
+    codes, words = pd.factorize(
+        pd.Index([*(str(w).strip() for w in raw.categories), *blank], object)
+    )
     return pd.Categorical.from_codes(codes.astype(np.int32)[raw.codes], words, validate=False)
 
 

@@ -66,7 +66,7 @@ class WaveModel:
         return prem(self.wave, self.overtone)
 
     def wavelength(self, channel: Channel) -> float:
-        """In km. A map of group velocity knows no phase velocity, so it borrows PREM's if it can."""
+        """In km. A map of group velocity knows no phase velocity, so it may borrow PREM's."""
         borrowed = "phase" not in self.kinds and in_band(channel.period, self.standard.band)
         curve = self.standard if borrowed else self.reference
         return float(channel.period / curve.slowness(channel.period))

@@ -51,7 +51,7 @@ def expand(
     kind: str | None = None,
     window: str | None = None,
 ) -> Expansion:
-    """A model's isotropic velocity in harmonics to `degree`, with an optional window against ringing."""
+    """A model's isotropic velocity in harmonics to `degree`, with any window against ringing."""
     part = model.part(wave)
     if degree not in range(_MAX_DEGREE + 1):
         raise InputError(f"--degree {degree}: give 0 to {_MAX_DEGREE}.")

@@ -36,7 +36,9 @@ def grid_view(grid: Any, centre: float = 180.0) -> View:
     lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
     if np.ptp(lat) > 150 and np.ptp(lon) > 300:
         return view_of(None, centre)
-    filled = [v.notnull().any(set(v.dims) - {"lat", "lon"}) for v in grid.values() if "lat" in v.dims]
+    filled = [
+        v.notnull().any(set(v.dims) - {"lat", "lon"}) for v in grid.values() if "lat" in v.dims
+    ]
     row, column = np.nonzero(np.any([own.transpose("lat", "lon") for own in filled], axis=0))
     return view_of(points_at(lat[row], lon[column]), centre)
 
@@ -90,7 +92,9 @@ def draw_field(
 ) -> float:
     """Returns the top of the colour scale. With `veil`, poorly resolved areas are greyed out."""
     points = points_at(*view.mesh()[:2])
-    values = sampled(grid[name], points, not name.endswith(("_deg", "type", "converged", "resolved")))
+    values = sampled(
+        grid[name], points, not name.endswith(("_deg", "type", "converged", "resolved"))
+    )
     style = colours(name, values, limit)
     shade(axes, view, values, label_of(grid[name]), **style)
     for flag in {"resolved", "converged"} & set(grid) if veil else ():

@@ -26,12 +26,29 @@ def ftan_figure(outcome: Outcome) -> Figure:
         envelope = np.abs(np.fft.ifft(spectrum * np.asarray(bank.filters), count))[:, shown]
         decibels = 20 * np.log10(envelope.T / (loudest + 1e-300) + 1e-6)
         axes, places = panels[name], (2 * np.pi / bank.centres, cut.distance / times[shown])
-        style = {"shading": "gouraud", "cmap": cm.batlow, "vmin": -24, "vmax": 0, "rasterized": True}
-        shading = axes.pcolormesh(*places, decibels, **style)  # type: ignore[arg-type]
-        for kind, time, marker in (("group", outcome.group_time, "o"), ("phase", outcome.phase_time, "s")):
+        style = {
+            "shading": "gouraud",
+            "cmap": cm.batlow,
+            "vmin": -24,
+            "vmax": 0,
+            "rasterized": True,
+        }
+        shading = axes.pcolormesh(*places, decibels, **style)
+        for kind, time, marker in (
+            ("group", outcome.group_time, "o"),
+            ("phase", outcome.phase_time, "s"),
+        ):
             if np.isfinite(time).any():
                 face = "black" if kind == "group" else "white"
-                axes.plot(outcome.periods, cut.distance / time, marker, ms=4, mfc=face, mec="black", label=kind)
+                axes.plot(
+                    outcome.periods,
+                    cut.distance / time,
+                    marker,
+                    ms=4,
+                    mfc=face,
+                    mec="black",
+                    label=kind,
+                )
         period_axis(axes)
         axes.set(title=name.capitalize(), ylabel="Velocity (km/s)")
     panels["raw"].legend(loc="lower right")

@@ -65,7 +65,8 @@ def report(
         raise InputError("The data hold none of the model's waves. Give the model's own data.")
     shown = {part.wave: _periods(model, part, periods) for part in parts}
     data = data.of_channels([channel.wave in shown for channel in data.channels])
-    choices, sections = [], []
+    choices: list[str] = []
+    sections = []
     for part in parts:
         appraisal = appraise(model, data, wave=part.wave, **appraising)
         for period in shown[part.wave]:
@@ -157,7 +158,11 @@ def _table(rows: Sequence[Mapping[str, Any]]) -> str:
             return ", ".join(map(cell, value))
         if isinstance(value, Mapping):
             return "; ".join(f"{escape(str(k))}: {cell(v) or '-'}" for k, v in value.items())
-        return "-" if value is None else escape(f"{value:.5g}" if isinstance(value, float) else str(value))
+        return (
+            "-"
+            if value is None
+            else escape(f"{value:.5g}" if isinstance(value, float) else str(value))
+        )
 
     names = list(rows[0]) if rows else []
     head = "".join(f"<th>{escape(name.replace('_', ' '))}</th>" for name in names)

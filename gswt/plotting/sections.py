@@ -33,14 +33,18 @@ def profile_figure(grid: Any, at: tuple[float, float]) -> Figure:
     for name, wave in (("vsv", "R"), ("vsh", "L")):
         value, error = (_along(grid[n], point, False)[:, 0] for n in (name, f"{name}_error"))
         axes.plot(value, depth, color=WAVE_COLOURS[wave], label=f"{name} ± 1σ")
-        axes.fill_betweenx(depth, value - error, value + error, color=WAVE_COLOURS[wave], alpha=0.2, lw=0)
+        axes.fill_betweenx(
+            depth, value - error, value + error, color=WAVE_COLOURS[wave], alpha=0.2, lw=0
+        )
     moho, error, misfit, converged = (
         sampled(grid[name], point, False)[0]
         for name in ("moho_depth", "moho_depth_error", "misfit", "converged")
     )
     axes.axhline(moho, color="0.3", lw=0.8, ls="--", label=f"Moho, {moho:.0f} ± {error:.0f} km")
     axes.set(xlabel="Shear velocity (km/s)", ylabel="Depth (km)", ylim=depth[[-1, 0]])
-    axes.set_title(f"{place_name(*at)}: misfit {misfit:.2f} %{'' if converged else ', not converged'}")
+    axes.set_title(
+        f"{place_name(*at)}: misfit {misfit:.2f} %{'' if converged else ', not converged'}"
+    )
     axes.legend(frameon=False, loc="lower left")
     axes.grid(alpha=0.25)
     return axes.figure  # type: ignore[return-value]
@@ -92,7 +96,9 @@ def mode_figure(modes: Any, title: str) -> Figure:
             axes.locator_params(axis="x", nbins=4)
             axes.grid(alpha=0.25)
         size = shapes[names].abs().max(axis=1)
-        column[0].set_ylim(shapes["depth_km"][size > 0.02 * size.max()].max(), shapes["depth_km"].min())
+        column[0].set_ylim(
+            shapes["depth_km"][size > 0.02 * size.max()].max(), shapes["depth_km"].min()
+        )
         column[0].set(title=f"n = {row.overtone}, {row.period:g} s", xlabel="Displacement")
         column[1].set_xlabel("Kernel (per km)")
     for axes in panels[:, 0]:
@@ -104,20 +110,27 @@ def mode_figure(modes: Any, title: str) -> Figure:
 
 def type_figure(shifts: dict[tuple[float, str], dict[str, np.ndarray]]) -> Figure:
     """Lekić, Panning & Romanowicz (2010), Fig. 4."""
-    bands, count = sorted({band for band, _ in shifts})[::-1], len(next(iter(shifts.values()))["linear"])
+    bands, count = (
+        sorted({band for band, _ in shifts})[::-1],
+        len(next(iter(shifts.values()))["linear"]),
+    )
     figure = new_figure(max(7, 1 + 2 * count), 6)
     panels = figure.subplots(len(bands), count, squeeze=False)
     for (band, wave), own in shifts.items():
         for index, axes in enumerate(panels[bands.index(band)]):
             for method, line in _LINES.items():
-                axes.plot(own["frequency"], own[method][index], line, color=WAVE_COLOURS[wave], lw=1.2)
+                axes.plot(
+                    own["frequency"], own[method][index], line, color=WAVE_COLOURS[wave], lw=1.2
+                )
             axes.grid(alpha=0.25)
     for index, column in enumerate(panels.T):
         column[0].set_title(f"Type {index + 1}")
         column[-1].set_xlabel("Frequency (mHz)")
     for axes, what in zip(panels[:, 0], ("Moho", "Moho and surface"), strict=True):
         axes.set_ylabel(f"Shift (mHz); {what} modified")
-    keys = [Line2D([], [], color="0.2", ls=line, label=name) for name, line in _LINES.items()]  # type: ignore[arg-type]
-    keys += [Line2D([], [], color=WAVE_COLOURS[wave], lw=3, label=WAVE_NAMES[wave]) for wave in "LR"]
+    keys = [Line2D([], [], color="0.2", ls=line, label=name) for name, line in _LINES.items()]
+    keys += [
+        Line2D([], [], color=WAVE_COLOURS[wave], lw=3, label=WAVE_NAMES[wave]) for wave in "LR"
+    ]
     figure.legend(handles=keys, loc="outside lower center", ncols=5, frameon=False)
     return figure

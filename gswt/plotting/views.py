@@ -142,7 +142,7 @@ def _draw_shores(axes: Axes, view: Rectangle | Disc, colour: str, jump: float) -
 
 
 def view_of(points: np.ndarray | None, centre: float = 180.0) -> View:
-    """A view that holds `points`; the world, round that longitude, if they are None or everywhere."""
+    """A view of `points`; the world, round that longitude, if they are None or everywhere."""
     if points is None or (cap := enclosing_cap(points))[1] > np.radians(70):
         return World(centre)
     west, east, south, north = bounds(points)

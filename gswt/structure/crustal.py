@@ -79,7 +79,10 @@ class Branch:
             if rounds_left:
                 guess = moved / omega * prem.phase_velocity
                 there = _modes(earth, 2 * np.pi / moved, guess=guess, **asked)
-        slower = (1 / getattr(here, n) - 1 / getattr(prem, n) for n in ("phase_velocity", "group_velocity"))
+        slower = (
+            1 / getattr(here, n) - 1 / getattr(prem, n)
+            for n in ("phase_velocity", "group_velocity")
+        )
         found = np.stack([moved - omega, *slower])
         return found, _slopes(columns, here, there, moved) if kernels else None
 
@@ -206,7 +209,9 @@ def crustal_maps(
         about = {"long_name": "crustal type", "units": "1"}
         fields["crustal_type"] = ("lat", "lon"), kind.reshape(len(lat), -1) + 1.0, about
     title = f"{crust.name}, {method}: {WAVE_NAMES[wave]} waves"
-    grid = cf_grid(fields, lat, lon, crust.step, {"title": title, "wave": wave, "overtone": overtone})
+    grid = cf_grid(
+        fields, lat, lon, crust.step, {"title": title, "wave": wave, "overtone": overtone}
+    )
     return grid.assign_coords(period=("period", periods, {"long_name": "period", "units": "s"}))
 
 
@@ -217,14 +222,18 @@ def remove_crust(
     require_rows(data)
     slower = np.zeros((len(crust.columns), len(data.channels)))
     for wave, overtone in sorted({(c.wave, c.overtone) for c in data.channels}):
-        own = {i: c for i, c in enumerate(data.channels) if (c.wave, c.overtone) == (wave, overtone)}
+        own = {
+            i: c for i, c in enumerate(data.channels) if (c.wave, c.overtone) == (wave, overtone)
+        }
         periods = sorted({channel.period for channel in own.values()})
         effects = _effects(crust, periods, wave, overtone, method, types, shifts=False)[0]
         for index, c in own.items():
             slower[:, index] = effects[1 + KINDS.index(c.kind), :, periods.index(c.period)]
     with stage("Crossing the crust"):
         step = min(np.radians(crust.step) / 4, np.median(data.paths.length_km) / RADIUS_KM / 20)
-        delays = path_integrals(data.paths, lambda at, _: slower[crust.cell(*coordinates_of(at))], step)
+        delays = path_integrals(
+            data.paths, lambda at, _: slower[crust.cell(*coordinates_of(at))], step
+        )
     return replace(data, time=data.time - RADIUS_KM * delays[data.path, data.channel])
 
 

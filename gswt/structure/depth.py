@@ -66,10 +66,14 @@ def invert_depth(
         )
     grid = Grid.over(parts[0], step, 4.0)
     if not len(grid.points):
-        raise InputError(f"--grid {grid.step:g} puts no cell in the model's region. Give a finer one.")
+        raise InputError(
+            f"--grid {grid.step:g} puts no cell in the model's region. Give a finer one."
+        )
     if periods and not any(part.covers(periods).any() for part in parts):
         parts[0].checked_period(periods)
-    curves = [_curves(model, part, grid.points, periods, phase_error, group_error) for part in parts]
+    curves = [
+        _curves(model, part, grid.points, periods, phase_error, group_error) for part in parts
+    ]
     curves = [own for own in curves if len(own.periods)]
     for own in curves:
         log.info(f"Wave {own.wave}: fitting {', '.join(f'{t:.3g}' for t in own.periods)} s.")
@@ -79,7 +83,12 @@ def invert_depth(
     if not found["converged"].any():
         raise SolveError("The fit converged at no point. Check the start, or raise the errors.")
     if failed := int((found["converged"] == 0).sum()):
-        warn(f"{failed:,} of {len(profiles):,} points did not converge. The field 'converged' marks them.")
+        warn(f"{failed:,} of {len(profiles):,} points did not converge. See the field 'converged'.")
+    if (chi2 := np.nanmedian(found["chi2"])) > 2:
+        warn(
+            f"The median χ² is {chi2:.1f}: no such profile fits the curves to their errors, so the "
+            f"model is overfitted. Raise --phase-error and --group-error {np.sqrt(chi2):.1f} times."
+        )
     fields = {}
     for name, values in found.items():
         about, units = _FIELDS[name.removesuffix("_error")]
@@ -94,7 +103,9 @@ def _curves(
     model: Model, part: WaveModel, points: np.ndarray, asked: Any, phase: float, group: float
 ) -> Curves:
     count = int(np.clip(part.frequencies.size, _FEWEST_PERIODS, _MOST_PERIODS))
-    periods = np.array(asked, float)[part.covers(asked)] if asked else np.geomspace(*part.band, count)
+    periods = (
+        np.array(asked, float)[part.covers(asked)] if asked else np.geomspace(*part.band, count)
+    )
     observed = np.empty((len(points), 2, len(periods)))
     for index, period in enumerate(periods):
         observed[:, :, index] = 1 / local_slowness(part, points, np.array([period]))[:, 0]
@@ -103,7 +114,9 @@ def _curves(
     return Curves(part.wave, periods, observed, np.abs(observed) * percent[:, None] / 100)
 
 
-def invert_curves(profiles: Profiles, curves: Sequence[Curves], depths: np.ndarray) -> dict[str, np.ndarray]:
+def invert_curves(
+    profiles: Profiles, curves: Sequence[Curves], depths: np.ndarray
+) -> dict[str, np.ndarray]:
     predictor, parts = Predictor(curves), []
     groups = np.array_split(np.arange(len(profiles)), 1 + len(profiles) // _POINTS_AT_ONCE)
     for some in tracked(groups, "Inverting for depth"):
@@ -124,11 +137,17 @@ def _described(profiles: Profiles, fitted: Any, depths: np.ndarray) -> dict[str,
     gradient[np.abs(gradient) > 1e4] = 0
     spreads = np.linalg.norm(gradient @ fitted.root, axis=-1)
     ends = np.cumsum([own[0].size for own in values.values()])[:-1]
-    errors = {n: e.reshape(values[n].shape) for n, e in zip(values, np.hsplit(spreads, ends), strict=True)}
+    errors = {
+        n: e.reshape(values[n].shape) for n, e in zip(values, np.hsplit(spreads, ends), strict=True)
+    }
     above = ndtr((values["moho_depth"][:, None] - depths) / (errors["moho_depth"][:, None] + 1e-9))
     for name in ("vsv", "vsh"):
         own, moho = getattr(earth, name), profiles.crust.stop
         jump = own[:, moho, :1] - own[:, moho - 1, 1:]
         errors[name] = np.sqrt(errors[name] ** 2 + above * (1 - above) * jump**2)
     result = values | {f"{name}_error": error for name, error in errors.items()}
-    return result | {"chi2": fitted.chi2, "misfit": fitted.misfit, "converged": fitted.converged * 1.0}
+    return result | {
+        "chi2": fitted.chi2,
+        "misfit": fitted.misfit,
+        "converged": fitted.converged * 1.0,
+    }

@@ -57,7 +57,9 @@ def _gravity_factors(curves: Curves) -> Any:
     factors = np.ones((2, len(periods)))
     known = in_band(periods, standard.band) & (periods > 60)  # below that it is under 0.001 %
     if curves.wave == "R" and known.any():
-        full = 1 / np.array([standard.slowness(periods[known], kind) for kind in ("phase", "group")])
+        full = 1 / np.array(
+            [standard.slowness(periods[known], kind) for kind in ("phase", "group")]
+        )
         found = solved(prem_earth(COARSE_KM), periods[known], "R", 0, "cowling")
         factors[:, known] = full / _observable(found)
     return factors
@@ -82,13 +84,17 @@ class Predictor:
         for (wave, periods, factors), guess in zip(self._curves, guesses, strict=True):
             found: Any = solved(earth, periods, wave, 0, "cowling", True, guess, strict=False)
             values.append((factors * _observable(found)).reshape(len(profiles), -1))
-            derivatives += [_numbers(k) @ by_unknowns for k in (found.phase_kernels, found.group_kernels)]
+            derivatives += [
+                _numbers(k) @ by_unknowns for k in (found.phase_kernels, found.group_kernels)
+            ]
         return np.hstack(values), np.concatenate(derivatives, axis=1)
 
 
 def fit(profiles: Profiles, curves: Sequence[Curves], predictor: Predictor) -> Fitted:
     count, prior = len(profiles), profiles.prior_root()
-    observed, error = (np.hstack([getattr(c, n).reshape(count, -1) for c in curves]) for n in ("observed", "error"))
+    observed, error = (
+        np.hstack([getattr(c, n).reshape(count, -1) for c in curves]) for n in ("observed", "error")
+    )
     z, step = np.zeros((2, count, UNKNOWNS))
     cost, residual = np.full(count, np.inf), np.full(observed.shape, np.nan)
     normal, converged = np.tile(np.eye(UNKNOWNS), (count, 1, 1)), np.zeros(count, bool)
@@ -107,7 +113,9 @@ def fit(profiles: Profiles, curves: Sequence[Curves], predictor: Predictor) -> F
         normal[kept] = design.swapaxes(1, 2) @ design + np.eye(UNKNOWNS)
         pull = np.einsum("pdu,pd->pu", design, residual[kept] / error[kept]) - z[kept]
         full = np.linalg.solve(normal[kept], pull[..., None])[..., 0]
-        step[kept] = full / np.maximum(1, np.abs(full).max(axis=1, initial=0) / _LONGEST_STEP)[:, None]
+        step[kept] = (
+            full / np.maximum(1, np.abs(full).max(axis=1, initial=0) / _LONGEST_STEP)[:, None]
+        )
         converged[kept] = np.sum(full * pull, axis=1) < _SETTLED
         if not len(active := active[~converged[active] & np.isfinite(cost[active])]):
             break

@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from gswt.earth.crust import CRYSTALLINE, SEDIMENTS, Crust, earths, simple_columns
-from gswt.earth.layered import Earth, is_flat, moho_layer, require_physical, split, stacked, with_layers
+from gswt.earth.layered import (
+    Earth,
+    is_flat,
+    moho_layer,
+    require_physical,
+    split,
+    stacked,
+    with_layers,
+)
 from gswt.earth.prem import COARSE_KM, prem_earth
 from gswt.earth.surface import is_land
 from gswt.errors import InputError
@@ -65,7 +73,9 @@ class Profiles:
         own = unknowns.T[:, :, None, None]
         shear, radial = np.zeros((2, *ends.shape))
         shear[:, self.sediments] = own[0]
-        shear[:, self.crust] = own[2] + (own[3] - own[2]) * (ends[:, self.crust] - top) / (foot - top)
+        shear[:, self.crust] = own[2] + (own[3] - own[2]) * (ends[:, self.crust] - top) / (
+            foot - top
+        )
         upper = slice(moho, int(np.searchsorted(start.depth[0], DEEPEST - 1e-6)))
         first = np.clip((ends[:, upper] - foot) / np.maximum(_KNOTS[0] - foot, 1), 0, 1)
         place = first + np.interp(ends[:, upper], _KNOTS, range(len(_KNOTS)))
@@ -79,14 +89,20 @@ class Profiles:
     def readings(self, earth: Earth, depths: np.ndarray) -> dict[str, np.ndarray]:
         """What a user reads off each Earth: velocities [point, depth], and single numbers."""
         thickness, rows = np.diff(earth.depth), np.arange(len(self))[:, None]
-        layer = (earth.depth[:, None, :] < np.minimum(depths, DEEPEST - 1e-6)[:, None] + 1e-9).sum(-1) - 1
+        layer = (earth.depth[:, None, :] < np.minimum(depths, DEEPEST - 1e-6)[:, None] + 1e-9).sum(
+            -1
+        ) - 1
         layer = np.maximum(layer, 0)
         share = (depths - earth.depth[rows, layer]) / np.maximum(thickness[rows, layer], 1e-9)
         found = {}
         for name in ("vsv", "vsh"):
             upper, lower = np.moveaxis(getattr(earth, name)[rows, layer], -1, 0)
-            found[name] = np.where((upper > 0) & (share > -1e-6), upper + share * (lower - upper), np.nan)
-        found["radial_anisotropy"] = 200 * (found["vsh"] - found["vsv"]) / (found["vsh"] + found["vsv"])
+            found[name] = np.where(
+                (upper > 0) & (share > -1e-6), upper + share * (lower - upper), np.nan
+            )
+        found["radial_anisotropy"] = (
+            200 * (found["vsh"] - found["vsv"]) / (found["vsh"] + found["vsv"])
+        )
         found["moho_depth"] = earth.depth[:, self.crust.stop]
         found["sediment_thickness"] = thickness[:, self.sediments].sum(axis=1)
         for name, own in (("sediment_vs", self.sediments), ("crust_vs", self.crust)):
@@ -107,11 +123,15 @@ def starting_profiles(
     if start is None:
         log.info("No crust was given: starting from 38 km under land, and 7 km under 4 km of sea.")
         land = is_land(lat, lon)
-        columns = simple_columns(np.where(land[:, None], _CONTINENT, _OCEAN), np.where(land, 1, 0.3))
+        columns = simple_columns(
+            np.where(land[:, None], _CONTINENT, _OCEAN), np.where(land, 1, 0.3)
+        )
         spreads[4] *= _UNKNOWN_THICKNESS / _SPREADS[4]
     else:
         columns = start.columns[start.cell(lat, lon)]
-    return Profiles(earths(columns, split(prem_earth(COARSE_KM), _KNOTS)), SEDIMENTS, CRYSTALLINE, spreads)
+    return Profiles(
+        earths(columns, split(prem_earth(COARSE_KM), _KNOTS)), SEDIMENTS, CRYSTALLINE, spreads
+    )
 
 
 def _from_profile(earth: Earth, count: int, spreads: np.ndarray) -> Profiles:
@@ -127,4 +147,6 @@ def _from_profile(earth: Earth, count: int, spreads: np.ndarray) -> Profiles:
             f"and a Moho above {_KNOTS[0]:g} km."
         )
     many = with_layers(earth, earth.depth[None], stacked(earth)[None])
-    return Profiles(many, slice(solid, basement), slice(basement, moho), spreads)[np.zeros(count, int)]
+    return Profiles(many, slice(solid, basement), slice(basement, moho), spreads)[
+        np.zeros(count, int)
+    ]

@@ -21,9 +21,11 @@ _LONGEST_HOLE, _SHORTEST_CURVE = 4, 6  # filters
 _SMOOTH = 0.5  # periods by which a group time may leave the smooth curve
 _MOST_CYCLES, _DOUBT = 60, 0.4  # where cycles are counted: along the path, and off the reference
 _UNEXPLAINED = 0.7  # radians
+_DECHIRPED_KM = 400.0  # shorter paths are blended with classical FTAN
 _ERROR_FLOORS = 2e-4, 2e-3  # of a phase and a group time
 
 _analyse = runtime.quick_jit(jax.vmap(ftan.analyse, (0, 0, 0, None)))
+_towards_classical = runtime.quick_jit(jax.vmap(ftan.towards_classical, (0, 0, 0, 0, None)))
 _fit_delay = runtime.quick_jit(jax.vmap(phase_fit.fit_delay, (0, 0, None, None, None)))
 
 
@@ -80,13 +82,22 @@ class _Batch:
         self.distance = np.array([[cut.distance] for cut in cuts])
         self.reference = self.distance * guide.at(self.bank.omega, paths)[0]  # phase times
 
-    def curves(self, cuts: Sequence[Cut], phasors: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+    def curves(
+        self, cuts: Sequence[Cut], phasors: Any, dechirp: float | None = 1.0
+    ) -> tuple[Any, np.ndarray, np.ndarray]:
         """The FTAN curves, the spectra less their sources' phase, and those cleaned."""
         spectra = np.array([cut.spectrum() for cut in cuts]) * np.conj(phasors)
         known = in_band(2 * np.pi / self.bank.centres, self.guide.band)
-        guess = np.where(known, self.distance * self.guide.at(self.bank.centres, self.paths)[1], np.nan)
+        guess = np.where(
+            known, self.distance * self.guide.at(self.bank.centres, self.paths)[1], np.nan
+        )
         span = ftan.Span(*np.array([cut.span for cut in cuts]).T)
         curve, cleaned = _padded(_analyse, cuts[0], (spectra, span, guess), self.bank)
+        kept = np.minimum(self.distance[:, 0] / _DECHIRPED_KM, 1)
+        if ((kept := kept if dechirp is None else 0 * kept + dechirp) < 1).any():
+            curve = _padded(
+                _towards_classical, cuts[0], (curve, cleaned, span.start, kept), self.bank
+            )
         return curve._replace(omega=np.maximum.accumulate(curve.omega, axis=1)), spectra, cleaned
 
     def without_reference(self, cuts: Sequence[Cut], spectra: np.ndarray) -> np.ndarray:
@@ -120,16 +131,24 @@ class _Batch:
 
 
 def analysed(
-    cuts: Sequence[Cut], twins: Sequence[Cut | None], guide: Guide, paths: np.ndarray, settings: Settings
+    cuts: Sequence[Cut],
+    twins: Sequence[Cut | None],
+    guide: Guide,
+    paths: np.ndarray,
+    settings: Settings,
 ) -> Analysis:
     """`twins` are the cuts' synthetics, and `paths` their numbers in the guide."""
     batch, shape = _Batch(cuts, guide, paths), cuts[0].shape
     phasors, sure, known = batch.source_phasors(twins, settings.min_snr)
-    curve, spectra, cleaned = batch.curves(cuts, phasors)
+    curve, spectra, cleaned = batch.curves(cuts, phasors, settings.dechirp)
     start, end, earliest, latest = np.array([cut.span for cut in cuts]).T[..., None]
     period, nyquist = 2 * np.pi / curve.omega, np.array([[2.5 * c.record.interval] for c in cuts])
-    good = (curve.snr >= settings.min_snr) & (np.abs(curve.departure) < _SMOOTH) & (period > nyquist)
-    good &= (curve.time > np.maximum(earliest, start + period)) & (curve.time < np.minimum(latest, end - period))
+    good = (
+        (curve.snr >= settings.min_snr) & (np.abs(curve.departure) < _SMOOTH) & (period > nyquist)
+    )
+    good &= (curve.time > np.maximum(earliest, start + period)) & (
+        curve.time < np.minimum(latest, end - period)
+    )
     run = _best_run(good)
 
     omega = 2 * np.pi / settings.periods_for(shape.source)
@@ -142,8 +161,12 @@ def analysed(
     usable = run & good & in_band(period, guide.band) & (batch.on_grid(sure, curve.omega) > 0.999)
     anchor = usable.argmax(axis=1)[:, None]
     expected = curve.omega * batch.on_grid(batch.reference, curve.omega)
-    cycles = np.take_along_axis(np.array([expected, expected - curve.lag]) / (2 * np.pi), anchor[None], 2)
-    if settings.phase_method == "spline" or (settings.phase_method == "auto" and shape.source == "earthquake"):
+    cycles = np.take_along_axis(
+        np.array([expected, expected - curve.lag]) / (2 * np.pi), anchor[None], 2
+    )
+    if settings.phase_method == "spline" or (
+        settings.phase_method == "auto" and shape.source == "earthquake"
+    ):
         phase = _spline_times(batch, curve, spectra, run & (np.cumsum(usable, axis=1) > 0), omega)
     else:
         lag = curve.lag + 2 * np.pi * np.round(cycles[1])
@@ -153,12 +176,21 @@ def analysed(
     doubtful = (cycles[0] > _MOST_CYCLES) | (np.abs(cycles[1] - np.round(cycles[1])) > _DOUBT)
     no_phase = np.select(
         [~known, ~usable.any(axis=1), doubtful[:, 0]],
-        [NO_SOURCE, "no period has a signal, a source phase and a reference", "the count of cycles is in doubt"],
+        [
+            NO_SOURCE,
+            "no period has a signal, a source phase and a reference",
+            "the count of cycles is in doubt",
+        ],
         "",
     )
-    phase = np.where((no_phase == "")[:, None] & (batch.on_grid(sure, omega) > 0.999), phase, np.nan)
+    phase = np.where(
+        (no_phase == "")[:, None] & (batch.on_grid(sure, omega) > 0.999), phase, np.nan
+    )
     # With no phase, the group's own wavelength stands in, less the usual difference between them.
-    held &= np.where(np.isnan(phase), 0.9 * group, phase) * omega >= 2 * np.pi * settings.min_wavelengths
+    held &= (
+        np.where(np.isnan(phase), 0.9 * group, phase) * omega
+        >= 2 * np.pi * settings.min_wavelengths
+    )
     phase, group = (np.where(held, own, np.nan) for own in (phase, group))
     radian = 1 / (omega * np.maximum(snr, 1e-9))
     return Analysis(

@@ -28,7 +28,9 @@ _NODAL = 0.2  # of the rms over azimuth: below it the phase is too sensitive to 
 def _strains(wave: str) -> list[tuple[np.ndarray, np.ndarray]]:
     """At each period: depths, and the strains that the elements of the tensor multiply."""
     found, result = modes(prem_earth(), _PERIODS, wave), []
-    for row, (_, own) in zip(found.table.itertuples(), found.eigenfunctions.groupby("period"), strict=True):
+    for row, (_, own) in zip(
+        found.table.itertuples(), found.eigenfunctions.groupby("period"), strict=True
+    ):
         own = own[own["depth_km"] > prem_earth().depth[1]]
         k, r = np.sqrt(row.angular_order * (row.angular_order + 1)), RADIUS_KM - own["depth_km"]
         if wave == "L":
@@ -42,7 +44,9 @@ def _strains(wave: str) -> list[tuple[np.ndarray, np.ndarray]]:
 
 @cache
 def _strain_curve(wave: str, depth: float) -> CubicSpline:
-    values = [[np.interp(depth, depths, own) for own in strains] for depths, strains in _strains(wave)]
+    values = [
+        [np.interp(depth, depths, own) for own in strains] for depths, strains in _strains(wave)
+    ]
     return CubicSpline(np.log(_PERIODS), values)
 
 
@@ -58,7 +62,9 @@ def _elements(tensor: np.ndarray, wave: str, azimuth: np.ndarray, orbit: int) ->
     return np.stack([factor * np.sum(a @ tensor * b, axis=-1) for a, b, factor in pairs], axis=-1)
 
 
-def earthquake_phasor(record: Record, orbit: int, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def earthquake_phasor(
+    record: Record, orbit: int, omega: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The unit factor on exp(-iωt) at each frequency, and where the radiation is not nodal."""
     assert record.tensor is not None and record.depth is not None
     source, receiver = points_at(np.array(record.ends[::2]), np.array(record.ends[1::2]))

@@ -20,6 +20,7 @@ from gswt.waveforms.spectra import Cut, cut_of
 
 _CLASSES = {"A": 25.0, "B": 12.0}  # the least signal-to-noise ratio of each; the rest are C
 _ANTIPODE_KM, _SAME_EVENT_SECONDS = 500.0, 120.0
+_NO_CURVE = "no curve at these periods stands above the noise and spans enough wavelengths"
 Rejection = tuple[str, str]  # a trace, and why
 
 
@@ -105,15 +106,19 @@ def measure_records(
     rejected = list(unread)
     cuts = _cuts(records, settings, rejected)
     by_station, alike = defaultdict(list), defaultdict(list)
-    for own in synthetics:
-        by_station[own.station.split(".")[-1], own.wave].append(own)
+    for twin in synthetics:
+        by_station[twin.station.split(".")[-1], twin.wave].append(twin)
     for cut in cuts:
         alike[cut.record.wave, cut.shape].append(cut)
-    if len({wave for wave, _ in alike}) > 1 and not (reference is None or hasattr(reference, "parts")):
+    if len({wave for wave, _ in alike}) > 1 and not (
+        reference is None or hasattr(reference, "parts")
+    ):
         raise InputError("One curve cannot guide both Love and Rayleigh waves. Choose with --wave.")
     batches = []
     for (wave, _), same in alike.items():
-        guide = guide_for(reference, wave, _paths([c.record for c in same], [c.orbit for c in same]))
+        guide = guide_for(
+            reference, wave, _paths([c.record for c in same], [c.orbit for c in same])
+        )
         size = batch_size(same[0])
         batches += [(same[i : i + size], guide, i) for i in range(0, len(same), size)]
     with counting("Measuring", len(batches)) as tick:
@@ -133,7 +138,7 @@ def measure_records(
         for index, cut in enumerate(own):
             times = found.phase_time[index], found.group_time[index]
             if np.isnan(times[1]).all():
-                rejected.append((cut.name, "no curve at these periods stands above the noise and spans enough wavelengths"))
+                rejected.append((cut.name, _NO_CURVE))
                 continue
             outcomes.append(Outcome(cut, periods, *times, found.cleaned[index]))
             if np.isnan(times[0]).all():
@@ -143,7 +148,9 @@ def measure_records(
     for why, count in no_phase.items():
         warn(f"{count:,} of {len(outcomes):,} curves give group velocity only: {why}.")
     names = tables[0] if tables else ["trace"]
-    table = pd.DataFrame({name: np.concatenate([t[name] for t in tables] or [[]]) for name in names})
+    table = pd.DataFrame(
+        {name: np.concatenate([t[name] for t in tables] or [np.zeros(0)]) for name in names}
+    )
     return Measured(table, pd.DataFrame(rejected, columns=["trace", "reason"]), tuple(outcomes))
 
 

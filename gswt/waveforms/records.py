@@ -53,6 +53,7 @@ class Settings:
     orbits: Sequence[int] = (1,)
     velocities: tuple[float, float] | None = None
     alpha: float | None = None
+    dechirp: float | None = None
     min_snr: float = 6.0
     min_wavelengths: float = 3.0
     phase_method: str = "auto"
@@ -62,16 +63,25 @@ class Settings:
         band = periods.size and 0.01 <= periods.min() <= periods.max() <= 500
         speeds = self.velocities or (1, 2)
         for name, allowed, expected in (
-            ("periods", band and periods.max() < 200 * periods.min(), "0.01 to 500 s, within a factor of 200"),
+            (
+                "periods",
+                band and periods.max() < 200 * periods.min(),
+                "0.01 to 500 s, within a factor of 200",
+            ),
             ("source", self.source in SOURCES, ", ".join(SOURCES)),
             ("side", self.side in SIDES, ", ".join(SIDES)),
             ("units", self.units in (None, *UNITS), ", ".join(UNITS)),
             ("orbits", self.orbits and set(self.orbits) <= {1, 2, 3, 4}, "any of 1,2,3,4"),
             ("velocities", 0.02 <= speeds[0] < speeds[1] <= 10, "the least and greatest, in km/s"),
             ("alpha", self.alpha is None or 5 <= self.alpha <= 200, "5 to 200"),
+            ("dechirp", self.dechirp is None or 0 <= self.dechirp <= 1, "0 to 1"),
             ("min_snr", 0 <= self.min_snr < np.inf, "a ratio, zero or more"),
             ("min_wavelengths", 0 <= self.min_wavelengths < np.inf, "a number, zero or more"),
-            ("phase_method", self.phase_method in ("auto", "ftan", "spline"), "auto, ftan or spline"),
+            (
+                "phase_method",
+                self.phase_method in ("auto", "ftan", "spline"),
+                "auto, ftan or spline",
+            ),
         ):
             if not allowed:
                 flag = name.replace("_", "-")

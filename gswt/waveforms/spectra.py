@@ -76,7 +76,9 @@ def cut_of(record: Record, orbit: int, distance: float, settings: Settings) -> C
     if 2.5 * record.interval > periods[-1]:
         raise Unusable(f"sampled too coarsely, every {record.interval:g} s")
     if distance < settings.min_wavelengths * slowest * periods[0]:
-        raise Unusable(f"too near: {distance:.3g} km is under {settings.min_wavelengths:g} wavelengths")
+        raise Unusable(
+            f"too near: {distance:.3g} km is under {settings.min_wavelengths:g} wavelengths"
+        )
     needed = distance / (0.9 * fastest), 1.1 * distance / np.sqrt(slowest * fastest)
     if record.start > needed[0] or record.end < needed[1]:
         raise Unusable(
@@ -95,7 +97,7 @@ def cut_of(record: Record, orbit: int, distance: float, settings: Settings) -> C
     shape = Shape(record.source, band, float(duration), alpha)
     if shape.size > _MOST_FREQUENCIES:
         raise Unusable(f"too far for {periods[0]:g} s: over {_MOST_FREQUENCIES // 4:,} wavelengths")
-    span = Span(start, end, max(earliest, start), min(latest, end))  # type: ignore[arg-type]
+    span = Span(start, end, max(earliest, start), min(latest, end))
     return Cut(record, orbit, distance, slice(first, last), span, shape)
 
 
@@ -114,7 +116,7 @@ def bank_of(shape: Shape) -> Bank:
     logs = np.log(np.maximum(omega, omega[1] / 2))
     splines = _splines(*ends, int((ends[1] - ends[0]) / _FLOATING_STEP) + 4)(np.clip(logs, *ends))
     vectors, sizes, _ = np.linalg.svd(splines * (logs >= ends[0])[:, None], full_matrices=False)
-    return Bank(omega, centres, filters, vectors * (sizes > 1e-6))  # type: ignore[arg-type]
+    return Bank(omega, centres, filters, vectors * (sizes > 1e-6))
 
 
 @cache

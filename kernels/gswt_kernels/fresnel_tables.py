@@ -1,4 +1,4 @@
-"""Finite-frequency kernels (Levshin et al. 2005, eqs 3-6), and tables of splines' integrals in them.
+"""Finite-frequency kernels (Levshin et al. 2005, eqs 3-6), and splines' integrals in them.
 
 On an arc of length Δ along the equator a kernel is k(θ / w) cos θ / w, where
 w² = λ sin φ sin(Δ - φ) / sin Δ. So one profile k describes it at every distance and period.

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
+from .sphere import Array
 from .tiles import einsum
 
 _CANDIDATES = 4  # peaks of each filter that the ridge may pass through
@@ -51,7 +52,7 @@ def diagram(spectrum: Array, bank: Bank) -> Array:
 
 
 def _peaks(spectrum: Array, bank: Bank, span: Span) -> tuple[Array, Array, Array, Array]:
-    """[filter, candidate]: time, instantaneous frequency, and power over the peak's and the mean."""
+    """[filter, candidate]: time, frequency, and power over the greatest and over the mean."""
     signal = diagram(spectrum, bank)
     power, count = signal.real**2 + signal.imag**2, signal.shape[1]
     step = 2 * np.pi / bank.omega[1] / count
@@ -76,7 +77,9 @@ def _ridge(time: Array, height: Array, guide: Array, bank: Bank) -> Array:
     gain = 0.5 * jnp.log(height + 1e-6) - jnp.nan_to_num((logs - jnp.log(guide[:, None])) ** 2) / (
         2 * _GUIDE_WIDTH**2
     )
-    slack = 0.5 * jnp.log(bank.centres[1] / bank.centres[0]) + 1 / (bank.centres[1:, None] * time[1:])
+    slack = 0.5 * jnp.log(bank.centres[1] / bank.centres[0]) + 1 / (
+        bank.centres[1:, None] * time[1:]
+    )
     moves = jnp.minimum(((logs[1:, :, None] - logs[:-1, None]) / slack[..., None]) ** 2, _JUMP_COST)
 
     def forward(best: Array, own: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -117,19 +120,25 @@ def real_product(matrix: Array, vector: Array) -> Array:
     return lax.complex(both[0], both[1])
 
 
+def _peak_near_zero(moments: list[Array], bank: Bank) -> tuple[Array, Array, Array]:
+    """From sums of each filter's output times (ω - centre)ⁿ: the signal at time zero, its
+    instantaneous frequency, and the time of its envelope's peak in periods."""
+    total = moments[0] + 1e-200
+    mean = moments[1] / total
+    spread = jnp.abs(moments[2] / total - mean**2)
+    own = jnp.clip(bank.centres + mean.real, bank.centres / 2, bank.omega[-1])
+    return total, own, jnp.clip(-mean.imag / (spread + 1e-200) * own / (2 * np.pi), -1, 1)
+
+
 def _measured(spectrum: Array, time: Array, bank: Bank, span: Span) -> tuple[Curve, Array]:
-    """Undo the dispersion `time`, keep the pulse that this leaves at t = 0, and measure the rest."""
+    """Undo the dispersion `time`, keep the pulse at t = 0, and measure what is left in it."""
     omega, step = bank.omega, bank.omega[1]
     lag = step * (jnp.cumsum(time) - (time + time[0]) / 2)
     undo = jnp.exp(1j * (lag - omega * span.start))
     pulse = real_product(bank.smooth, real_product(bank.smooth.T, spectrum * undo))
     offsets = omega - bank.centres[:, None]
-    total, first, second = (real_product(bank.filters * offsets**n, pulse) for n in range(3))
-    total += 1e-200
-    mean = first / total
-    spread = jnp.abs(second / total - mean**2)
-    own = jnp.clip(bank.centres + mean.real, bank.centres / 2, omega[-1])
-    periods = jnp.clip(-mean.imag / (spread + 1e-200) * own / (2 * np.pi), -1, 1)
+    moments = [real_product(bank.filters * offsets**n, pulse) for n in range(3)]
+    total, own, periods = _peak_near_zero(moments, bank)
     # The floating filter keeps a few periods of the record, so the rest holds the noise.
     rest = einsum("fk,k->f", bank.filters**2, jnp.abs(spectrum * undo - pulse) ** 2)
     duration = span.end - span.start
@@ -169,3 +178,28 @@ def analyse(spectrum: Array, span: Span, guide: Array, bank: Bank) -> tuple[Curv
     rough = Curve(omega, time, time, time, jnp.sqrt(2 * prominence).astype(time.dtype), time)
     curve, cleaned = lax.fori_loop(0, _REFINEMENTS, refine, (rough, spectrum))
     return curve._replace(amplitude=size * curve.amplitude), size * cleaned
+
+
+def towards_classical(curve: Curve, cleaned: Array, start: Array, kept: Array, bank: Bank) -> Curve:
+    """Blend the share `kept` of `curve` with what classical FTAN reads off the cleaned signal.
+
+    That is each envelope's peak with the dispersion left in, as AFTAN has it. It is smoother, but
+    its phase is late by half the arctangent of the chirp within the filter.
+    """
+    offsets = bank.omega - bank.centres[:, None]
+
+    def climb(_: Any, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        time = state[0]
+        output = bank.filters * cleaned * jnp.exp(1j * bank.omega * (time[:, None] - start))
+        total, own, periods = _peak_near_zero(
+            [(output * offsets**n).sum(1) for n in range(3)], bank
+        )
+        return time + periods * 2 * np.pi / own, own, own * time - jnp.angle(total)
+
+    time, omega, lag = lax.fori_loop(0, 3, climb, (curve.time, curve.omega, curve.lag))
+    expected = curve.lag + curve.time * (omega - curve.omega)
+    lag -= 2 * np.pi * jnp.round((lag - expected) / (2 * np.pi))
+    blend = {"omega": omega, "time": time, "lag": lag}
+    return curve._replace(
+        **{n: kept * getattr(curve, n) + (1 - kept) * v for n, v in blend.items()}
+    )

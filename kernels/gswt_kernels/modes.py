@@ -47,7 +47,9 @@ def _eliminated(
 
     def down(index: Array, state: Any) -> Any:
         above, negative, rows = state
-        matrix = einsum("mk,kb->mb", table, inside[index].reshape(-1, modes)).reshape(size, size, -1)
+        matrix = einsum("mk,kb->mb", table, inside[index].reshape(-1, modes)).reshape(
+            size, size, -1
+        )
         if side is not None:
             matrix = jnp.concatenate([matrix, side[index].reshape(size, 1, modes)], axis=1)
         gap = jnp.zeros((components, inner, modes))
@@ -80,7 +82,7 @@ def _eliminated(
 
 
 def _idle_motions(points: Points, components: int) -> Array:
-    """How many motions of the fluids have almost no energy: gravity waves, the tsunami among them."""
+    """How many motions of the fluids have almost no energy: gravity waves, and the tsunami."""
     if components == 1:
         return jnp.zeros(points.weight.shape[-1], jnp.int32)
     fluid = (points.values[VSV, :, 0] == 0) & (points.weight[:, 0] > 0)
@@ -88,10 +90,13 @@ def _idle_motions(points: Points, components: int) -> Array:
     return (DEGREE * fluid.sum(axis=0) - 2 * lids).astype(jnp.int32)
 
 
-def _limits(layers: Layers, omega: Array, toroidal: bool) -> tuple[Array, Array, Array]:
+def _limits(
+    layers: Layers, omega: Array, index: Array, toroidal: bool
+) -> tuple[Array, Array, Array]:
     """The least and greatest wavenumber to search, and a first guess."""
     speed, fluid = wave_speeds(layers, omega, toroidal)
-    least = jnp.where(layers.radius > FLAT, omega / speed[:, -1, 1] * (1 + 1e-6), 2.4 / layers.radius)
+    lowest = jnp.where(toroidal & (index > 0), 1.4, 2.4) / layers.radius  # just under l = 1 or 2
+    least = jnp.where(layers.radius > FLAT, omega / speed[:, -1, 1] * (1 + 1e-6), lowest)
     # Slower than this, a fluid's gravity waves would be counted.
     gravity = layers.attraction * layers.radius * 5.5 / 3 * (not toroidal) * fluid.any(axis=1)
     most = omega / jnp.maximum(0.5 * speed.min(axis=(1, 2)), 1.05 * gravity / omega)
@@ -105,7 +110,7 @@ def _bracketed(
 ) -> tuple[Array, Array, Array]:
     """Wavenumbers on either side of mode `index`, and a status."""
     components, softened = settings.components, radial.softening(layers, omega)
-    least, most, usual = _limits(layers, omega, components == 1)
+    least, most, usual = _limits(layers, omega, index, components == 1)
 
     def narrow(state: Any) -> Any:
         step, q, low, high, status = state
@@ -140,7 +145,7 @@ def _bracketed(
 def _iterated(
     layers: Layers, mesh: Mesh, points: Points, q: Array, omega: Array, factor: Any, nodal: Array
 ) -> tuple[Array, Array, Array]:
-    """One inverse iteration: the count of slower modes, the displacement, and Newton's step in q."""
+    """One inverse iteration: the count of slower modes, the displacement, and a step in q."""
     components, softened = nodal.shape[2], radial.softening(layers, omega)
     terms, slopes = jax.jvp(
         lambda q: radial.coefficients(layers, points, components, q, factor * omega, softened),
@@ -233,25 +238,22 @@ def find(layers: Layers, omega: Array, overtone: Array, guess: Array, settings: 
         _, shape, step = _iterated(layers, mesh, points, start, omega, factor, nodal)
         return start + step, shape
 
-    return Modes(mesh, *lax.map(beside, jnp.asarray(SIDES)), status)
+    sides, shapes = lax.map(beside, jnp.asarray(SIDES))
+    return Modes(mesh, sides, shapes, status)
 
 
 def wavenumber(
-    layers: Layers, omega: Array, mesh: Mesh, factor: Array, q: Array, nodal: Array, nudge: Any
+    layers: Layers, points: Points, omega: Array, side: tuple[Array, ...], probe: Any = 0.0
 ) -> Array:
-    """One side's q, as a function whose first derivatives are exact.
-
-    `nudge(points, softening)` may change those two, for derivatives with respect to them.
-    """
-    points, softened = nudge(radial.points_of(layers, mesh), radial.softening(layers, omega))
+    """From one side's factor, q and displacement: its q, with exact first derivatives."""
+    factor, q, nodal = side
     squares = radial.products(nodal)
 
-    def energy(q: Array, *state: Any) -> Array:
-        layers, points, omega, softened = state
-        terms = radial.coefficients(layers, points, nodal.shape[2], q, omega, softened)
+    def energy(q: Array, layers: Layers, points: Points, omega: Array, probe: Any) -> Array:
+        frequency = factor * omega, radial.softening(layers, omega)
+        terms = radial.coefficients(layers, points, nodal.shape[2], q, *frequency, probe)
         return radial.energy(terms, squares)
 
-    state = layers, points, factor * omega, softened
-    frozen = lax.stop_gradient(state)
-    slope = jax.jvp(lambda q: energy(q, *frozen), (q,), (jnp.ones_like(q),))[1]
-    return q - energy(q, *state) / slope
+    frozen = lax.stop_gradient((layers, points, omega))
+    slope = jax.jvp(lambda q: energy(q, *frozen, 0.0), (q,), (jnp.ones_like(q),))[1]
+    return q - energy(q, layers, points, omega, probe) / slope

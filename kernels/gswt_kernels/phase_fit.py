@@ -34,7 +34,7 @@ def fit_delay(
     slope = np.diff(np.eye(count), axis=0)
     stiff, level = einsum("pi,pj->ij", bends, bends), slope.T @ slope
 
-    def solved(matrix: Array, own: Array, pull: Array, penalty: Array) -> Array:
+    def solved(matrix: Array, own: Array, pull: Array, penalty: Any) -> Array:
         normal = einsum("ki,k,kj->ij", matrix, own, matrix) + penalty + 1e-13 * jnp.eye(count)
         return jnp.linalg.solve(normal, pull)
 
@@ -47,8 +47,15 @@ def fit_delay(
         size = solved(splines, own, einsum("ki,k->i", splines, own * left.real), 1e-4 * level)
         amplitude = jnp.maximum(einsum("ki,i->k", splines, size), 0.5)
         # A narrow band cannot tell a slope in δt from noise, so the penalty eases as it widens.
-        penalty = own.sum() * (top / highest) ** 2 * 1e-3 ** (1 + share) * (stiff + 10 * (1 - share) * level)
-        pull = -einsum("ki,k->i", design, own * amplitude * left.imag) - einsum("ij,j->i", penalty, phases)
+        penalty = (
+            own.sum()
+            * (top / highest) ** 2
+            * 1e-3 ** (1 + share)
+            * (stiff + 10 * (1 - share) * level)
+        )
+        pull = -einsum("ki,k->i", design, own * amplitude * left.imag) - einsum(
+            "ij,j->i", penalty, phases
+        )
         return phases + solved(design, own * amplitude**2, pull, penalty), amplitude
 
     first = jnp.sum(relative * weight * (omega < _FIRST_BAND * lowest))

@@ -12,7 +12,7 @@ a fluid, and gives a fluid exactly p motions of almost no energy per element, wh
 The last axis of every array runs over independent modes. The wavenumber q is (l + ½) / radius.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -85,7 +85,11 @@ def points_of(layers: Layers, mesh: Mesh) -> Points:
 def _shell(radius: Array, top: Array, foot: Array, upper: Array, lower: Array) -> Array:
     """∫ ρ r² dr, which Simpson's rule gives exactly."""
     high, low = radius - top, radius - foot
-    return (foot - top) / 6 * (upper * high**2 + (upper + lower) * (high + low) ** 2 / 2 + lower * low**2)
+    return (
+        (foot - top)
+        / 6
+        * (upper * high**2 + (upper + lower) * (high + low) ** 2 / 2 + lower * low**2)
+    )
 
 
 def softening(layers: Layers, omega: Array) -> Array:
@@ -105,31 +109,40 @@ def mass_weights(layers: Layers, points: Points, components: int) -> Array:
 
 
 def coefficients(
-    layers: Layers, points: Points, components: int, q: Array, omega: Array, softened: Array
+    layers: Layers,
+    points: Points,
+    components: int,
+    q: Array,
+    omega: Array,
+    softened: Array,
+    probe: Array | float = 0.0,
 ) -> tuple[Array, Array]:
     """The integrand's symmetric matrix, weighted: [element, pair, point, mode]; and P's outside.
 
     One component is a toroidal mode, two a spheroidal one in Cowling's approximation or without
     gravity, and three one with the potential P, which is scaled by √(4πG).
+
+    As in MINEOS, loss is that of the nearest isotropic solid. `probe` times the moduli's imaginary
+    parts is added to them, so that a derivative by it gives the mode's Q.
     """
     rho, vpv, vph, vsv, vsh, eta, loss_mu, loss_kappa = points.values
     inverse = 1 / (layers.radius - points.depth)
     kappa = jnp.sqrt((q * layers.radius) ** 2 - 0.25) * inverse
-    vertical, horizontal = rho * vsv**2, rho * vsh**2
-    el, en = (modulus * (1 + softened * loss_mu) for modulus in (vertical, horizontal))
+    a, c, el, en = (rho * speed**2 for speed in (vph, vpv, vsv, vsh))
+    f = eta * (a - 2 * el)
+    shear, bulk = (a + c - 2 * f + 5 * en + 6 * el) * (4 / 45), (4 * (a + f - en) + c) / 9
+    loss = (bulk * loss_kappa + shear * loss_mu) / (bulk + shear)
+    loss_f = (bulk * loss_kappa - shear / 2 * loss_mu) / (bulk - shear / 2)
+    shear = probe * shear * loss_mu * (1 + softened * loss_mu)
+    bulk = probe * bulk * loss_kappa * (1 + softened * loss_kappa)
+    el, en = (modulus * (1 + softened * loss_mu) + 0.75 * shear for modulus in (el, en))
     if components == 1:
         el, en, rho = jnp.where(vsv > 0, el, _LIMP), jnp.where(vsv > 0, en, _LIMP), rho * (vsv > 0)
     sideways = el * inverse**2 + en * (kappa**2 - 2 * inverse**2) - rho * omega**2
     entries = [sideways, -el * inverse, el]
     if components > 1:
-        a, c = rho * vph**2, rho * vpv**2
-        f = eta * (a - 2 * vertical)
-        # The losses of A, C and F are those of the nearest isotropic solid, as in MINEOS.
-        shear = (a + c - 2 * f + 5 * horizontal + 6 * vertical) * (4 / 45)
-        bulk = (4 * (a + f - horizontal) + c) / 9
-        loss = (bulk * loss_kappa + shear * loss_mu) / (bulk + shear)
-        f = f * (1 + softened * (bulk * loss_kappa - shear / 2 * loss_mu) / (bulk - shear / 2))
-        a, c, weight = a * (1 + softened * loss) - en, c * (1 + softened * loss), rho * points.gravity
+        a, c = (modulus * (1 + softened * loss) + bulk + shear for modulus in (a, c))
+        a, f, weight = a - en, f * (1 + softened * loss_f) + bulk - shear / 2, rho * points.gravity
         upright = 4 * inverse * (a * inverse - weight) + el * kappa**2
         upright += rho * (layers.attraction * rho - omega**2)
         across = kappa * (weight - (2 * a + el) * inverse)
@@ -158,11 +171,11 @@ def assembly(components: int) -> np.ndarray:
 
 
 def at_points(nodal: Array) -> Array:
-    """From [element, node, component, mode] to [component × (value, slope), element, point, mode]."""
+    """From [element, node, component, mode] to [(U, U', V, ...), element, point, mode]."""
     table = SHAPES[None, :, None, :, :, None]
     nodal = nodal.transpose(2, 0, 1, 3)[:, None, :, None]
-    fields = sum(table[..., n, :] * nodal[..., n, :] for n in range(DEGREE + 1))
-    return fields.reshape(-1, *fields.shape[2:])  # type: ignore[attr-defined]
+    fields: Any = sum(table[..., n, :] * nodal[..., n, :] for n in range(DEGREE + 1))
+    return fields.reshape(-1, *fields.shape[2:])
 
 
 def products(nodal: Array) -> tuple[Array, Array]:
@@ -178,7 +191,7 @@ def energy(terms: tuple[Array, Array], squares: tuple[Array, Array]) -> Array:
 
 def inertia(mass: Array, nodal: Array) -> Array:
     """The mass matrix times a displacement, element by element."""
-    moving = np.arange(nodal.shape[2])[:, None] < 2
+    moving = jnp.arange(nodal.shape[2])[:, None] < 2
     own = SHAPES[0][:, :, None] * SHAPES[0][:, None, :]
     matrix = einsum("pmn,epb->emnb", own, mass)
     return moving * sum(matrix[:, :, n, None] * nodal[:, None, n] for n in range(DEGREE + 1))

@@ -1,4 +1,4 @@
-"""Each mode's own mesh: fine where it oscillates, wider where it decays, ending where it is gone."""
+"""Each mode's own mesh: fine where it oscillates, wider as it decays, ending where it is gone."""
 
 from typing import Any
 
@@ -49,7 +49,7 @@ def _turning_depth(layers: Layers, speed: Array, fluid: Array, c: Array, toroida
 def mesh_for(
     layers: Layers, q: Array, omega: Array, toroidal: bool, most: int, phase: float
 ) -> Mesh:
-    """At most `most` elements, each `phase` radians of the shortest wave where the mode is large."""
+    """At most `most` elements, each `phase` radians of the shortest wave, until it decays."""
     speed, fluid = wave_speeds(layers, omega, toroidal)
     turning = _turning_depth(layers, speed, fluid, omega / q, toroidal)
     modes, least = jnp.arange(len(q)), _LEAST / q

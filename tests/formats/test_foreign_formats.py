@@ -22,7 +22,8 @@ SAMPLES = {
 }
 REM3D = """#SHORTCITE:example
 #PVEL: 4.0
-#FIELDS: overtone peri typeiorb cmtname eplat eplon stat stlat stlon distkm refphase delobsphase delerrphase
+#FIELDS: overtone peri typeiorb cmtname eplat eplon stat stlat stlon distkm \
+refphase delobsphase delerrphase
 0 50 R1 C001 0 0 ANMO-IU 0 90 10007.5 2501.9 10 2
 0 50 R2 C001 0 0 ANMO-IU 0 90 30022.6 7505.7 -5 3
 """

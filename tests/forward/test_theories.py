@@ -41,7 +41,7 @@ def along(basis, coefficients, points, directions):
 
 
 def equation_3(length, phi, theta, zones, bandwidth=0.25):
-    """Levshin et al.'s kernel as printed, with its taper, cap and truncation, not yet normalised."""
+    """Levshin et al.'s kernel as printed, with taper, cap and truncation; not normalised."""
     wavelength = WAVELENGTH / 6371
     phi = np.clip(phi, wavelength / 4, length - wavelength / 4)
     h = np.sin(phi) * np.sin(length - phi) / np.sin(length)
