@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
@@ -16,6 +15,7 @@ import psutil
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from gswt.errors import InputError
+from gswt.threads import usable_cores
 
 AXIS = "tiles"
 DEVICES = ("auto", "cpu", "gpu")
@@ -94,8 +94,7 @@ def lanes() -> int:
     """How many slabs to work on at once. XLA keeps only one CPU core busy with a small product."""
     if mesh().size > 1 or jax.process_count() > 1 or not on_cpu():
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(_MOST_LANES, cores or 1)
+    return min(_MOST_LANES, usable_cores())
 
 
 def in_lanes(work: Callable[[range], Result], count: int) -> list[Result]:

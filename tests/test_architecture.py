@@ -4,7 +4,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 # A package may import from its own layer and from those below it.
 LAYERS = [
-    {"errors", "progress", "version", "runtime", "files"},
+    {"errors", "progress", "version", "runtime", "threads", "files"},
     {"earth"},
     {"bases", "measurements"},
     {"model", "forward"},

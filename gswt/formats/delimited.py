@@ -6,7 +6,6 @@ again line by line, which accepts more spellings and can say exactly what is wro
 
 import csv
 import io
-import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gswt.threads import usable_cores
 from gswt.formats.text import Line, Text
 from gswt.measurements.rows import RowChecker
 
@@ -95,17 +95,18 @@ def parse_table(text: Text, layout: Layout, after: Line | None) -> Table:
     def parse_span(span: slice) -> _Block:
         return _parse_block(content[span], layout)
 
-    with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
-        spans = _spans(content, after.end if after else 0)
-        blocks = list(pool.map(parse_span, spans))
+    def joined(name: str) -> Any:
+        parts = [block.columns.pop(name) for block in blocks]
+        join = pd.api.types.union_categoricals if name in layout.words else np.concatenate
+        return join([part for part in parts if len(part)] or parts[:1])
+
+    names = list(filter(None, layout.names))
+    with ThreadPoolExecutor(min(8, usable_cores())) as pool:
+        blocks = list(pool.map(parse_span, _spans(content, after.end if after else 0)))
+        columns = dict(zip(names, pool.map(joined, names), strict=True))
     firsts = np.cumsum([after.number + 1 if after else 1, *(block.n_lines for block in blocks)])
     lines = np.concatenate([block.lines + firsts[i] for i, block in enumerate(blocks)])
     faults = {firsts[i] + n: why for i, b in enumerate(blocks) for n, why in b.faults.items()}
-    columns = {}
-    for name in filter(None, layout.names):
-        parts = [block.columns.pop(name) for block in blocks]
-        join = pd.api.types.union_categoricals if name in layout.words else np.concatenate
-        columns[name] = join([part for part in parts if len(part)] or parts[:1])
     return Table(columns, RowChecker(text.name, lines, faults))
 
 
@@ -137,7 +138,7 @@ def _parse_block(block: bytes, layout: Layout) -> _Block:
 
 
 def _parse_with_pandas(block: bytes, layout: Layout) -> _Block:
-    width, n_lines = len(layout.names), block.count(b"\n")
+    width, n_lines = len(layout.names), int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
     numeric = [i for i, name in enumerate(layout.names) if name and name not in layout.words]
     # A first row of the right width makes pandas refuse any wider one, and keep names like 007.
     fields = ["0" if i in numeric else _RULER_WORD for i in range(width)]
@@ -155,7 +156,7 @@ def _parse_with_pandas(block: bytes, layout: Layout) -> _Block:
         keep_default_na=False,
         na_values={i: _MISSING if i in numeric else [""] for i in range(width)},
         skip_blank_lines=False,
-        skipinitialspace=layout.delimiter != "\t",
+        skipinitialspace=layout.delimiter != "\t" and b" " in block,
         low_memory=False,
     ).iloc[1:]
     if len(frame) != n_lines:
@@ -182,8 +183,10 @@ def _parse_with_pandas(block: bytes, layout: Layout) -> _Block:
 
 
 def _as_words(values: pd.Categorical) -> pd.Categorical:
-    values = values.remove_categories(values.categories.intersection([_RULER_WORD]))
-    return values.rename_categories(pd.Index(values.categories, dtype=object))
+    kept = np.asarray(values.categories != _RULER_WORD)
+    renumbered = np.r_[np.where(kept, kept.cumsum() - 1, -1), -1].astype(values.codes.dtype)
+    words = pd.Index(values.categories[kept], dtype=object)
+    return pd.Categorical.from_codes(renumbered.take(values.codes), words, validate=False)
 
 
 def _parse_by_line(block: bytes, layout: Layout) -> _Block:

@@ -6,6 +6,7 @@ import hashlib
 import io
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,7 +53,12 @@ class Text:
 
 def load_text(path: FilePath, long_lines: bool = False) -> Text:
     stored = read_bytes(path)
-    name = str(path)
+    with ThreadPoolExecutor(1) as pool:
+        digest = pool.submit(hashlib.sha256, stored)
+        return Text(str(path), _content(stored, str(path), long_lines), digest.result().hexdigest())
+
+
+def _content(stored: bytes, name: str, long_lines: bool) -> bytes:
     content = _decoded(_gunzipped(stored, name) if stored[:2] == b"\x1f\x8b" else stored, name)
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -62,7 +68,7 @@ def load_text(path: FilePath, long_lines: bool = False) -> Text:
         raise InputError(f"{name} is empty. Check that it was written or copied in full.")
     if not long_lines:
         _check_line_lengths(content, name)
-    return Text(name, content, hashlib.sha256(stored).hexdigest())
+    return content
 
 
 def _gunzipped(stored: bytes, name: str) -> bytes:

@@ -11,6 +11,7 @@ import pandas as pd
 from gswt.earth.figure import RADIUS_KM, points_at
 from gswt.errors import InputError
 from gswt.measurements.rows import constant_words
+from gswt.threads import in_pieces
 from gswt_kernels import sphere
 
 WAVE_NAMES = {"L": "Love", "R": "Rayleigh", "Pn": "Pn", "Sn": "Sn"}
@@ -172,14 +173,23 @@ def _renumber(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """One row number for each distinct combination of values, and each row's combination."""
     key = np.zeros(len(columns[0]), np.uint64)
-    for column in columns:
-        key ^= column.view(np.uint64) if column.itemsize == 8 else column.astype(np.uint64)
-        key *= np.uint64(0x9E3779B97F4A7C15)
-        key ^= key >> np.uint64(29)
+
+    def mix(rows: slice) -> None:
+        own = key[rows]
+        for column in (column[rows] for column in columns):
+            own ^= column.view(np.uint64) if column.itemsize == 8 else column.astype(np.uint64)
+            own *= np.uint64(0x9E3779B97F4A7C15)
+            own ^= own >> np.uint64(29)
+
+    def is_sound(rows: slice) -> bool:
+        return all(np.array_equal(e.take(codes[rows]), c[rows]) for e, c in zip(firsts, columns, strict=True))
+
+    in_pieces(mix, len(key))
     codes, keys = pd.factorize(key, size_hint=1024)
     examples = np.empty(len(keys), np.int64)
-    examples[codes] = np.arange(len(codes))
-    if all(np.array_equal(c[examples][codes], c) for c in columns):
+    in_pieces(lambda rows: examples.put(codes[rows], np.arange(*rows.indices(len(key)))), len(key))
+    firsts = [column[examples] for column in columns]
+    if all(in_pieces(is_sound, len(key))):
         return examples, codes.astype(np.int32)
     # Two combinations shared a hash.
     _, examples, codes = np.unique(np.stack(columns, 1), True, True, axis=0)

@@ -189,7 +189,7 @@ def finite_numbers(column: Any, name: str, rows: RowChecker, optional: bool = Fa
 def check_coordinate(values: np.ndarray, name: str, rows: RowChecker) -> None:
     axis, limit = ("latitude", 90) if name.endswith("lat") else ("longitude", 720)
     rows.reject(
-        np.abs(values) > limit,
+        (values > limit) | (values < -limit),
         lambda row: (
             f"{name} is {values[row]:g}, a {axis} beyond ±{limit}°. "
             "Correct it, and check the order of the columns."

@@ -51,6 +51,17 @@ def diagram(spectrum: Array, bank: Bank) -> Array:
     return jnp.fft.ifft(spectrum.astype(jnp.complex64) * bank.filters.astype(jnp.float32))
 
 
+def _highest(values: Array) -> tuple[Array, Array]:
+    """`lax.top_k` along rows, which on a CPU would sort them. The low bits carry the place."""
+    low = (1 << values.shape[1].bit_length()) - 1
+    keys = lax.bitcast_convert_type(values, jnp.int32) & ~low
+    keys |= jnp.arange(values.shape[1], dtype=jnp.int32)
+    best = [keys.max(axis=1, keepdims=True)]
+    while len(best) < _CANDIDATES:
+        best.append(jnp.where(keys < best[-1], keys, 0).max(axis=1, keepdims=True))
+    return lax.bitcast_convert_type(jnp.hstack(best) & ~low, jnp.float32), jnp.hstack(best) & low
+
+
 def _peaks(spectrum: Array, bank: Bank, span: Span) -> tuple[Array, Array, Array, Array]:
     """[filter, candidate]: time, frequency, and power over the greatest and over the mean."""
     signal = diagram(spectrum, bank)
@@ -59,7 +70,7 @@ def _peaks(spectrum: Array, bank: Bank, span: Span) -> tuple[Array, Array, Array
     times = span.start + step * jnp.arange(count)
     allowed = (times >= span.earliest) & (times <= span.latest)
     rising = (power > jnp.roll(power, 1, axis=1)) & (power >= jnp.roll(power, -1, axis=1))
-    heights, places = lax.top_k(jnp.where(rising & allowed, power, 0), _CANDIDATES)
+    heights, places = _highest(jnp.where(rising & allowed, power, 0))
     before, at, after = (jnp.take_along_axis(signal, (places + i) % count, 1) for i in (-1, 0, 1))
     low, top, high = (jnp.log(jnp.abs(own) + 1e-30) for own in (before, at, after))
     shift = jnp.clip((high - low) / 2 / jnp.maximum(2 * top - low - high, 1e-9), -0.5, 0.5)

@@ -1,0 +1,104 @@
+"""Speed targets beyond the inversion itself. Usage: python bench/features.py [CASE...]"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gswt as library
+from harness import DATA, R0075, WORK, cold_and_warm, gswt, run_cases, show, synthetic, timed, verdict
+
+OURS = "-o model.h5 --damping 1e5"
+
+
+def seconds(work) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def reading() -> None:
+    """ten million rows of CSV, against pandas' bare parse"""
+    if not (file := WORK / "ten-million.csv").exists():
+        table = library.read(synthetic("gdm52")).to_table().drop(columns=["event", "station"])
+        text = table[:2_500_000].round(4).to_csv(index=False)
+        file.write_text(text + 3 * text.split("\n", 1)[1])
+
+    def on_one_thread() -> None:
+        with open(file, "rb") as stream:  # given a name, pandas 3.1 parses on every core
+            pd.read_csv(stream)
+
+    works = on_one_thread, lambda: pd.read_csv(file), lambda: library.read(file)
+    serial, threaded, ours = (min(seconds(work) for _ in range(3)) for work in works)
+    print(f"  pandas {pd.__version__}: {serial:.1f} s from a stream, {threaded:.1f} s by name")
+    print(f"  gswt.read: {ours:.1f} s")
+    verdict("times pandas from a stream", ours / serial, most=1.5)
+    verdict("times pandas by name", ours / threaded, most=1.5)
+
+
+def f7() -> None:
+    """building the F7 operator of R0075, tables and tiling included"""
+    times = []
+    for theory in ("ray", "f7"):
+        stages = cold_and_warm("map", R0075, OURS, f"--theory {theory}")[1].result["seconds"]
+        times.append(stages["Sorting paths into tiles"] + stages["Building the operator"])
+        print(f"  {theory}: {times[-1]:.2f} s")
+    verdict("times the ray operator", times[1] / times[0], most=10)
+
+
+def f7_model() -> None:
+    """a whole F7 dispersion model at the size of gdm52"""
+    run = gswt("invert", synthetic("gdm52"), OURS, "--theory f7 --memory 15.5")
+    show("gswt", run, str({w: (s["iterations"], s["operator"]) for w, s in run.result["waves"].items()}))
+    verdict("GB", run.gigabytes, most=16)
+
+
+def appraisal() -> None:
+    """a full appraisal of R0075 with 2ζ on a 2° grid"""
+    inversion = cold_and_warm("map", R0075, OURS, "--anisotropy 2")
+    appraised = cold_and_warm("appraise model.h5", R0075, "--grid 2 -o appraisal.nc")
+    for name, one, other in zip(("cold", "warm"), inversion, appraised, strict=True):
+        show(f"inversion at fixed damping, {name}", one)
+        show(f"appraisal, {name}", other)
+        verdict(f"times the inversion, {name}", other.seconds / one.seconds, most=5)
+
+
+def modes() -> None:
+    """1000 profiles of 20 layers at 15 periods, both waves, with every kernel of phase velocity"""
+    script = [sys.executable, Path(__file__).with_name("profiles.py").resolve()]
+    timed([*script, "disba", 1])  # so that numba's cache is full
+    few, more = (timed([*script, "disba", count]) for count in (10, 60))
+    peer = few.seconds + (more.seconds - few.seconds) * 990 / 50
+    ours = timed([*script, "gswt", 1000])
+    print(f"  disba: {peer:.0f} s, scaled from 10 and 60 profiles")
+    show("gswt, compilation included", ours)
+    for name in ("velocity", "kernel"):
+        apart = np.abs(np.subtract(ours.result[name], more.result[name])).max()
+        print(f"  largest difference in {name}: {apart / np.abs(more.result[name]).max():.1e} of the largest")
+    verdict("times faster", peer / ours.seconds, 3)
+
+
+def depth() -> None:
+    """a global 4° depth inversion of the gdm52-size model"""
+    inversion = cold_and_warm("invert", synthetic("gdm52"), OURS)[1]
+    start = ["--crust", DATA / "crust2"] * (DATA / "crust2").is_dir()
+    run = gswt("depth model.h5 --grid 4 -o depth.nc", *start)
+    show("invert, warm", inversion)
+    show("depth", run)
+    verdict("times the inversion", run.seconds / inversion.seconds, most=10)
+
+
+def measuring() -> None:
+    """10,000 noise correlations, from samples in memory to velocities"""
+    script = [sys.executable, Path(__file__).with_name("traces.py").resolve()]
+    plain, ours = timed([*script, "scipy", 1000]).result, timed([*script, "gswt", 10_000]).result
+    for name, own in (("SciPy, one trace at a time (1000)", plain), ("gswt, compilation included", ours)):
+        print(f"  {name}: {own['rate']:.0f} traces/s; rms error {own['phase']:.3f} % in c, {own['group']:.2f} % in U")
+    verdict("times faster", ours["rate"] / plain["rate"], 3)
+
+
+if __name__ == "__main__":
+    cases = reading, f7, f7_model, appraisal, modes, depth, measuring
+    run_cases({case.__name__: case for case in cases})

@@ -1,0 +1,22 @@
+"""Threads for long passes over arrays on the host."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Result = TypeVar("Result")
+_ROWS_AT_ONCE = 1 << 16  # few enough for the cache
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_pieces(work: Callable[[slice], Result], count: int) -> list[Result]:
+    """`work` on each piece of range(count)."""
+    pieces = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]
+    if len(pieces) < 8:
+        return list(map(work, pieces))
+    with ThreadPoolExecutor(min(8, usable_cores())) as pool:
+        return list(pool.map(work, pieces))
