@@ -142,7 +142,7 @@ def adding(over: Mesh) -> Any:
     def add_rows(totals: Any) -> Any:
         return jax.tree.map(lambda *lanes: sum(a.sum(axis=0) for a in lanes), *totals)
 
-    return jax.jit(add_rows, out_shardings=NamedSharding(over, PartitionSpec()))
+    return quick_jit(add_rows, out_shardings=NamedSharding(over, PartitionSpec()))
 
 
 def sum_over_processes(array: np.ndarray) -> np.ndarray:
@@ -187,14 +187,16 @@ def _quick_options() -> dict[str, Any]:
 
 
 def quick_jit(function: Callable, **keywords: Any) -> Any:
-    """`jax.jit` for programs that take longer to compile than to run. It cannot be nested."""
+    """`jax.jit`, for programs that the older generator makes just as fast."""
+    nested = jax.jit(function, **keywords)
 
     @cache
-    def jitted() -> Any:
+    def outermost() -> Any:
         return jax.jit(function, compiler_options=_quick_options(), **keywords)
 
     @wraps(function)
     def run(*arguments: Any, **more: Any) -> Any:
-        return jitted()(*arguments, **more)
+        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments))
+        return (nested if traced else outermost())(*arguments, **more)
 
     return run

@@ -1,6 +1,7 @@
 """Every program that gswt runs must lower for CUDA, with no host callback and no TF32 product."""
 
 import re
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,16 +10,22 @@ import pytest
 from jax import export
 
 import gswt
+from gswt.bases.names import make_basis
+from gswt.earth import dispersion
 from gswt.forward import programs
-from gswt.inverse import cg, cholesky, implicit, lateral, problem
+from gswt.forward.integrals import fresnel_integrals, ray_integrals
+from gswt.model.theory import Theory
+from gswt.waveforms.spectra import Shape, bank_of, phase_splines
+from gswt_kernels import ftan, modes, phase_fit, sphere
+from gswt.inverse import cg, cholesky, lateral, problem
 from helpers import exact_data, random_model, random_paths
 
 pytestmark = pytest.mark.usefixtures("float64")
 
 
 def faults(function, *arguments, **keywords):
-    exported = export.export(function, platforms=["cuda"], disabled_checks=ANY_CALL)
-    text = exported(*arguments, **keywords).mlir_module()
+    whole = jax.jit(partial(function, **keywords))
+    text = export.export(whole, platforms=["cuda"], disabled_checks=ANY_CALL)(*arguments).mlir_module()
     products = [
         line for line in text.splitlines() if re.search(r"stablehlo\.(dot|conv\w*lution)", line)
     ]
@@ -59,7 +66,6 @@ def test_every_hot_program_lowers_cleanly(monkeypatch):
         problem: "add_penalty",
         lateral: "dense_factor banded_factor",
         cholesky: "_block _less_product _solve",
-        implicit: "solve",
     }.items():
         for name in names.split():
             monkeypatch.setattr(module, name, spy(getattr(module, name)))
@@ -70,9 +76,30 @@ def test_every_hot_program_lowers_cleanly(monkeypatch):
     monkeypatch.setattr(lateral, "DENSE_UNKNOWNS", 0)
     gswt.invert(data, basis="splines:42", damping=1e3)
     differentiable = gswt.differentiable(data, basis="splines:42")
-    differentiable.solve(1e3)
-    assert len(seen) == 18
+    assert not faults(differentiable.solve, 1e3)
+    assert len(seen) == 17
     for name, (function, arguments, keywords) in seen.items():
         assert not faults(function, *arguments, **keywords), name
     moved = jax.grad(lambda lat, p: p.times(p.x, source=(lat, 3.0)).sum())
     assert not faults(jax.jit(lambda lat: moved(lat, differentiable)), 10.0)
+
+
+def test_the_other_theories_and_bases_lower_cleanly():
+    data = exact_data(random_model(), random_paths(20), [(40, "phase")])
+    arcs = sphere.packed(sphere.arcs(data.paths.source, data.paths.receiver, data.paths.orbit)).T[None]
+    for name in ("splines:42", "nodes:42", "harmonics:3"):
+        basis = make_basis(name, (2,))
+        for integrals in (ray_integrals(basis), fresnel_integrals(basis.carrier(), Theory("f2").profile(), 300, 3)):
+            columns = np.arange(integrals.n_knots)[None]
+            assert not faults(programs.build, arcs, columns, integrals, group=1), name
+
+
+def test_modes_and_ftan_lower_cleanly():
+    layers, one = dispersion.layers_of(gswt.read_earth("prem"), "full")[0], np.ones(1)
+    settings = {"settings": modes.Settings(3, 32), "kernels": True}
+    assert not faults(dispersion.solve_chunk, layers, one, np.zeros(1, np.int32), one, **settings)
+    shape = Shape("earthquake", (20, 100), 1024, 20)
+    bank = bank_of(shape)
+    spectrum = bank.omega + 0j
+    assert not faults(ftan.analyse, spectrum, ftan.Span(0.0, 9.0, 1.0, 8.0), bank.centres, bank)
+    assert not faults(phase_fit.fit_delay, spectrum, bank.omega, *phase_splines(shape), bank)

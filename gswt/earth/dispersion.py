@@ -121,9 +121,7 @@ def solve_chunk(
     return found.status, *(jnp.where(sound, own.T, np.nan).T for own in result)
 
 
-_STATIC = "settings", "kernels"
-_alone = runtime.quick_jit(solve_chunk, static_argnames=_STATIC)
-_nested = jax.jit(solve_chunk, static_argnames=_STATIC)
+_compiled = runtime.quick_jit(solve_chunk, static_argnames=("settings", "kernels"))
 
 
 def solve_all(
@@ -234,10 +232,10 @@ def solved(
     if traced:
         elements = max(_TRACED_ELEMENTS, layers.values.shape[1] + 32)
         own = Layers(*(jnp.asarray(array)[model] for array in layers))
-        _, *found = _nested(own, *given, settings._replace(elements=elements), kernels)
+        _, *found = _compiled(own, *given, settings._replace(elements=elements), kernels)
     else:
         with runtime.using():
-            program = partial(_alone, kernels=kernels)
+            program = partial(_compiled, kernels=kernels)
             status, *found = solve_all(program, layers, model, list(given), settings)
         if strict:
             require_settled(status, given[0])

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from gswt.runtime import AXIS
+from gswt.runtime import AXIS, quick_jit
 from gswt_kernels.sphere import unpacked
 
 
@@ -56,10 +56,15 @@ def _over_devices(function: Callable, mesh: Mesh, split: int) -> Callable:
     return run
 
 
+def _compiler(function: Callable) -> Callable:
+    """These gather and scatter, which XLA's newer generator does faster."""
+    return jax.jit if function.__name__ in ("build", "add_gram") else quick_jit
+
+
 @cache
 def mapping(function: Callable, mesh: Mesh, split: int) -> Callable:
     """A program whose result has a row for each tile."""
-    return jax.jit(_over_devices(partial(function, group=group_size(mesh)), mesh, split))
+    return _compiler(function)(_over_devices(partial(function, group=group_size(mesh)), mesh, split))
 
 
 @cache
@@ -71,7 +76,7 @@ def accumulating(function: Callable, mesh: Mesh, split: int) -> Callable:
         return jax.tree.map(lambda a: a[None], own)
 
     add.__name__ = function.__name__
-    return jax.jit(_over_devices(add, mesh, split), donate_argnums=0)
+    return _compiler(function)(_over_devices(add, mesh, split), donate_argnums=0)
 
 
 @cache
@@ -81,4 +86,4 @@ def zeros(mesh: Mesh, like: Any) -> Callable:
     def make_totals() -> Any:
         return jax.tree.map(lambda a: jnp.zeros((mesh.size, *a.shape), a.dtype), like)
 
-    return jax.jit(make_totals, out_shardings=jax.NamedSharding(mesh, PartitionSpec(AXIS)))
+    return quick_jit(make_totals, out_shardings=jax.NamedSharding(mesh, PartitionSpec(AXIS)))

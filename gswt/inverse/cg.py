@@ -11,13 +11,14 @@ from jax import Array
 from gswt.errors import SolveError
 from gswt.inverse.problem import Systems
 from gswt.progress import stage
+from gswt.runtime import quick_jit
 from gswt_kernels import cg
 
 # A small residual can hide errors in weakly constrained detail, so the estimated relative error
 # of x must also be within this many tolerances.
 _ERROR_ALLOWANCE = 20
 
-turn, advance = jax.jit(cg.turn), jax.jit(cg.advance)
+turn, advance = quick_jit(cg.turn), quick_jit(cg.advance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Solution:
     chi2: np.ndarray  # [fitted or held out, system]
 
 
-@jax.jit
+@quick_jit
 def restart(x: Array, gradient: Array) -> tuple[cg.State, Array]:
     norms = jnp.sqrt(cg.inner(gradient, gradient))
     return cg.State(x, -gradient, jnp.zeros_like(x), jnp.zeros_like(norms)), norms

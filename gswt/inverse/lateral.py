@@ -28,7 +28,7 @@ _DIAGONAL_SHIFTS = (0.0, 1e-6, 1e-4, 1e-2)
 _LOCAL_STRENGTH = 2.0
 
 
-@jax.jit
+@runtime.quick_jit
 def dense_factor(
     gram: Array, roughness: blocks.SparseBlocks, ratio: Array, shift: Array
 ) -> tuple[Array, Array]:
@@ -36,17 +36,17 @@ def dense_factor(
     return upper, jnp.isfinite(jnp.diagonal(upper)).all()
 
 
-@jax.jit
+@runtime.quick_jit
 def dense_solve(total: Array, upper: Array, mixing: Array, r: Array) -> Array:
     return blocks.add_mixed(total, blocks.cholesky_solve(upper, r), mixing)
 
 
-@jax.jit
+@runtime.quick_jit
 def banded_solve(total: Array, factor: banded.Factor, mixing: Array, r: Array) -> Array:
     return blocks.add_mixed(total, banded.solve(factor, r), mixing)
 
 
-banded_factor = jax.jit(banded.factorise, static_argnames="block")
+banded_factor = runtime.quick_jit(banded.factorise, static_argnames="block")
 
 
 def _first_finite(attempt: Callable[[Array], tuple[Any, Array]]) -> Any:

@@ -9,12 +9,12 @@ mean of f² d²δp/df². The R² of each azimuthal term is multiplied by a facto
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 
 from gswt.bases.frequency import FrequencyBasis
 from gswt.model.model import WaveModel
+from gswt.runtime import quick_jit
 from gswt_kernels.blocks import SparseBlocks, sparse_times
 from gswt_kernels.tiles import einsum
 
@@ -69,7 +69,7 @@ class Penalty(NamedTuple):
     curvature: Array  # [system, function, function]
 
 
-@jax.jit
+@quick_jit
 def add_penalty(total: Array | float, penalty: Penalty, x: Array) -> Array:
     """total + the penalty's matrix times x[column, term, system, function]."""
     rough = sparse_times(penalty.roughness, x) * penalty.term_factors[:, :, None]
