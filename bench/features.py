@@ -8,7 +8,18 @@ import numpy as np
 import pandas as pd
 
 import gswt as library
-from harness import DATA, R0075, WORK, cold_and_warm, gswt, run_cases, show, synthetic, timed, verdict
+from harness import (
+    DATA,
+    R0075,
+    WORK,
+    cold_and_warm,
+    gswt,
+    run_cases,
+    show,
+    synthetic,
+    timed,
+    verdict,
+)
 
 OURS = "-o model.h5 --damping 1e5"
 
@@ -51,7 +62,11 @@ def f7() -> None:
 def f7_model() -> None:
     """a whole F7 dispersion model at the size of gdm52"""
     run = gswt("invert", synthetic("gdm52"), OURS, "--theory f7 --memory 15.5")
-    show("gswt", run, str({w: (s["iterations"], s["operator"]) for w, s in run.result["waves"].items()}))
+    show(
+        "gswt",
+        run,
+        str({w: (s["iterations"], s["operator"]) for w, s in run.result["waves"].items()}),
+    )
     verdict("GB", run.gigabytes, most=16)
 
 
@@ -76,7 +91,7 @@ def modes() -> None:
     show("gswt, compilation included", ours)
     for name in ("velocity", "kernel"):
         apart = np.abs(np.subtract(ours.result[name], more.result[name])).max()
-        print(f"  largest difference in {name}: {apart / np.abs(more.result[name]).max():.1e} of the largest")
+        print(f"  relative difference in {name}: {apart / np.max(more.result[name]):.1e}")
     verdict("times faster", peer / ours.seconds, 3)
 
 
@@ -94,8 +109,14 @@ def measuring() -> None:
     """10,000 noise correlations, from samples in memory to velocities"""
     script = [sys.executable, Path(__file__).with_name("traces.py").resolve()]
     plain, ours = timed([*script, "scipy", 1000]).result, timed([*script, "gswt", 10_000]).result
-    for name, own in (("SciPy, one trace at a time (1000)", plain), ("gswt, compilation included", ours)):
-        print(f"  {name}: {own['rate']:.0f} traces/s; rms error {own['phase']:.3f} % in c, {own['group']:.2f} % in U")
+    for name, own in (
+        ("SciPy, one trace at a time (1000)", plain),
+        ("gswt, compilation included", ours),
+    ):
+        print(
+            f"  {name}: {own['rate']:.0f} traces/s; "
+            f"rms error {own['phase']:.3f} % in c, {own['group']:.2f} % in U"
+        )
     verdict("times faster", ours["rate"] / plain["rate"], 3)
 
 

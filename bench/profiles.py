@@ -28,12 +28,15 @@ def with_gswt(layers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def with_disba(layers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One whole curve for each changed number: quicker than its PhaseSensitivity, period by period."""
+    """One whole curve for each changed number: quicker than disba's own PhaseSensitivity."""
     from disba import PhaseDispersion
 
     for own in layers.swapaxes(0, 1)[::-1]:
         for wave, rows in (("love", (0, 2, 3)), ("rayleigh", (0, 1, 2, 3))):
-            velocity, kernels = PhaseDispersion(*own.copy())(PERIODS, wave=wave).velocity, 0 * own[..., None] * PERIODS
+            velocity, kernels = (
+                PhaseDispersion(*own.copy())(PERIODS, wave=wave).velocity,
+                0 * own[..., None] * PERIODS,
+            )
             for row in rows:
                 for layer in range(own.shape[1]):
                     changed = own.copy()
@@ -44,5 +47,7 @@ def with_disba(layers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 if __name__ == "__main__":
-    velocity, kernel = {"gswt": with_gswt, "disba": with_disba}[sys.argv[1]](profiles(int(sys.argv[2])))
+    velocity, kernel = {"gswt": with_gswt, "disba": with_disba}[sys.argv[1]](
+        profiles(int(sys.argv[2]))
+    )
     print(json.dumps({"velocity": velocity.tolist(), "kernel": kernel.tolist()}))

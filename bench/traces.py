@@ -18,17 +18,21 @@ def phase_velocity(period: np.ndarray) -> np.ndarray:
 
 
 def group_velocity(period: np.ndarray) -> np.ndarray:
-    return phase_velocity(period) / (1 + 1.2 * period / 25 * np.exp(-period / 25) / phase_velocity(period))
+    return phase_velocity(period) / (
+        1 + 1.2 * period / 25 * np.exp(-period / 25) / phase_velocity(period)
+    )
 
 
 def traces(count: int) -> tuple[np.ndarray, np.ndarray]:
     random = np.random.default_rng(0)
     distance, frequency = random.uniform(520, 1000, count), np.fft.rfftfreq(SAMPLES)[1:]
-    spectra = np.exp(-np.log(frequency * 14) ** 2 / 1.5) * np.exp(
+    spectra = np.exp(-(np.log(frequency * 14) ** 2) / 1.5) * np.exp(
         1j * np.pi * (0.25 - 2 * frequency * distance[:, None] / phase_velocity(1 / frequency))
     )
     signal = np.fft.irfft(np.pad(spectra, ((0, 0), (1, 0))))
-    return distance, signal / signal.max(axis=1, keepdims=True) + 0.02 * random.normal(size=signal.shape)
+    return distance, signal / signal.max(axis=1, keepdims=True) + 0.02 * random.normal(
+        size=signal.shape
+    )
 
 
 def plain(distance: float, samples: np.ndarray) -> np.ndarray:
@@ -44,7 +48,9 @@ def plain(distance: float, samples: np.ndarray) -> np.ndarray:
     for index, signal in enumerate(signals):
         envelope = np.abs(signal[first:last])
         peaks = np.r_[find_peaks(envelope)[0], envelope.argmax()]
-        jump = np.minimum((np.log((peaks + first) / times[index - 1]) / 0.05) ** 2, 6) if index else 0
+        jump = (
+            np.minimum((np.log((peaks + first) / times[index - 1]) / 0.05) ** 2, 6) if index else 0
+        )
         at = first + peaks[np.argmax(np.log(envelope[peaks]) - 0.2 * jump)]
         times[index], own[index] = at, np.angle(signal[at + 1] / signal[at])
     logs = np.log(np.clip(omega, centres[0] / 2, None))
@@ -55,14 +61,21 @@ def plain(distance: float, samples: np.ndarray) -> np.ndarray:
         delay = smooth(np.log(np.clip(omega, own[0], own[-1])))
         lag = omega[1] * (delay.cumsum() - (delay + delay[0]) / 2)
         pulse = spectrum * np.exp(1j * lag)
-        pulse = make_lsq_spline(logs, np.column_stack([pulse.real, pulse.imag]), knots)(logs) @ [1, 1j]
+        pulse = make_lsq_spline(logs, np.column_stack([pulse.real, pulse.imag]), knots)(logs) @ [
+            1,
+            1j,
+        ]
         total, mean, square = (filters @ (pulse * omega**n) for n in range(3))
         own, spread = (mean / total).real, np.abs(square / total - (mean / total) ** 2)
         times = np.interp(own, omega, delay) - np.clip((mean / total).imag / spread, -20, 20)
     lags = np.interp(own, omega, lag) - np.unwrap(np.angle(total)) + np.pi / 4
     wanted = 2 * np.pi / PERIODS
     lags = np.interp(wanted, own, lags)
-    lags += 2 * np.pi * round((wanted[-1] * distance / phase_velocity(PERIODS[-1]) - lags[-1]) / (2 * np.pi))
+    lags += (
+        2
+        * np.pi
+        * round((wanted[-1] * distance / phase_velocity(PERIODS[-1]) - lags[-1]) / (2 * np.pi))
+    )
     return distance / np.array([lags / wanted, np.interp(wanted, own, times)])
 
 
@@ -92,4 +105,8 @@ if __name__ == "__main__":
     work, made = {"gswt": with_gswt, "scipy": with_scipy}[sys.argv[1]], traces(int(sys.argv[2]))
     start = time.perf_counter()
     phase, group = (100 * float(np.sqrt(np.mean((ratio - 1) ** 2))) for ratio in work(*made))
-    print(json.dumps({"rate": len(made[0]) / (time.perf_counter() - start), "phase": phase, "group": group}))
+    print(
+        json.dumps(
+            {"rate": len(made[0]) / (time.perf_counter() - start), "phase": phase, "group": group}
+        )
+    )

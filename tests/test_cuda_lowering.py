@@ -14,10 +14,10 @@ from gswt.bases.names import make_basis
 from gswt.earth import dispersion
 from gswt.forward import programs
 from gswt.forward.integrals import fresnel_integrals, ray_integrals
+from gswt.inverse import cg, cholesky, lateral, problem
 from gswt.model.theory import Theory
 from gswt.waveforms.spectra import Shape, bank_of, phase_splines
 from gswt_kernels import ftan, modes, phase_fit, sphere
-from gswt.inverse import cg, cholesky, lateral, problem
 from helpers import exact_data, random_model, random_paths
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -25,7 +25,9 @@ pytestmark = pytest.mark.usefixtures("float64")
 
 def faults(function, *arguments, **keywords):
     whole = jax.jit(partial(function, **keywords))
-    text = export.export(whole, platforms=["cuda"], disabled_checks=ANY_CALL)(*arguments).mlir_module()
+    text = export.export(whole, platforms=["cuda"], disabled_checks=ANY_CALL)(
+        *arguments
+    ).mlir_module()
     products = [
         line for line in text.splitlines() if re.search(r"stablehlo\.(dot|conv\w*lution)", line)
     ]
@@ -86,10 +88,15 @@ def test_every_hot_program_lowers_cleanly(monkeypatch):
 
 def test_the_other_theories_and_bases_lower_cleanly():
     data = exact_data(random_model(), random_paths(20), [(40, "phase")])
-    arcs = sphere.packed(sphere.arcs(data.paths.source, data.paths.receiver, data.paths.orbit)).T[None]
+    arcs = sphere.packed(sphere.arcs(data.paths.source, data.paths.receiver, data.paths.orbit)).T[
+        None
+    ]
     for name in ("splines:42", "nodes:42", "harmonics:3"):
         basis = make_basis(name, (2,))
-        for integrals in (ray_integrals(basis), fresnel_integrals(basis.carrier(), Theory("f2").profile(), 300, 3)):
+        for integrals in (
+            ray_integrals(basis),
+            fresnel_integrals(basis.carrier(), Theory("f2").profile(), 300, 3),
+        ):
             columns = np.arange(integrals.n_knots)[None]
             assert not faults(programs.build, arcs, columns, integrals, group=1), name
 

@@ -4,7 +4,14 @@ import re
 from typing import NamedTuple
 
 from gswt.formats.csv_tables import MAX_TITLE_LINES
-from gswt.formats.delimited import any_number, bare_delimiter, is_number, leading_numbers, split
+from gswt.formats.delimited import (
+    any_number,
+    bare_delimiter,
+    is_comment,
+    is_number,
+    leading_numbers,
+    split,
+)
 from gswt.formats.text import Line, Text
 
 _SAMPLE_ROWS = 200
@@ -25,21 +32,16 @@ class Rows(NamedTuple):
         return [any_number(field) for field in usable]
 
 
-def first_rows(text: Text, least: int) -> Rows | None:
+def first_rows(text: Text, least: int, title: Line | None = None) -> Rows | None:
     """From the first line that is mostly numbers. What stands above it is a title."""
-    title = None
-    for line in text.lines(MAX_TITLE_LINES):
+    for line in text.lines(MAX_TITLE_LINES, title):
         # Any row with a few numbers counts, so that a damaged first row is not taken for a title.
-        fields = re.split(r"[\s,;]+", line.text.strip())
-        numbers = 0 if _is_comment(line) else sum(map(is_number, fields))
+        fields = re.split(r"[\s,;]+", line.text.replace('"', "").strip())
+        numbers = 0 if is_comment(line) else sum(map(is_number, fields))
         if numbers >= max(2, min(5, len(fields) / 2)):
-            lines = [row.text for row in text.lines(_SAMPLE_ROWS, title) if not _is_comment(row)]
+            lines = [row.text for row in text.lines(_SAMPLE_ROWS, title) if not is_comment(row)]
             delimiter = bare_delimiter(lines[len(lines) // 2])
             rows = Rows(title, delimiter, [split(row, delimiter) for row in lines])
             return rows if rows.width() >= least else None
         title = line
     return None
-
-
-def _is_comment(line: Line) -> bool:
-    return line.text.lstrip().startswith("#")

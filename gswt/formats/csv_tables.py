@@ -8,7 +8,7 @@ import pandas as pd
 
 from gswt.errors import InputError
 from gswt.files import FilePath, replacing
-from gswt.formats.delimited import Layout, is_number, parse_table, split
+from gswt.formats.delimited import Layout, is_comment, is_number, parse_table, split
 from gswt.formats.text import Line, Text, load_text
 from gswt.measurements import vocabulary
 from gswt.model.evaluation import checked_places
@@ -28,7 +28,7 @@ def find_header(text: Text, wanted: Collection[str], least: int) -> Header | Non
     """The line above the first row of numbers that names most of `wanted`, at least `least`."""
     best, most = None, least
     for line in text.lines(MAX_TITLE_LINES):
-        commented = line.text.lstrip().startswith("#")
+        commented = is_comment(line)
         for delimiter in (",", ";", "\t", "|", None):
             fields = split(line.text.lstrip(" ").lstrip("#"), delimiter)
             numbers = sum(map(is_number, fields))

@@ -15,12 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gswt.threads import usable_cores
 from gswt.formats.text import Line, Text
 from gswt.measurements.rows import RowChecker
+from gswt.threads import usable_cores
 
 _BLOCK_BYTES = 1 << 23
-_COMMENT = re.compile(rb"^[ \t]*#[^\n]*", re.MULTILINE)
+# A spreadsheet's error value also starts with #, and its row must not vanish as a comment.
+_COMMENT = re.compile(
+    rb"(?m)^[ \t]*#(?!N/A|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL)!|#{3,}[,;\t])[^\n]*"
+)
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity|nan)", re.I | re.A)
 _RULER_WORD = "\x01"
 _MISSING = ["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL"]
@@ -55,6 +58,10 @@ def split(line: str, delimiter: str | None) -> list[str]:
         line = line.strip().replace("\t", " ")
     reader = csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True)
     return [field.strip() for field in next(reader)]
+
+
+def is_comment(line: Line) -> bool:
+    return bool(_COMMENT.match(line.text.encode()))
 
 
 def to_number(field: str, decimal: str = ".") -> float | None:

@@ -1,7 +1,6 @@
 """Layered Earths: MINEOS card decks, and tables of flat layers."""
 
 import re
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,14 +8,12 @@ from gswt.earth.layered import Earth, faults, laid_on
 from gswt.earth.prem import prem_earth
 from gswt.errors import InputError
 from gswt.files import FilePath
-from gswt.formats.bare_tables import first_rows
-from gswt.formats.delimited import Layout, any_number, is_number, parse_table, split
+from gswt.formats.delimited import Layout, any_number, is_number
+from gswt.formats.small_tables import named_columns, number_columns
 from gswt.formats.text import Line, Text, load_text
-from gswt.measurements import slips
 from gswt.measurements.rows import RowChecker
 
 _STRAIGHT = 3e-5  # knots within this share of a line add nothing
-_MOST_ROWS = 20_000
 _LAYER_COLUMNS = {
     "thickness": ("thick", "h", "dz"),
     "vp": ("alpha",),
@@ -66,53 +63,6 @@ def read_crustal_types(path: FilePath) -> np.ndarray:
     return np.column_stack([columns[name] for name in _TYPE_COLUMNS])
 
 
-def named_columns(
-    text: Text, spellings: Mapping[str, Sequence[str]], needed: int
-) -> tuple[dict[str, np.ndarray], RowChecker]:
-    """A small table of numbers, in the given order of columns or in that of its headings."""
-    order = list(spellings)
-    if (found := first_rows(text, needed)) is None:
-        raise InputError(
-            f"{text.name}: expected rows of {', '.join(order[:needed])}. Check the file."
-        )
-    known = {own: name for name in order for own in (name.replace("_", ""), *spellings[name])}
-    names: list[str | None] = list(order[: found.width()])
-    if found.after:
-        title = re.sub(r"\s*[(\[].*?[)\]]", "", found.after.text.lower()).lstrip(" #")
-        words = split(title, found.delimiter)
-        stated = [known.get(re.sub(r"[\W_]|kms?$", "", word)) for word in words]
-        if sum(map(bool, stated)) >= 2:
-            names = stated
-            if missing := [name for name in order[:needed] if names.count(name) != 1]:
-                place = f"{text.name}, line {found.after.number}"
-                raise InputError(f"{place}: the headings need one {' and one '.join(missing)}.")
-            if unknown := [
-                word for word, name in zip(words, stated, strict=True) if word and not name
-            ]:
-                place = f"{text.name}, line {found.after.number}"
-                raise InputError(
-                    f"{place}: '{unknown[0]}' is none of {', '.join(order)}. Remove it."
-                )
-    return _numbers(text, Layout(names, (), found.delimiter), found.after)
-
-
-def _numbers(
-    text: Text, layout: Layout, after: Line | None
-) -> tuple[dict[str, np.ndarray], RowChecker]:
-    columns, rows, _ = parse_table(text, layout, after)
-    rows.reject_unparsed()
-    table = np.column_stack(list(columns.values()))
-    if not 0 < len(table) <= _MOST_ROWS:
-        raise InputError(
-            f"{text.name} has {len(table):,} rows, and gswt takes 1 to {_MOST_ROWS:,}."
-        )
-    rows.reject(~np.isfinite(table).all(axis=1), lambda row: "a number is missing. Fill it in.")
-    slips.reject_fill_values(
-        {n: own for n, own in columns.items() if n in ("vp", "vs", "density")}, rows
-    )
-    return columns, rows
-
-
 def _check(earth: Earth, rows: RowChecker, row_of_layer: np.ndarray) -> None:
     for bad, why in faults(earth):
         if bad.any():
@@ -138,7 +88,7 @@ def _deck(text: Text, flags: list[float], count: int, counts: Line) -> Earth:
         )
     first = next(text.lines(1, counts), counts).text
     width = len(_CARD) if flags[0] or len(first.split()) >= len(_CARD) else 6
-    cards, rows = _numbers(text, Layout(_CARD[:width], (), None), counts)
+    cards, rows = number_columns(text, Layout(_CARD[:width], (), None), counts)
     radius = cards["radius"] / 1000
     if len(radius) != count:
         raise InputError(

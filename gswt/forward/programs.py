@@ -64,7 +64,9 @@ def _compiler(function: Callable) -> Callable:
 @cache
 def mapping(function: Callable, mesh: Mesh, split: int) -> Callable:
     """A program whose result has a row for each tile."""
-    return _compiler(function)(_over_devices(partial(function, group=group_size(mesh)), mesh, split))
+    return _compiler(function)(
+        _over_devices(partial(function, group=group_size(mesh)), mesh, split)
+    )
 
 
 @cache

@@ -182,7 +182,10 @@ def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray
             own ^= own >> np.uint64(29)
 
     def is_sound(rows: slice) -> bool:
-        return all(np.array_equal(e.take(codes[rows]), c[rows]) for e, c in zip(firsts, columns, strict=True))
+        return all(
+            np.array_equal(e.take(codes[rows]), c[rows])
+            for e, c in zip(firsts, columns, strict=True)
+        )
 
     in_pieces(mix, len(key))
     codes, keys = pd.factorize(key, size_hint=1024)

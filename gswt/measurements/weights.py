@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from gswt.bases.icosahedron import icosahedral_grid
+from gswt.earth.figure import RADIUS_KM
 from gswt.errors import InputError, warn
 from gswt.measurements.table import Measurements, distinct_rows
 from gswt.progress import log
 
 _GRID_DIVISIONS = 12  # the paper's 1442 points
+_SHORT_KM, _CELLS_PER_PATH = 3000.0, 14  # about as many as along the paper's own paths
 _FAR_BELOW = 0.15  # of the median error
 
 
@@ -28,14 +30,18 @@ def redundancy_weights(data: Measurements) -> np.ndarray:
     """w = 1 / (1 + log10 N), Ekström (2011) eq. 23.
 
     N counts the rows of one channel and orbit whose ends share their nearest grid points.
+    That grid would put a whole regional survey in one cell, so short paths get cells to suit them.
     """
     from scipy.spatial import cKDTree
 
     grid = cKDTree(icosahedral_grid(_GRID_DIVISIONS)[0])
-    paths = data.paths
+    paths, length = data.paths, np.median(data.paths.length_km)
 
     def nearest(lat: np.ndarray, lon: np.ndarray, points: np.ndarray) -> np.ndarray:
         examples, place = distinct_rows([lat, lon])
+        if length < _SHORT_KM:
+            cubes = np.floor(points[examples] * RADIUS_KM * _CELLS_PER_PATH / length) + 0.0
+            return distinct_rows(list(cubes.T.copy()))[1][place]
         return grid.query(points[examples])[1][place]
 
     start = nearest(paths.src_lat, paths.src_lon, paths.source)

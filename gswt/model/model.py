@@ -79,9 +79,9 @@ class WaveModel:
     def is_map(self) -> bool:
         return self.frequencies.size == 1
 
-    def describe_band(self) -> str:
-        low, high = self.band
-        return f"{low:g} s" if f"{low:g}" == f"{high:g}" else f"{low:g} to {high:g} s"
+    def describe_band(self, digits: int = 6) -> str:
+        low, high = (f"{period:.{digits}g}" for period in self.band)
+        return f"{low} s" if low == high else f"{low} to {high} s"
 
     def kind_index(self, kind: str | None) -> int:
         if kind not in (None, *self.kinds):

@@ -29,7 +29,7 @@ def ftan_figure(outcome: Outcome) -> Figure:
         style = {
             "shading": "gouraud",
             "cmap": cm.batlow,
-            "vmin": -24,
+            "vmin": -15,
             "vmax": 0,
             "rasterized": True,
         }

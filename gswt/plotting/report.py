@@ -77,7 +77,9 @@ def report(
     prediction = predict(model, data)
     about = describe(model)
     page = Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
-        title=escape(repr(model).strip("<>")),
+        title=escape(
+            ", ".join(f"{WAVE_NAMES[p.wave]} waves at {p.describe_band(3)}" for p in parts)
+        ),
         version=escape(__version__),
         script=_SCRIPT,
         script_hash=base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode(),
@@ -112,7 +114,12 @@ def _maps(part: WaveModel, period: float, grid: Any, name: str) -> str:
     poor = float((grid["resolved"] == 0).sum() / grid["resolved"].count())
     sampling = grid.attrs["sampling_error"]
     note = (
-        f"Grey marks the {100 * poor:.0f} % of cells that are poorly resolved. Errors are "
+        (
+            f"Grey marks the poorly resolved cells, {poor:.1%} of all."
+            if poor
+            else "Every cell is resolved."
+        )
+        + " Errors are "
         + (f"sampled, each good to {100 * sampling:.0f} %" if sampling else "exact")
         + f", for the data's errors times {grid.attrs['error_scale']:.3g}."
     )

@@ -77,7 +77,7 @@ class Disc:
 
     centre: np.ndarray
     radius: float
-    figure_size = (6.8, 7.8)
+    figure_size = (6.8, 8.1)
 
     @property
     def stick_length(self) -> float:

@@ -28,7 +28,9 @@ class Shape(NamedTuple):
 
     @property
     def size(self) -> int:
-        return scipy.fft.next_fast_len(int(_HEADROOM * self.duration / self.band[0]) + 16, real=True)
+        return scipy.fft.next_fast_len(
+            int(_HEADROOM * self.duration / self.band[0]) + 16, real=True
+        )
 
 
 @dataclass(frozen=True, eq=False)

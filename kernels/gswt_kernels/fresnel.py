@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .ray import KnotIntegrals, look_up, stacked_terms
+from .ray import KnotIntegrals, look_up, on_any_path, stacked_terms
 from .sphere import Arcs, dot
 
 
@@ -27,7 +27,7 @@ class SplineFresnel(KnotIntegrals):
         edge = self.edge[
             jnp.minimum((half / self.steps[0]).astype(jnp.int32) + 1, len(self.edge) - 1)
         ]
-        knots = self.frames[:, 0]
+        knots = self.side_by_side()
         paths = Arcs(*(part[:, None] for part in paths))
         across, inward = dot(knots, paths.pole), dot(knots, paths.middle)
         aside = jnp.abs(dot(knots, paths.tangent))
@@ -36,7 +36,7 @@ class SplineFresnel(KnotIntegrals):
         past = aside * paths.cos_half - inward * paths.sin_half
         facing = inward * paths.cos_half + aside * paths.sin_half > -self.sin_reach
         beside = (past <= 0) | (facing & (past < self.sin_reach)) | (paths.circles > 0)
-        return jnp.max(jnp.where(beside, widest - jnp.abs(across), -1), axis=0) >= 0
+        return on_any_path(beside & (jnp.abs(across) <= widest))
 
     def values(self, paths: Arcs, columns: Array) -> Array:
         frames = self.frames[columns][:, :, None]

@@ -99,7 +99,7 @@ def _limits(
     least = jnp.where(layers.radius > FLAT, omega / speed[:, -1, 1] * (1 + 1e-6), lowest)
     # Slower than this, a fluid's gravity waves would be counted.
     gravity = layers.attraction * layers.radius * 5.5 / 3 * (not toroidal) * fluid.any(axis=1)
-    most = omega / jnp.maximum(0.5 * speed.min(axis=(1, 2)), 1.05 * gravity / omega)
+    most = omega / jnp.maximum(0.5 * speed.min(axis=(1, 2)), 0.5 * gravity / omega)
     reached = (layers.depth[:, 1:] * omega[:, None] > 2 * speed[..., 0]) & ~fluid
     typical = jnp.take_along_axis(speed[..., 0], reached.argmax(axis=1)[:, None], axis=1)[:, 0]
     return least, most, omega / (typical * (0.99 if toroidal else 0.9))

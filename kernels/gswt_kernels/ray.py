@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .sphere import Arcs, dot
 
@@ -32,9 +32,13 @@ class KnotIntegrals:
     def dtype(self) -> Any:
         return self.frames.dtype
 
+    def side_by_side(self) -> Array:
+        """The knots [knot, 3], stored so that a CPU can work on several at once."""
+        return lax.optimization_barrier(self.frames[:, 0].T).T
+
     def touched(self, paths: Arcs) -> Array:
         """Which knots any of a tile's paths comes within reach of: [knot]."""
-        knots = self.frames[None, :, 0]
+        knots = self.side_by_side()
         paths = Arcs(*(part[:, None] for part in paths))
         across = dot(knots, paths.pole)
         inward, aside = dot(knots, paths.middle), paths.sign * jnp.abs(dot(knots, paths.tangent))
@@ -43,7 +47,12 @@ class KnotIntegrals:
         facing = inward * paths.cos_half + jnp.abs(aside) * paths.sin_half > 0
         alongside = (past <= 0) | paths.closed
         gap = across**2 + jnp.where(alongside, 0, jnp.where(facing, past**2, 1))
-        return jnp.min(gap, axis=0) < self.sin_reach**2
+        return on_any_path(gap < self.sin_reach**2)
+
+
+def on_any_path(near: Array) -> Array:
+    # XLA does not vectorise work that it has fused into a reduction.
+    return lax.optimization_barrier(near).any(axis=0)
 
 
 def stacked_terms(terms: list[Array], paths: Arcs, frames: Array, orders: tuple[int, ...]) -> Array:

@@ -77,6 +77,12 @@ def test_the_reference_curve_is_the_solvers(wave):
     np.testing.assert_allclose(dispersed * prem(wave).slowness(periods, "group"), 1, rtol=3e-4)
 
 
+def test_the_gravest_modes_need_the_potential():
+    """PREM's 0S2, 0S3 and 0S4, in mHz. They feel the core, and their own attraction."""
+    table = gswt.modes(PREM, 1000 / np.array([0.30928, 0.46856, 0.64707]), "R").table
+    np.testing.assert_allclose(table["angular_order"], [2, 3, 4], atol=1e-3)
+
+
 def lamb(x, degree, wave, ratio=5 / 9):
     """Zero where a uniform sphere's surface is free of stress; x is ω a / vs."""
 

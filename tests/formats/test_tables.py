@@ -155,13 +155,15 @@ def test_a_users_own_hdf5_table_is_read(tmp_path):
     assert gswt.read(tmp_path / "own.h5").to_table()["wave"].tolist() == ["R", "L"]
 
 
-@pytest.mark.parametrize("name", ["table-v1.csv", "table-v1.h5"])
+@pytest.mark.parametrize("name", ["table-v1.csv", "table-v1.h5", "table-v2.h5"])
 def test_released_tables_still_open(name):
     table = gswt.read(FIXTURES / name).to_table()
     assert table["station"].tolist() == ["ANMO", "=A1", "KONO"]
     assert table["orbit"].tolist() == [1, 2, 1]
     assert table["kind"].tolist() == ["phase", "phase", "group"]
     np.testing.assert_allclose(table[["time", "sigma"]], [[2500, 2], [7000, 3], [1200, 4]])
+    if "v2" in name:
+        assert table[["overtone", "quality"]].to_numpy().tolist() == [[0, "A"], [1, "B"], [0, "C"]]
 
 
 @needs_data
@@ -171,3 +173,10 @@ def test_etl97_rows_are_delays_in_seconds():
     assert data.channels[0][:3] == ("R", 75.3258, "phase")
     np.testing.assert_allclose(data.time - data.length_km / 4.01077, rows[:, 4], atol=1e-9)
     np.testing.assert_allclose(data.sigma, rows[:, 5])
+
+
+@pytest.mark.parametrize("value", ["#N/A", "#DIV/0!", "#VALUE!"])
+def test_a_spreadsheet_error_that_starts_a_row_is_no_comment(tmp_path, value):
+    (tmp_path / "data.csv").write_text(CLEAN.replace("10.5", value))
+    with pytest.raises(gswt.InputError, match="line 2: src_lat"):
+        gswt.read(tmp_path / "data.csv")

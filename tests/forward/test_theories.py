@@ -177,6 +177,7 @@ def test_float16_tiles_keep_three_digits(monkeypatch):
 
 
 @needs_data
+@pytest.mark.slow
 def test_levshins_findings_on_gdm52(tmp_path):
     lat, lon, velocity = gdm52_map(100)
     np.savetxt(tmp_path / "map.txt", np.column_stack([lon, lat, velocity]))

@@ -97,6 +97,7 @@ def test_a_robust_dispersion_model_shrugs_off_blunders(tiny):
 
 
 @needs_data
+@pytest.mark.slow
 def test_robust_copes_with_the_tiny_errors_of_r0150():
     model = gswt.invert_map(etl97("R0150"), anisotropy=2, robust=True)
     assert model.fits[0].residual_variance <= 0.30

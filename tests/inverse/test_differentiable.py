@@ -61,6 +61,7 @@ def test_the_gradient_in_the_model(problem):
 
 @pytest.mark.parametrize("end", ["source", "receiver"])
 def test_the_gradient_in_coordinates(problem, end):
+    @jax.jit
     def anomaly(place):  # without the reference time, whose slope would hide the model's
         moved = {end: (place[0], place[1])}
         return jnp.sum(

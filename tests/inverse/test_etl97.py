@@ -52,6 +52,7 @@ def test_fast_directions_in_the_pacific():
     np.testing.assert_allclose(found["aniso2_percent"], [1.55, 1.42, 1.09], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_defaults_predict_unseen_earthquakes():
     lat, lon = np.loadtxt(DATA / "etl97" / "R0075.1.txt", skiprows=2, usecols=(0, 1)).T
     unseen = (np.floor(lat) * 7 + np.floor((lon + 180) % 360 - 180) * 13) % 5 == 0
@@ -60,6 +61,7 @@ def test_defaults_predict_unseen_earthquakes():
     assert gswt.predict(model, data[unseen]).fits[0].rms <= 8.65
 
 
+@pytest.mark.slow
 def test_one_model_holds_both_waves_and_all_periods():
     model = gswt.invert(etl97(*NAMES), sigma_floor=4.5, check=True)
     assert model.waves == ("L", "R")

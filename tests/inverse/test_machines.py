@@ -106,6 +106,7 @@ def test_two_processes_each_hold_a_share_and_give_the_same_model(start, expected
     assert_same(gswt.load(tmp_path / "m.h5"), expected)
 
 
+@pytest.mark.slow
 def test_a_lost_process_ends_the_run(start, tmp_path):
     flags = f"{loopback()} --processes 2 --checkpoint-every 0 --damping auto --process-id"
     leader, other = start(f"{flags} 0"), start(f"{flags} 1")

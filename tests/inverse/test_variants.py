@@ -183,6 +183,7 @@ def test_senseless_combinations_are_refused_by_name(tiny, settings, message):
 
 
 @needs_data
+@pytest.mark.slow
 def test_three_bases_agree_on_r0075():
     lat, lon = coordinates_of(sphere.even_points(4000))
     maps = [
@@ -217,7 +218,11 @@ def test_nodes_and_gaussian_smoothing_reproduce_raytomo():
 @pytest.mark.parametrize(
     ("files", "periods"),
     [
-        (["himalaya/AllL.dat", "himalaya/AllR.dat"], "himalaya/DRadiSurfTomo.in"),
+        pytest.param(
+            ["himalaya/AllL.dat", "himalaya/AllR.dat"],
+            "himalaya/DRadiSurfTomo.in",
+            marks=pytest.mark.slow,
+        ),
         (["taipei/surfdataTB.dat"], "taipei/DSurfTomo.in"),
     ],
     ids=["himalaya", "taipei"],

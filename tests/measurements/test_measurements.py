@@ -72,3 +72,9 @@ def test_selecting_rows_keeps_their_values():
     part = data[[4, 1]]
     assert (len(part), len(part.paths), len(part.channels)) == (2, 2, 2)
     assert part.to_table().to_numpy().tolist() == data.to_table().iloc[[4, 1]].to_numpy().tolist()
+
+
+def test_regional_paths_are_not_all_one_route():
+    ends = {"src_lat": 25, "src_lon": 121.4, "rcv_lat": [25.1, 25.1, 24.9], "rcv_lon": 121.5}
+    data = gswt.from_table(ends | {"wave": "R", "period": 1, "velocity": 1.3})
+    np.testing.assert_allclose(redundancy_weights(data), [1 / (1 + np.log10(2))] * 2 + [1])
