@@ -65,10 +65,13 @@ def raytomo() -> None:
         mean = south.weighted(np.cos(np.radians(south["lat"]))).mean()
         print(f"  {name}: rms {model.fits[0].rms:.2f} s, mean cone radius there {mean:.0f} km")
     with gzip.open(next(folder.glob("*.rea.gz"))) as file:
-        lon, lat, cone, width = np.loadtxt(file, usecols=range(4)).T
+        lon, lat, cone, width, peak = np.loadtxt(file, usecols=range(5)).T
     at = {"lat": xarray.DataArray(lat), "lon": xarray.DataArray((lon + 180) % 360 - 180)}
     fields, area = fields.sel(at, method="nearest"), np.cos(np.radians(lat))
-    for name, theirs in (("cone_radius_km", cone), ("gaussian_width_km", width)):
+    # Their radii are capped. A cone of unit volume on their cells gives one from each peak.
+    implied = 111.195 * np.sqrt(3 * 23.79 / (np.pi * peak))
+    pairs = ("cone_radius_km", cone), ("gaussian_width_km", width), ("cone_radius_km", implied)
+    for name, theirs in pairs:
         ours = fields[name].to_numpy()
         for whose, own in (("theirs", theirs), ("ours", ours)):
             spread = np.percentile(own, [0, 50, 100], weights=area, method="inverted_cdf")

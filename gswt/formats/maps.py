@@ -14,7 +14,7 @@ from gswt.formats.delimited import Layout, Table, any_number, parse_table
 from gswt.formats.grids import at_level, is_netcdf, read_netcdf
 from gswt.formats.text import Text, load_text
 from gswt.measurements import slips, vocabulary
-from gswt.measurements.table import Channel, Source
+from gswt.measurements.table import COORDINATES, Channel, Source
 from gswt.measurements.validation import VELOCITY_RANGE
 from gswt.model.evaluation import checked_places
 from gswt.model.gridded import GriddedMap
@@ -122,6 +122,8 @@ def _text(text: Text, kind: str | None) -> _Content:
     keys = {key.upper(): value.strip() for key, value in keys.items()}
     stated: dict[str, Any] = {}
     pixels = keys.get("BASIS", "").upper().startswith("PIX") or ".pix" in text.name.lower()
+    if find_header(text, COORDINATES, len(COORDINATES)):
+        raise InputError(f"{text.name} holds measurements, and is no map or model. Give one.")
     if not pixels and (header := find_header(text, ("lat", "lon"), 2)):
         names = vocabulary.column_names(header.headings, text.name)
         others = [h for h, n in zip(header.headings, names, strict=True) if n not in ("lat", "lon")]

@@ -44,7 +44,7 @@ def test_love_overtones_and_q_are_mineoss(source):
     for overtone in range(6):
         own = rows[
             (rows[:, 0] == overtone)
-            & (rows[:, 1] >= 8)
+            & (rows[:, 1] >= 12)  # below it, five decimals of ω do not fix c
             & (rows[:, 2] > 2 * np.pi / 250)
             & (rows[:, 2] < 2 * np.pi / 25)
         ][::25]
