@@ -70,14 +70,14 @@ def raytomo() -> None:
     fields, area = fields.sel(at, method="nearest"), np.cos(np.radians(lat))
     # Their radii are capped. A cone of unit volume on their cells gives one from each peak.
     implied = 111.195 * np.sqrt(3 * 23.79 / (np.pi * peak))
-    pairs = ("cone_radius_km", cone), ("gaussian_width_km", width), ("cone_radius_km", implied)
-    for name, theirs in pairs:
-        ours = fields[name].to_numpy()
+    cones, widths = fields["cone_radius_km"].to_numpy(), fields["gaussian_width_km"].to_numpy()
+    pairs = {"cone": (cone, cones), "Gaussian": (width, widths), "implied cone": (implied, cones)}
+    for name, (theirs, ours) in pairs.items():
         for whose, own in (("theirs", theirs), ("ours", ours)):
             spread = np.percentile(own, [0, 50, 100], weights=area, method="inverted_cdf")
             print(f"  {name}, {whose}: least, median and most {spread.round()}")
         print(f"  correlation {weighted_correlation(ours, theirs, area):.2f}")
-    shares = (np.average(own >= 2000, weights=area) for own in (cone, fields["cone_radius_km"]))
+    shares = (np.average(own >= 2000, weights=area) for own in (cone, cones))
     print("  at or over their cap of 2000 km: theirs {:.0%}, ours {:.0%}".format(*shares))
 
 

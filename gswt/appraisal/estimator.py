@@ -33,6 +33,7 @@ from gswt_kernels.tiles import einsum
 MEANINGS = ("noise", "posterior")
 _RIDGE = 1e-11  # of the mean diagonal: it lets a semi-definite matrix be factorised
 _TOLERANCE = 2e-4  # of sampled solves, far below their sampling error
+_MANY_CASES, _SOUND_PIVOTS = 1000, 1e-3
 _CELLS_AT_ONCE = 6e7
 
 
@@ -149,7 +150,7 @@ def solved(upper: Array, b: np.ndarray) -> np.ndarray:
 
 @dataclass(eq=False)
 class Exact(Estimator):
-    """With dense matrices in float64."""
+    """With dense matrices."""
 
     rank: int | None = None  # of a truncated SVD
 
@@ -212,10 +213,18 @@ class Exact(Estimator):
         if self.rank:
             values, vectors = self._truncated
             return vectors / values @ (vectors.T @ b)
-        return solved(self._upper, b)
+        return solved(self._upper.astype(self._precision(b)), b)
 
     def data_times(self, x: np.ndarray) -> np.ndarray:
-        return np.asarray(_product(self.gram, x))
+        dtype = self._precision(x)
+        return np.asarray(_product(self.gram.astype(dtype, copy=False), x.astype(dtype)), float)
+
+    def _precision(self, cases: np.ndarray) -> type:
+        """Thousands of cases only make widths and error bars, for which three digits will do."""
+        if cases.shape[1] < _MANY_CASES or not self.damping.isotropic:
+            return np.float64
+        pivots = np.diagonal(self._upper) ** 2
+        return np.float32 if pivots.min() > _SOUND_PIVOTS * pivots.max() else np.float64
 
     def _root(self, meaning: str) -> np.ndarray:
         matrix = self.noise_gram if meaning == "noise" else self._penalised(self.noise_gram)

@@ -77,7 +77,8 @@ def look_up(table: Array, places: list[Array]) -> list[Array]:
     places = [jnp.minimum(place, size - 1) for place, size in zip(places, sizes, strict=True)]
     cells = [jnp.minimum(jnp.floor(p), size - 2) for p, size in zip(places, sizes, strict=True)]
     strides = [math.prod(sizes[axis + 1 :]) for axis in range(len(sizes))]
-    corner = sum(cell.astype(jnp.int32) * s for cell, s in zip(cells, strides, strict=True))
+    assert math.prod(sizes) < 2**24  # so that the sum is exact; one conversion is quicker than many
+    corner = jnp.asarray(sum(c * s for c, s in zip(cells, strides, strict=True)), jnp.int32)
 
     def blend(flat: Array, axis: int, offset: int) -> Array:
         if axis == len(sizes):

@@ -270,3 +270,13 @@ def test_major_arcs_sharpen_the_far_south():
         cones = gswt.appraise(model, own).fields(6)["cone_radius_km"]
         radii.append(cones.sel(lat=slice(-90, -45)).median())
     assert radii[1] < 0.85 * radii[0]
+
+
+def test_float32_errors_and_widths_keep_three_digits(case, monkeypatch):
+    _, data, model, _ = case
+    found = []
+    for many in (1, 10**9):
+        monkeypatch.setattr("gswt.appraisal.estimator._MANY_CASES", many)
+        found.append(gswt.appraise(model, data).fields(30))
+    for name in ("phase_velocity_noise", "fast2_deg_posterior", "leakage_into_isotropic"):
+        assert 0 < np.abs(found[0][name] / found[1][name] - 1).max() < 1e-3
