@@ -68,7 +68,8 @@ def _root(
     """Surface-wave tomography: velocity maps, azimuthal anisotropy and dispersion models."""
 
 
-def make_app() -> typer.Typer:
+def make_app(asked: str = "") -> typer.Typer:
+    """With only the command that is asked for, if there is one: building them all takes time."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -76,8 +77,8 @@ def make_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for name, command in COMMANDS.items():
-        app.command(name)(with_groups(command))  # type: ignore[arg-type]
+    for name in [asked] if asked in COMMANDS else COMMANDS:
+        app.command(name)(with_groups(COMMANDS[name]))  # type: ignore[arg-type]
     return app
 
 
@@ -100,7 +101,7 @@ def run(arguments: list[str]) -> int:
         with warnings.catch_warnings(), progress.listening(display.stages):
             warnings.simplefilter("default", GswtWarning)
             warnings.showwarning = _show_warning
-            make_app()(arguments, prog_name="gswt")
+            make_app(*arguments[:1])(arguments, prog_name="gswt")
     except SystemExit as finished:
         return int(finished.code or 0)
     except Exception as error:
