@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from gswt.earth.figure import coordinates_of, points_at
 from gswt.measurements.table import WAVE_NAMES, Measurements, Paths, distinct_rows
@@ -32,7 +33,9 @@ def shade(axes: Axes, view: View, values: np.ndarray, label: str, **style: Any) 
     shading = axes.pcolormesh(*np.moveaxis(view.mesh()[2], -1, 0), values, rasterized=True, **style)
     view.draw(axes)
     place: Any = {"location": "bottom", "shrink": 0.6, "aspect": 32, "pad": 0.02}
-    axes.figure.colorbar(shading, ax=axes, extend=extend, **place).set_label(label)
+    axes.figure.colorbar(
+        shading, ax=axes, extend=extend, ticks=MaxNLocator(6, steps=[1, 2, 5, 10]), **place
+    ).set_label(label)
 
 
 def velocity_map(
