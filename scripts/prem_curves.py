@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 import gswt
+from gswt.earth.dispersion import packet_velocity
 
 BAND = (16.0, 400.0)
 DEGREE = 22
@@ -17,7 +18,7 @@ def fit(wave: str) -> list[float]:
     log_periods = Chebyshev.basis(64, domain=np.log(BAND)).roots()
     found = gswt.dispersion(gswt.read_earth("prem"), np.exp(log_periods), wave)
     series = Chebyshev.fit(log_periods, 1 / found.phase_velocity, DEGREE, domain=np.log(BAND))
-    group = found.group_velocity / (1 - 1 / (np.pi * found.q))
+    group = packet_velocity(found)
     for kind, own, velocity in (
         ("phase", series, found.phase_velocity),
         ("group", series - series.deriv(), group),

@@ -9,11 +9,9 @@ from gswt import runtime
 from gswt.appraisal.spatial import Grid
 from gswt.earth.figure import coordinates_of, points_at
 from gswt.errors import InputError
-from gswt.forward.background import background_times
-from gswt.forward.blocks import forward_for
-from gswt.forward.prediction import row_times
+from gswt.forward.prediction import path_times
 from gswt.measurements.rows import RowChecker
-from gswt.measurements.table import Channel, Measurements, Paths, absent
+from gswt.measurements.table import Channel, Paths
 from gswt.model.evaluation import checked_places, local_fields
 from gswt.model.model import Model
 from gswt_kernels import sphere
@@ -46,16 +44,9 @@ def correction_surface(
     usable = np.abs(sphere.angle_between(grid.points, point) - np.pi / 2) < np.pi / 2 - _DEGENERATE
     count = int(usable.sum())
     ends = *coordinates_of(grid.points[usable]), lat.repeat(count), lon.repeat(count)
-    paths, channels = (
-        Paths(*ends, np.ones(count, int)),
-        (Channel(part.wave, period, kind, part.overtone),),
-    )
-    rows = np.arange(count), np.zeros(count, int), absent(count), absent(count), absent(count)
-    data = Measurements(paths, channels, *rows)
+    paths = Paths(*ends, np.ones(count, int))
     time, length = np.full((2, len(usable)), np.nan)
-    time[usable] = row_times(
-        part, data, forward_for(part, data, None), background_times(part, data)
-    )
+    time[usable] = path_times(part, paths, (Channel(part.wave, period, kind, part.overtone),))[:, 0]
     length[usable] = paths.length_km
     fields = {
         "time_correction": (time - length / local, f"{kind} time correction", "s"),

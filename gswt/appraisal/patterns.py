@@ -11,7 +11,6 @@ from gswt.model.gridded import GriddedMap
 from gswt.model.model import Model, WaveModel
 from gswt_kernels import sphere
 
-PATTERNS = ("checkerboard", "spike")
 _KM_PER_DEGREE = RADIUS_KM * np.pi / 180
 
 

@@ -23,10 +23,8 @@ _DENSE_MATRICES = 9
 
 
 def settings_of(model: Model) -> Settings:
-    names = {field.name for field in fields(Settings)} - {
-        "check",
-        "damping",
-    }  # each wave has its own
+    # Each wave's damping is in its own record.
+    names = {field.name for field in fields(Settings)} - {"check", "damping"}
     return Settings(**{name: value for name, value in model.settings.items() if name in names})
 
 

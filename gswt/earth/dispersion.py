@@ -50,6 +50,11 @@ class Dispersion:
     group_kernels: Earth | None = None
 
 
+def packet_velocity(found: Dispersion) -> Array:
+    """dω/dk with physical dispersion: what a wave packet travels at."""
+    return found.group_velocity / (1 - 1 / (np.pi * found.q))
+
+
 def checked_request(wave: str, periods: Any, overtone: Any, gravity: str) -> tuple[int, Any]:
     """The solver's number of components, and the periods."""
     if (letter := _WAVES.get(str(wave).lower())) is None:

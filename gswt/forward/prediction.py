@@ -77,6 +77,15 @@ def row_times(
     return background + cells[data.path, data.channel] + static_times(part, data)
 
 
+def path_times(part: WaveModel, paths: Paths, channels: tuple[Channel, ...]) -> np.ndarray:
+    """The time of every channel on every path, as [path, channel]."""
+    path, channel = (own.ravel() for own in np.indices((len(paths), len(channels))))
+    nothing = absent(len(path))
+    data = Measurements(paths, channels, path, channel, nothing, nothing, nothing)
+    times = row_times(part, data, forward_for(part, data, None), background_times(part, data))
+    return times.reshape(len(paths), -1)
+
+
 def reference_times(data: Measurements, background: np.ndarray) -> np.ndarray:
     """Times at the reference that each row states, or else at the model's."""
     stated = data.reference_velocity
@@ -135,12 +144,7 @@ def path_dispersion(
     channels = tuple(
         Channel(part.wave, t, kind, part.overtone) for kind in part.kinds for t in periods
     )
-    count, length = len(channels), path.length_km[0]
-    rows_of = np.zeros(count, int), np.arange(count)
-    data = Measurements(path, channels, *rows_of, absent(count), absent(count), absent(count))
-    time = row_times(
-        replace(part, statics=()), data, forward_for(part, data, None), background_times(part, data)
-    )
+    time, length = path_times(replace(part, statics=()), path, channels), path.length_km[0]
     table = {"period": periods, "distance_km": length}
     for kind, own in zip(part.kinds, time.reshape(-1, len(periods)), strict=True):
         table |= {f"{kind}_velocity": length / own, f"{kind}_time": own}

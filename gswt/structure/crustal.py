@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gswt.earth.crust import LAYERS, Columns, Crust, earths, prem_columns, simple_columns
-from gswt.earth.dispersion import Dispersion, checked_request, solved
+from gswt.earth.dispersion import Dispersion, checked_request, packet_velocity, solved
 from gswt.earth.figure import RADIUS_KM, coordinates_of
 from gswt.earth.normal_modes import moved_interfaces
 from gswt.earth.prem import prem_earth
@@ -75,7 +75,7 @@ class Branch:
         moved = omega + 0 * here.q
         for rounds_left in range(2 * shifts, -1, -1):  # Newton's method, back to PREM's wavenumber
             excess = moved / there.phase_velocity - omega / prem.phase_velocity
-            moved = moved - excess * there.group_velocity / (1 - 1 / (np.pi * there.q))
+            moved = moved - excess * packet_velocity(there)
             if rounds_left:
                 guess = moved / omega * prem.phase_velocity
                 there = _modes(earth, 2 * np.pi / moved, guess=guess, **asked)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gswt.earth.dispersion import solved
+from gswt.earth.dispersion import packet_velocity, solved
 from gswt.earth.layered import Earth, stacked
 from gswt.earth.prem import COARSE_KM, prem_earth
 from gswt.earth.reference import in_band, prem
@@ -66,8 +66,7 @@ def _gravity_factors(curves: Curves) -> Any:
 
 
 def _observable(found: Any) -> np.ndarray:
-    """A wave packet travels at the slope of the real curve, physical dispersion included."""
-    return np.stack([found.phase_velocity, found.group_velocity / (1 - 1 / (np.pi * found.q))], -2)
+    return np.stack([found.phase_velocity, packet_velocity(found)], -2)
 
 
 class Predictor:

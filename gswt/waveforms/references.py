@@ -1,6 +1,5 @@
 """What a measurement is compared with: PREM, a curve, or a model's prediction for the path."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +8,8 @@ from scipy.interpolate import CubicSpline
 
 from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError
-from gswt.forward.prediction import predict
-from gswt.measurements.table import Channel, Measurements, Paths, absent
+from gswt.forward.prediction import path_times
+from gswt.measurements.table import Channel, Paths
 from gswt.measurements.validation import VELOCITY_RANGE
 from gswt.model.model import Model
 
@@ -67,18 +66,11 @@ def guide_for(reference: Any, wave: str, paths: Paths) -> Guide:
     if part.is_map:
         raise InputError("A --reference model needs several periods. Give one from gswt invert.")
     own = np.geomspace(*part.band, _NODES // 2)
-    slowness = _predicted(reference, wave, own, paths)
+    channels = tuple(Channel(wave, period) for period in own)
+    slowness = path_times(part, paths, channels) / paths.length_km[:, None]
     # Towards long periods, where cycles are counted, the path's anomaly fades into PREM.
     longer = periods[periods > 1.1 * own[-1]] if in_band(own[-1], standard.band) else own[:0]
     anomaly = slowness[:, -1:] / standard.slowness(own[-1]) - 1
     more = standard.slowness(longer) * (1 + anomaly * own[-1] / longer)
     periods = np.r_[own, longer]
     return Guide(periods, np.hstack([slowness, more]), (periods[0], periods[-1]))
-
-
-def _predicted(model: Model, wave: str, periods: Sequence[float] | Any, paths: Paths) -> np.ndarray:
-    channels = tuple(Channel(wave, period) for period in periods)
-    path, channel = (own.ravel() for own in np.indices((len(paths), len(channels))))
-    count, length = len(path), paths.length_km[path]
-    data = Measurements(paths, channels, path, channel, length, np.ones(count), absent(count))
-    return (predict(model, data, path_weights=False).time / length).reshape(len(paths), -1)
