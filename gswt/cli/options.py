@@ -32,6 +32,7 @@ MapGeocentric = Annotated[
 Bandwidth = Annotated[float | None, Option(help="Of finite-frequency kernels, δν/ν: 0.25.")]
 FresnelN = Annotated[float | None, Option(help="The boxcar holds detours under λ/N: 8/3.")]
 Step = Annotated[float | None, Option("--grid", metavar="DEG", help="The step. Default: to suit.")]
+Device = Annotated[str, Option(help="auto, cpu or gpu.")]
 ANY_PERIOD = 1e-9  # stands for that of a map which states none
 
 

@@ -1,4 +1,4 @@
-"""gswt modes, crust and depth."""
+"""gswt crust and depth."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,63 +7,9 @@ from typer import Argument, Option
 
 import gswt
 from gswt.cli import display, options
-from gswt.cli.options import Json, ModelFile, Reading
+from gswt.cli.options import Device, Json, ModelFile, Reading
 from gswt.errors import InputError
 from gswt.files import FIGURE_SUFFIXES, check_output
-
-Device = Annotated[str, Option(help="auto, cpu or gpu.")]
-
-
-def _table(help: str) -> Any:
-    return Option(metavar="FILE.csv", help=help)
-
-
-def modes(
-    earth: Annotated[str, Argument(metavar="(prem | DECK)", help="Or a table of layers.")],
-    wave: Annotated[str, Option(help="R (spheroidal) or L (toroidal).")],
-    periods: Annotated[str, Option(help="T1,T2,... or FIRST:LAST:STEP, in seconds.")],
-    output: Annotated[Path | None, options.output("A .csv table.")] = None,
-    overtone: Annotated[str, Option(metavar="N,...", help="0 is the fundamental mode.")] = "0",
-    gravity: Annotated[str, Option(help="full, cowling or none.")] = "full",
-    on_prem: Annotated[bool, Option("--on-prem", help="Lay a table's layers on PREM.")] = False,
-    eigenfunctions: Annotated[Path | None, _table("Write them here.")] = None,
-    kernels: Annotated[Path | None, _table("Write the sensitivity kernels here.")] = None,
-    discontinuities: Annotated[Path | None, _table("Write their kernels here.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw eigenfunctions and kernels here.")] = None,
-    device: Device = "auto",
-    json: Json = False,
-) -> None:
-    """Give the dispersion, Q, eigenfunctions and kernels of a layered Earth's normal modes."""
-    from gswt import runtime
-
-    tables = {"table": output, "eigenfunctions": eigenfunctions, "kernels": kernels}
-    asked = {k: v for k, v in (tables | {"discontinuities": discontinuities}).items() if v}
-    for file in asked.values():
-        check_output(file, [".csv"], [earth])
-    if len({file.resolve() for file in asked.values()}) < len(asked):
-        raise InputError("Two of the tables have the same file name. Give each its own.")
-    if plot:
-        check_output(plot, FIGURE_SUFFIXES, [earth])
-    numbers = options.numbers(overtone, "--overtone") or []
-    branches: Any = [int(own) if own.is_integer() else own for own in numbers]
-    with runtime.using(device):
-        model = gswt.read_earth(earth, on_prem=on_prem)
-        listed: Any = options.period_list(periods)
-        found = gswt.modes(model, listed, wave, overtone=branches, gravity=gravity)
-        results = {file: getattr(found, name) for name, file in asked.items()}
-        if plot:
-            from gswt.plotting.fields import plain
-            from gswt.plotting.sections import mode_figure
-            from gswt.plotting.style import save_figure
-
-            save_figure(mode_figure(found, plain(f"{Path(earth).name}, wave {wave}")), plot)
-    for file, table in results.items():
-        gswt.save(table, file)
-    if json:
-        return display.print_json({"output": output, "modes": found.table})
-    if written := [*results, *filter(None, [plot])]:
-        print(f"Wrote {', '.join(map(str, written))}.\n")
-    display.print_table(found.table)
 
 
 def crust(
