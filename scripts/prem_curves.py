@@ -15,7 +15,7 @@ DEGREE = 22
 
 def fit(wave: str) -> list[float]:
     """Slowness as a series in log period."""
-    log_periods = Chebyshev.basis(64, domain=np.log(BAND)).roots()
+    log_periods = Chebyshev.basis(64, domain=np.log(BAND)).roots().real
     found = gswt.dispersion(gswt.read_earth("prem"), np.exp(log_periods), wave)
     series = Chebyshev.fit(log_periods, 1 / found.phase_velocity, DEGREE, domain=np.log(BAND))
     group = packet_velocity(found)

@@ -26,7 +26,7 @@ PROPERTIES = ("density", "vpv", "vph", "vsv", "vsh", "eta", "loss_mu", "loss_kap
 DENSITY, VPV, VPH, VSV, VSH, ETA, LOSS_MU, LOSS_KAPPA = range(8)
 _LIMP = 1e-8  # the rigidity that stands in for a fluid's in a toroidal mode
 
-_NODES = np.r_[-1, legendre.Legendre.basis(DEGREE).deriv().roots(), 1]
+_NODES = np.r_[-1, legendre.Legendre.basis(DEGREE).deriv().roots().real, 1]
 _GAUSS, _WEIGHTS = legendre.leggauss(DEGREE)
 _SERIES = np.linalg.inv(legendre.legvander(_NODES, DEGREE))
 # [value or slope, Gauss point, node], on an element from 0 at its top to 1 at its foot.
