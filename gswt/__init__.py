@@ -125,12 +125,20 @@ _HOMES = {
     "structure.depth": "invert_depth",
     "synthetic.data": "synthesize",
 }
+# Their functions take models and measurements, for which a caller may give a file's name.
+_TAKING_OBJECTS = (
+    *("appraisal", "formats.saving", "forward", "inverse", "model", "plotting"),
+    *("structure", "synthetic"),
+)
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names.split():
-            return getattr(import_module(f"gswt.{module}"), name)
+            found = getattr(import_module(f"gswt.{module}"), name)
+            if module.startswith(_TAKING_OBJECTS) and name not in ("Model", "minimize"):
+                found = import_module("gswt.arguments").public(found)
+            return globals().setdefault(name, found)
     raise AttributeError(f"module 'gswt' has no attribute '{name}'")
 
 

@@ -1,6 +1,6 @@
 """The public face of appraisal: one object that factorises once and answers many questions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -22,7 +22,7 @@ from gswt.appraisal.uncertainty import field_errors, time_errors
 from gswt.bases.frequency import frequency_basis
 from gswt.earth.figure import RADIUS_KM, points_at
 from gswt.earth.reference import ReferenceCurve, in_band
-from gswt.errors import InputError
+from gswt.errors import InputError, bound_arguments, giving, no_effect, spelt_as_keywords
 from gswt.forward.background import background_times, static_times
 from gswt.inverse.settings import Settings
 from gswt.measurements.rows import RowChecker
@@ -40,11 +40,18 @@ _METHODS = ("model", "backus-gilbert", "sola")
 _MEANT = {"noise": "propagated data noise", "posterior": "posterior"}
 
 
+def _as_it_is(name: str, value: Any) -> Any:
+    return value
+
+
 def _on_its_device(method: Method) -> Method:
     @wraps(method)
     def run(self: "Appraisal", *arguments: Any, **keywords: Any) -> Any:
-        with runtime.using(self._settings.device, self._settings.memory):
-            return method(self, *arguments, **keywords)
+        given = bound_arguments(method, (self, *arguments), keywords)
+        given = {name: self._accepted(name, value) for name, value in given.items()}
+        machine = self._settings.device, self._settings.memory
+        with giving(spelt_as_keywords(given)), runtime.using(*machine):
+            return method(**given)
 
     return run  # type: ignore[return-value]
 
@@ -63,6 +70,8 @@ class Appraisal:
     _samples: int | None
     _seed: int
     _scale: float
+    # Makes an argument, by its name, into what the method takes: a file's name into a map.
+    _accepted: Callable[[str, Any], Any] = _as_it_is
 
     @cached_property
     def _estimator(self) -> Estimator:
@@ -74,7 +83,7 @@ class Appraisal:
 
     def _chosen(self, period: float | None, kind: str | None) -> tuple[float, str]:
         part = self._part
-        return float(part.checked_period(period)), part.kinds[part.kind_index(kind)]
+        return part.one_period(period), part.kinds[part.kind_index(kind)]
 
     @property
     @_on_its_device
@@ -161,6 +170,7 @@ class Appraisal:
                 f"--at {at[0]:g} {at[1]:g} is outside the model. Choose a place in it."
             )
         if method == "model":
+            no_effect("on the model's own kernel", "tradeoff", "width")
             functional = basis.design(point).toarray()[[names.index(term)]].T
             found = kernels(self._estimator, self._project, functional, period, kind)
         else:
@@ -255,6 +265,12 @@ class Appraisal:
         (period, kind), part, data = self._chosen(period, kind), self._part, self._data
         if not 0 <= noise < np.inf:
             raise InputError(f"--noise {noise}: give a factor, zero or more.")
+        if isinstance(pattern, Model):
+            no_effect("on a test of a given map", "size", "amplitude", "at")
+        elif pattern == "checkerboard":
+            no_effect("on a checkerboard", "at")
+        if not noise:
+            no_effect("on a test without noise", "seed", "error_scale")
         grid = Grid.over(part, step, 1.0)
         truth = relative_map(pattern, part, period, size, amplitude, at and _point(at))
         estimator = self._estimator
@@ -278,6 +294,12 @@ class Appraisal:
             fields[f"false_aniso{order}_percent"] = false, f"false {order}-zeta term", "percent"
         correlation = weighted_correlation(true, recovered, grid.areas)
         return grid.dataset(fields, "Recovery test", period, correlation=correlation, noise=noise)
+
+
+def warn_of_idle_seed(sampling_errors: Iterable[float]) -> None:
+    """For a run that draws no noise of its own."""
+    if not any(sampling_errors):
+        no_effect("on exact errors. Give a number of samples to draw some", "seed")
 
 
 def _described(values: dict[str, np.ndarray]) -> dict[str, Field]:

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from gswt.bases.regions import Region
-from gswt.earth.figure import coordinates_of
-from gswt.errors import InputError
+from gswt.earth.reference import in_band
+from gswt.errors import InputError, no_effect, warn
 from gswt.inverse.layout import box_region
+from gswt.measurements.table import Channel
+from gswt.measurements.vocabulary import wave_letter
 from gswt.model.evaluation import footprint, local_fields
-from gswt.model.model import Model, WaveModel
+from gswt.model.model import ANY_PERIOD, ANY_WAVE, Model, WaveModel
 from gswt.model.spectrum import expand
 from gswt.model.summary import averaging_points, weighted_correlation
+from gswt.progress import log
 from gswt_kernels import sphere
 
 _DIRECTION_ERROR = 10.0  # degrees: the D of Ritzwoller (2000), eq. 3.38
@@ -43,21 +46,10 @@ def compare(
     """Over the area that both cover, within `region`: (west, east, south, north) or one read.
 
     `wave`, `period` and `kind` choose within dispersion models; beside a map they default to its.
+    One that contradicts a map, and has nothing to choose in the other model, is refused.
     """
-    wave = wave or next((model.waves[0] for model in (a, b) if len(model.waves) == 1), None)
-    parts = [model.part(wave if len(model.waves) > 1 else None) for model in (a, b)]
-    maps = [part for part in parts if part.is_map]
-    period = period or (maps[0].band[0] if maps else None)
-    kind = kind or (maps[0].kinds[0] if maps else "phase")
-    chosen: list[Any] = [
-        {"period": part.band[0], "kind": part.kinds[0]}
-        if part.is_map
-        else {
-            "period": float(part.checked_period(period)),
-            "kind": part.kinds[part.kind_index(kind)],
-        }
-        for part in parts
-    ]
+    parts, chosen = _chosen([a, b], wave, period, kind)
+    region = None if isinstance(region, str) and region in ("global", "auto") else region
     points = _shared_points(parts, region)
     fields = [_fields(part, points, own["period"]) for part, own in zip(parts, chosen, strict=True)]
     speeds = np.array([f[f"{c['kind']}_velocity"] for f, c in zip(fields, chosen, strict=True)])
@@ -87,6 +79,8 @@ def compare(
             "rms_a_percent": first.spectrum["percent"],
             "rms_b_percent": second.spectrum["percent"],
         })[1:]  # fmt: skip
+    else:
+        no_effect("unless both maps are global, and no region is given", "degree")
     if all("aniso2_percent" in own for own in fields):
         curve = coherence(*(f[n][known] for f in fields for n in ("aniso2_percent", "fast2_deg")))
         best = curve.loc[curve["coherence"].fillna(0).idxmax()]
@@ -94,14 +88,48 @@ def compare(
     return Comparison(summary, degrees, curve)
 
 
+def _chosen(
+    models: list[Model], wave: str | None, period: float | None, kind: str | None
+) -> tuple[list[WaveModel], list[Any]]:
+    """Each model's wave, and its period and kind."""
+    wave = wave and wave_letter(wave)
+    waves = [model.waves[0] for model in models if len(model.waves) == 1]
+    stated = [own for own in waves if own != ANY_WAVE]
+    if not wave and waves == [ANY_WAVE]:
+        warn("The map does not say its wave, so Rayleigh waves are taken. Give --wave.")
+    taken = wave or next(iter(stated), "R" if waves else None)
+    parts = [model.part(taken if len(model.waves) > 1 else None) for model in models]
+    maps = [part for part in parts if part.is_map]
+    periods = [part.band[0] for part in maps if part.band[0] != ANY_PERIOD]
+    kinds = [part.kinds[0] for part in maps]
+    for name, asked, fixed, others in (
+        ("wave", wave, len(waves), [own for own in stated if own != wave]),
+        ("period", period, len(maps), [t for t in periods if not in_band(period or t, (t, t))]),
+        ("kind", kind, len(maps), [own for own in kinds if own != kind]),
+    ):
+        if asked and others:
+            conflict = f"--{name} {asked}: one of the two has only the {name} {others[0]}."
+            if fixed == len(models):
+                raise InputError(f"{conflict} Leave out --{name} to compare them as they are.")
+            warn(f"{conflict} It is compared as it is.")
+    period = next(iter(periods), None) if period is None else period
+    kind = kind or next(iter(kinds), "phase")
+    chosen: list[Any] = [
+        {"period": part.band[0], "kind": part.kinds[0]}
+        if part.is_map
+        else {"period": part.one_period(period), "kind": part.kinds[part.kind_index(kind)]}
+        for part in parts
+    ]
+    if len(stated) == len(waves) and len(periods) == len(maps):
+        first, second = (Channel(p.wave, **own) for p, own in zip(parts, chosen, strict=True))
+        if first != second:
+            log.info(f"A is {first}, and B is {second}.")
+    return parts, chosen
+
+
 def _fields(part: WaveModel, points: np.ndarray, period: float) -> dict[str, np.ndarray]:
     fields = local_fields(part, points, np.full(len(points), period))
-    if (grid := part.reference_map) and grid.fabric is not None:
-        lat, lon = coordinates_of(points)
-        row = np.abs(lat[:, None] - grid.lat).argmin(axis=1)
-        column = np.abs((lon[:, None] - grid.lon + 180) % 360 - 180).argmin(axis=1)
-        fields["aniso2_percent"], fields["fast2_deg"] = np.nan_to_num(grid.fabric[:, row, column])
-    return fields
+    return {n: v if n.endswith("velocity") else np.nan_to_num(v) for n, v in fields.items()}
 
 
 def _shared_points(parts: list[WaveModel], region: Any) -> np.ndarray:

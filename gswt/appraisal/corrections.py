@@ -35,7 +35,7 @@ def correction_surface(
     """For a source in each cell: the minor arc's `time` to the station at (lat, lon), and that
     time and the path's velocity less what the velocity at the station would give."""
     part = replace(model.part(wave), statics=())
-    period, kind = float(part.checked_period(period)), part.kinds[part.kind_index(kind)]
+    period, kind = part.one_period(period), part.kinds[part.kind_index(kind)]
     lat, lon = checked_places(station[:1], station[1:], RowChecker("--station"))
     point, grid = points_at(lat, lon), Grid.over(part, step)
     local = local_fields(part, point, np.array([period]))[f"{kind}_velocity"][0]

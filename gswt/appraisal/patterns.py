@@ -32,7 +32,7 @@ def relative_map(
     points = points_at(lat[:, None], lon)
     if isinstance(pattern, Model):
         own = pattern.part(part.wave if part.wave in pattern.waves else None)
-        periods = np.array([own.band[0] if own.is_map else float(own.checked_period(period))])
+        periods = np.array([own.band[0] if own.is_map else own.one_period(period)])
         velocity = 1 / local_slowness(own, points.reshape(-1, 3), periods)[:, 0, 0]
         velocity = velocity.reshape(len(lat), -1)
         grid = GriddedMap("the test map", lat, lon, velocity)

@@ -9,7 +9,7 @@ import gswt
 from gswt.cli import display, options
 from gswt.cli.inputs import data_of, model_or_map
 from gswt.cli.options import Appraising, DataFiles, Json, ModelFile, Period, Place, Reading, Wave
-from gswt.errors import InputError
+from gswt.errors import InputError, no_effect
 from gswt.files import FIGURE_SUFFIXES, check_output
 
 GridOutput = Annotated[Path, options.output("OUT.nc, or .csv.")]
@@ -40,9 +40,23 @@ def appraise(
     With --at: the averaging kernel there. With --method: Backus-Gilbert or SOLA estimates.
     With --test: a recovery test on the data's own paths.
     """
+    from gswt.appraisal.appraisal import warn_of_idle_seed
+
     check_output(output, _GRID_SUFFIXES, [model_file, *files, test or model_file])
     if test and method != "model":
         raise InputError("--test repeats the model's own inversion, so it takes no --method.")
+    if not test:
+        no_effect("without --test", "size", "amplitude", "noise")
+    if test or not at:
+        no_effect("except on the kernel at a place, without --test", "term")
+    if test:
+        no_effect("on a recovery test", "tradeoff", "width", "samples")
+    elif at:
+        no_effect("on a kernel", "samples", "seed", "error_scale")
+    elif method == "model":
+        no_effect("without --method backus-gilbert or sola", "tradeoff")
+    else:
+        no_effect(f"with --method {method}, whose errors are exact", "samples", "seed")
     model = gswt.load(model_file)
     part = model.part(reading.wave)
     part.checked_period(reading.period)
@@ -51,18 +65,14 @@ def appraise(
     where: Any = {"step": step, "period": reading.period, "kind": reading.kind}
     averaging: Any = {"method": method, "tradeoff": tradeoff, "width": width}
     if test:
-        pattern: Any = test
-        if Path(test).is_file():
-            pattern = model_or_map(Path(test), None)
-        grid = appraisal.recover(
-            pattern, size=size, amplitude=amplitude, at=at, noise=noise, **where
-        )
+        grid = appraisal.recover(test, size=size, amplitude=amplitude, at=at, noise=noise, **where)
     elif method == "model" and width is not None:
         raise InputError("--width sizes SOLA's target. Give it with --method sola.")
     elif at:
         grid = appraisal.kernel(at, term=term, **averaging, **where)
     elif method == "model":
         grid = appraisal.fields(**where)
+        warn_of_idle_seed([appraisal.sampling_error])
     else:
         grid = appraisal.averages(**averaging, **where)
     gswt.save(grid, output)
@@ -82,13 +92,9 @@ def compare(
 ) -> None:
     """Correlate two maps, overall and by degree, and give the coherence of their anisotropy."""
     if plot:
-        check_output(plot, FIGURE_SUFFIXES, [first, second])
-    models = [model_or_map(file, None, period=period, kind=kind) for file in (first, second)]
-    stated = [m for m in models if m.parts[0].is_map and m.parts[0].band[0] != options.ANY_PERIOD]
-    if stated:
-        wave, period = wave or stated[0].waves[0], period or stated[0].band()[0]
-    area = gswt.read_region(region) if region and Path(region).is_file() else region
-    result = gswt.compare(*models, wave=wave, period=period, kind=kind, region=area, degree=degree)
+        check_output(plot, FIGURE_SUFFIXES, [first, second, region or first])
+    asked: Any = {"wave": wave, "period": period, "kind": kind, "region": region, "degree": degree}
+    result = gswt.compare(first, second, **asked)  # type: ignore[arg-type]
     if plot:
         from gswt.plotting.likeness import comparison_figure
         from gswt.plotting.style import save_figure
@@ -137,7 +143,9 @@ def report(
     """Write one HTML page with the settings, fit, maps, coverage, resolution and errors."""
     check_output(output, (".html", ".htm"), [model_file, *files])
     model = gswt.load(model_file)
-    periods = options.period_list(show) or (reading.period and [reading.period]) or None
+    periods = options.listed_periods(reading.period, show) or None
+    if any(len(part.kinds) > 1 for part in model.parts):
+        no_effect("on the report, which shows phase and group velocity", "kind")
     data = data_of(model, files, reading)
     gswt.report(model, data, output, periods=periods, step=step, **options.keywords(appraising))
     if json:

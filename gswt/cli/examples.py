@@ -10,8 +10,8 @@ from gswt.cli import display, options
 from gswt.cli.inputs import model_or_map
 from gswt.cli.inverting import print_solves
 from gswt.cli.options import Json
-from gswt.errors import InputError
-from gswt.files import check_output, make_folder
+from gswt.errors import InputError, no_effect
+from gswt.files import check_output, kinds, make_folder, outputs, would_replace
 
 Size = Annotated[str, Option(help="tiny, small, gdm52 (3.5 M data) or gdm52x10.")]
 Seed = Annotated[int, Option(help="The same seed gives the same data.")]
@@ -25,23 +25,28 @@ def synth(
     model: Annotated[
         Path | None, Option(help="Use this model or gridded map as the truth.")
     ] = None,
-    wave: Annotated[str | None, Option(help="Of a gridded map that does not say.")] = None,
-    period: Annotated[float | None, Option(help="Likewise.")] = None,
+    wave: Annotated[str | None, Option(help="Only R or L; or a gridded map's wave.")] = None,
+    period: Annotated[float | None, Option(help="Only this period; or a gridded map's.")] = None,
     map_geocentric: options.MapGeocentric = False,
     truth: Annotated[Path | None, Option(help="Write the true model to this .h5 file.")] = None,
     json: Json = False,
 ) -> None:
     """Make seeded measurements from a known model, on an Earth-like survey."""
     from gswt.formats.native import TABLE_SUFFIXES
+    from gswt.measurements.selection import select
+    from gswt.measurements.vocabulary import wave_letter
 
     inputs = [model] if model else []
-    check_output(output, TABLE_SUFFIXES, inputs)
+    check_output(output, TABLE_SUFFIXES, inputs, kinds.MEASUREMENTS)
     if truth:
-        check_output(truth, (), inputs)
+        check_output(truth, (), inputs, kinds.MODEL)
         if truth.resolve() == output.resolve():
             raise InputError(f"{truth} is named for both the data and the truth. Give two names.")
     given = model_or_map(model, {"wave": wave, "period": period}, map_geocentric) if model else None
+    if not model:
+        no_effect("without --model", "map_geocentric")
     data, true_model = gswt.synthesize(size, seed=seed, noise=noise, truth=given)
+    data = select(data, wave and wave_letter(wave), [] if period is None else [period], None)
     gswt.save(data, output)
     if truth:
         gswt.save(true_model, truth)
@@ -60,11 +65,35 @@ def fetch(
     """Download public measurements, and check them against their checksums."""
     from gswt.formats.downloads import DATA_SETS
 
+    note = Path(output or name, "CITATION.txt")
+    outputs().files.add(note)
+    if name in DATA_SETS and would_replace(note) and not _cites(note, DATA_SETS[name].citation):
+        raise InputError(
+            f"{note} exists and is not gswt's. Choose another folder, or give --force."
+        )
     files = gswt.fetch(name, output, url=url)
     citation = DATA_SETS[name].citation
     if json:
         return display.print_json({"files": files, "citation": citation})
     print(*files, f"\nPlease cite: {citation}", sep="\n")
+
+
+def _cites(note: Path, citation: str) -> bool:
+    return note.read_bytes().startswith(citation.encode()[:20])
+
+
+def _check_demo_folder(folder: Path) -> None:
+    """A user's own data.csv and model.h5 are of the right kinds, but have no truth by them."""
+    from gswt.plotting.gallery import FIGURES
+
+    own = {"data.csv": kinds.MEASUREMENTS, "truth.h5": kinds.MODEL, "model.h5": kinds.MODEL}
+    for name, kind in (own | dict.fromkeys(FIGURES, kinds.FIGURE)).items():
+        check_output(folder / name, (), (), kind)
+        if would_replace(folder / name) and not (folder / "truth.h5").exists():
+            raise InputError(
+                f"{folder / name} exists, and is not from an earlier demo. "
+                "Choose another folder, or give --force."
+            )
 
 
 def demo(
@@ -78,9 +107,10 @@ def demo(
     from gswt.synthetic.recovery import recovery
 
     folder = make_folder(output)
+    _check_demo_folder(folder)
     data, truth = gswt.synthesize(size, seed=seed)
-    gswt.save(data, folder / "data.csv")
     gswt.save(truth, folder / "truth.h5")
+    gswt.save(data, folder / "data.csv")
     data = gswt.read(folder / "data.csv")
     model = gswt.invert(data, basis=f"splines:{truth.parts[0].basis.size}")
     gswt.save(model, folder / "model.h5")

@@ -8,7 +8,7 @@ from gswt.cli import display, options
 from gswt.cli.inputs import with_files_read
 from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Dispersion, Fitting, Json, Machine, Reading, Resuming
-from gswt.files import check_output
+from gswt.files import check_output, kinds
 
 ModelOutput = Annotated[Path, options.output("The model file to write, MODEL.h5.")]
 
@@ -50,7 +50,8 @@ def _run(
     machine: Machine,
     json: bool,
 ) -> None:
-    check_output(output, (), [*files, *(settings.get(k, "") for k in ("reference", "region"))])
+    inputs = [*files, *(settings.get(name, "") for name in ("reference", "region"))]
+    check_output(output, (), inputs, kinds.MODEL)
     checkpoint = output.with_name(output.name + ".checkpoint")
     with running_on(machine) as leading:
         data = reading.read(files)

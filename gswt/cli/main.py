@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import warnings
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -15,6 +16,7 @@ from gswt.cli import (
     appraising,
     display,
     drawing,
+    evaluating,
     examples,
     inverting,
     measuring,
@@ -34,7 +36,7 @@ COMMANDS = {
     "map": inverting.map_command,
     "invert": inverting.invert,
     "sweep": sweeping.sweep,
-    "eval": querying.eval_command,
+    "eval": evaluating.eval_command,
     "predict": querying.predict,
     "curve": querying.curve,
     "info": querying.info,
@@ -88,8 +90,10 @@ class _Notes(logging.Handler):
         display.say(record.getMessage())
 
 
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    display.say(f"Warning: {message}")
+def _show_warning(shown: set[str], message: Any, *details: Any, **more: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        display.say(f"Warning: {message}")
 
 
 def run(arguments: list[str]) -> int:
@@ -100,8 +104,8 @@ def run(arguments: list[str]) -> int:
     display.stages.seconds.clear()
     try:
         with warnings.catch_warnings(), progress.listening(display.stages):
-            warnings.simplefilter("default", GswtWarning)
-            warnings.showwarning = _show_warning
+            warnings.simplefilter("always", GswtWarning)
+            warnings.showwarning = partial(_show_warning, set())
             make_app(*arguments[:1])(arguments, prog_name="gswt")
     except SystemExit as finished:
         return int(finished.code or 0)

@@ -11,8 +11,8 @@ import gswt
 from gswt.cli import display, options
 from gswt.cli.inputs import holds_model
 from gswt.cli.options import Json
-from gswt.errors import InputError
-from gswt.files import check_output, make_folder, replacing
+from gswt.errors import InputError, no_effect, was_given
+from gswt.files import check_output, kinds, make_folder, replacing
 from gswt.progress import tracked
 
 _MOST_SHOWN = 10
@@ -61,20 +61,26 @@ def measure(
     from gswt.formats.curves import read_curve
 
     rejected = options.rejected_name(output)
-    for file in (output, rejected):
-        check_output(file, (".csv", ".csv.gz"), [*files, reference])
+    inputs: Any = [*files, reference, *(measuring.stations or ()), *(measuring.events or ())]
+    for file, kind in ((output, kinds.MEASUREMENTS), (rejected, kinds.RESULTS)):
+        check_output(file, (".csv", ".csv.gz"), inputs, kind)
+    for folder in (figures, cleaned):
+        if folder and folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file. --figures and --cleaned name folders.")
+    if not figures:
+        no_effect("without --figures", "max_figures")
     guide: Any = None
     if reference.lower() != "prem":
         guide = gswt.load(reference) if holds_model(Path(reference)) else read_curve(reference)
+    arcs = options.numbers(orbits, "--orbits") or ()
+    asked: Any = options.keywords(measuring) | {
+        "periods": options.period_list(periods),
+        "orbits": [round(own, 9) if own % 1 else int(own) for own in arcs],
+    }
     found = gswt.measure(
         files,
         reference=guide,
-        periods=options.period_list(periods),
-        orbits=[
-            round(own, 9) if own % 1 else int(own)
-            for own in options.numbers(orbits, "--orbits") or ()
-        ],
-        **options.keywords(measuring),
+        **{name: value for name, value in asked.items() if was_given(name)},
     )
     for row in found.rejected[:_MOST_SHOWN].itertuples():
         display.say(f"{row.trace}: {row.reason}.")
@@ -134,5 +140,6 @@ def _write_sac(outcome: Any, path: Path) -> None:
     trace.b, trace.o = outcome.cut.span.start, 0.0
     trace.kstnm, trace.kevnm = record.station.split(".")[-1][:8], record.event[:16]
     trace.kcmpnm = "Z" if record.wave == "R" else "T"
+    check_output(path, [".sac"])
     with replacing(path) as draft:
         trace.write(str(draft))

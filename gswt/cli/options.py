@@ -1,16 +1,18 @@
 """Options that several commands share, declared once as groups."""
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import gswt
-from gswt.errors import InputError
+from gswt.errors import InputError, giving, no_effect
+from gswt.files import forcing, outputs
 
 DataFiles = Annotated[list[Path], Argument(metavar="DATA...", help="Files of measurements.")]
 ModelFile = Annotated[Path, Argument(metavar="MODEL.h5", help="A model file, or a gridded map.")]
@@ -33,7 +35,10 @@ Bandwidth = Annotated[float | None, Option(help="Of finite-frequency kernels, δ
 FresnelN = Annotated[float | None, Option(help="The boxcar holds detours under λ/N: 8/3.")]
 Step = Annotated[float | None, Option("--grid", metavar="DEG", help="The step. Default: to suit.")]
 Device = Annotated[str, Option(help="auto, cpu or gpu.")]
-ANY_PERIOD = 1e-9  # stands for that of a map which states none
+Force = Annotated[
+    bool, Option("--force", help="Replace an existing output even if it is of another kind.")
+]
+_WRITING = {"output", "plot", "statics"}  # a command with one of these options gets --force
 
 
 def output(help: str) -> Any:
@@ -72,10 +77,30 @@ class Reading:
         bool, _reading("Accept what looks like radians or frequency.", "--trust-units")
     ] = False
 
+    def __post_init__(self) -> None:
+        if self.kind is not None:
+            from gswt.measurements.vocabulary import kind_name
+
+            object.__setattr__(self, "kind", kind_name(self.kind) or self.kind)
+
+    def listed_periods(self) -> list[float]:
+        """Those of --period and --periods together."""
+        return listed_periods(self.period, self.periods)
+
     def read(self, files: list[Path]) -> "gswt.Measurements":
-        named = self.periods and self.periods.lower().endswith(".in")
+        named = self.periods and (self.periods.endswith(".in") or os.path.isfile(self.periods))
         periods = self.periods if named else period_list(self.periods)
-        return gswt.read(files, **asdict(self) | {"periods": periods or ()})
+        asked: Any = asdict(self) | {"periods": periods or ()}
+        return gswt.read(files, **asked)
+
+
+# Those that tell how to read a file, not which of its rows to take.
+FILE_OPTIONS = tuple(
+    field.name
+    for field in fields(Reading)
+    if field.name not in ("wave", "period", "periods", "kind", "overtone")
+)
+READING_OPTIONS = tuple(field.name for field in fields(Reading))
 
 
 @dataclass(frozen=True)
@@ -159,6 +184,10 @@ class Machine:
     processes: Annotated[int | None, _machine("How many. SLURM and MPI tell this.")] = None
     process_id: Annotated[int | None, _machine("Which one this is, from 0.")] = None
 
+    def __post_init__(self) -> None:
+        if self.processes == 1:
+            no_effect("in a single process", "coordinator")
+
 
 @dataclass(frozen=True)
 class Resuming:
@@ -201,6 +230,15 @@ class ErrorBars(Sampling):
         list[Path] | None, Option(help="For --errors: a file that the model was made from.")
     ] = None
 
+    def __post_init__(self) -> None:
+        if bool(self.errors) != bool(self.data) or self.errors not in (None, "noise", "posterior"):
+            raise InputError(
+                "Error bars take --errors noise or --errors posterior, and --data FILE for each "
+                "file that the model was made from."
+            )
+        if not self.errors:
+            no_effect("without --errors", "samples", "seed", "error_scale")
+
 
 def keywords(*groups: Any) -> dict[str, Any]:
     return {k: v for group in groups for k, v in asdict(group).items() if v is not None}
@@ -227,8 +265,16 @@ def period_list(text: str | None) -> list[float] | None:
     return [round(first + i * step, 9) for i in range(int((last - first) / step + 1e-6) + 1)]
 
 
+def listed_periods(period: float | None, periods: str | None) -> list[float]:
+    listed = period_list(periods) or []
+    return listed if period is None or period in listed else [period, *listed]
+
+
 def with_groups(command: Callable) -> Callable:
-    """Show typer each field of a dataclass parameter as an option of its own."""
+    """Show typer each field of a dataclass parameter as an option of its own.
+
+    Also add --force, and tell the library which options were given.
+    """
     parameters = inspect.signature(command).parameters.values()
     groups: dict[str, Any] = {
         p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
@@ -241,12 +287,28 @@ def with_groups(command: Callable) -> Callable:
             for f in fields(group)
         ]
 
+    if _WRITING & {p.name for p in parameters}:
+        flat.append(inspect.Parameter("force", keyword, default=False, annotation=Force))
+    flat.append(inspect.Parameter("context", keyword, annotation=Context))
+
     @wraps(command)
-    def run(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{f.name: given.pop(f.name) for f in fields(group)})
-        command(**given)
+    def run(context: Context, force: bool = False, **values: Any) -> None:
+        with giving(_given_flags(context)), forcing(force):
+            for name, group in groups.items():
+                values[name] = group(**{f.name: values.pop(f.name) for f in fields(group)})
+            command(**values)
+            if not outputs().files:
+                no_effect("where no file is written", "force")
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in flat}
     return run
+
+
+def _given_flags(context: Any) -> dict[str, str]:
+    return {
+        own.name: max(own.opts, key=len)
+        for own in context.command.params
+        if own.param_type_name == "option"
+        and context.get_parameter_source(own.name).name == "COMMANDLINE"
+    }

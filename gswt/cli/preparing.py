@@ -8,10 +8,10 @@ from typer import Option
 
 import gswt
 from gswt.cli import display, options
-from gswt.cli.inputs import model_or_map
+from gswt.cli.inputs import reference_for
 from gswt.cli.options import DataFiles, Json, MapGeocentric, Reading
 from gswt.errors import InputError
-from gswt.files import check_output
+from gswt.files import check_output, kinds
 
 TableOutput = Annotated[Path, options.output("The native table: .csv, .csv.gz or .h5.")]
 
@@ -29,7 +29,7 @@ def convert(
     from gswt.formats.native import TABLE_SUFFIXES
     from gswt.measurements.weights import checked_floor, errors
 
-    check_output(output, TABLE_SUFFIXES, files)
+    check_output(output, TABLE_SUFFIXES, files, kinds.MEASUREMENTS)
     data = reading.read(files)
     if checked_floor(sigma_floor):
         data = replace(data, sigma=errors(data, sigma_floor))
@@ -75,14 +75,14 @@ def clean(
 
     rejected = rejected or options.rejected_name(output)
     inputs = [*files, *filter(None, [reference])]
-    check_output(output, TABLE_SUFFIXES, inputs)
+    check_output(output, TABLE_SUFFIXES, inputs, kinds.MEASUREMENTS)
     check_output(rejected, [".csv"], inputs)
     if rejected.resolve() == output.resolve():
         raise InputError(
             f"{output} is named for both the kept and the rejected rows. Give two names."
         )
     data = reading.read(files)
-    model = model_or_map(reference, data, map_geocentric) if reference else None
+    model = reference_for(data, reference, map_geocentric)
     result = gswt.clean(data, reference=model, **options.keywords(limits))
     gswt.save(result.kept, output)
     write_csv(result.rejected, rejected)

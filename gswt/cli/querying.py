@@ -1,5 +1,6 @@
-"""gswt eval, predict, curve and info."""
+"""gswt predict, curve, info and spectrum."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,63 +8,12 @@ from typer import Argument, Option
 
 import gswt
 from gswt.cli import display, options
-from gswt.cli.inputs import appraisals, holds_model, model_or_map
+from gswt.cli.inputs import appraisals, chosen_parts, holds_model, model_or_map
 from gswt.cli.inverting import print_solves
 from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Json, ModelFile, Orbit, Period, Place, Reading, Route, Wave
-from gswt.errors import InputError
-from gswt.files import check_output, is_hdf5
-
-
-def eval_command(
-    model_file: ModelFile,
-    output: Annotated[Path, options.output("OUT.csv, .nc, .pix or .xyz.")],
-    reading: Reading,
-    bars: options.ErrorBars,
-    points: Annotated[Path | None, Option(help="A table with columns lat and lon.")] = None,
-    grid: Annotated[float | None, Option(metavar="DEG", help="The step of a grid.")] = None,
-    field: Annotated[str | None, Option(help="The one value for .xyz and .pix.")] = None,
-    json: Json = False,
-) -> None:
-    """Evaluate velocity and anisotropy, of --wave at --period, at points or on a grid."""
-    from gswt.formats.csv_tables import read_points
-    from gswt.formats.grids import GRID_SUFFIXES, POINT_SUFFIXES
-
-    if (points is None) == (grid is None):
-        raise InputError("Give either --points FILE.csv or --grid DEG.")
-    if points and output.suffix.lower() in set(GRID_SUFFIXES) - set(POINT_SUFFIXES):
-        raise InputError(f"{output}: that format holds a grid. Give --grid, or write .csv or .xyz.")
-    check_output(output, GRID_SUFFIXES, [model_file, points or model_file, *(bars.data or ())])
-    wave, period = reading.wave, reading.period
-    model = model_or_map(model_file, {"wave": wave, "period": period})
-    result: Any
-    if points:
-        result = gswt.evaluate(model, *read_points(points), wave=wave, period=period)
-        result = result.drop(columns="period")
-    else:
-        result = gswt.evaluate_grid(model, grid or 0, wave=wave, period=period)
-    for appraisal in appraisals(model, bars, reading, [model.part(wave).wave]):
-        result = _with_errors(result, appraisal, bars.errors or "", period)
-    gswt.save(result, output, field=field)
-    fields = [name for name in result if name not in ("lat", "lon")]
-    count = result[fields[0]].size
-    if json:
-        return display.print_json({"output": output, "n": count, "fields": fields})
-    print(f"Wrote {output}: {count:,} points.")
-
-
-def _with_errors(result: Any, appraisal: Any, meaning: str, period: float | None) -> Any:
-    gridded = hasattr(result, "coords")
-    lat, lon = (result[name].to_numpy() for name in ("lat", "lon"))
-    table = appraisal.errors(lat[:, None] if gridded else lat, lon, meaning, period=period)
-    for name in [name for name in result if name not in ("lat", "lon")]:
-        error = table[f"{name}_{meaning}"].to_numpy()
-        if gridded:
-            about = result[name].attrs
-            about = about | {"long_name": f"{about['long_name']}: standard deviation, {meaning}"}
-            error = result[name].dims, error.reshape(len(lat), -1), about
-        result[f"{name}_{meaning}"] = error
-    return result
+from gswt.errors import InputError, no_effect
+from gswt.files import check_output, is_hdf5, kinds
 
 
 def predict(
@@ -97,9 +47,8 @@ def predict(
             **options.keywords(physics),
         )
         more = {"predicted_time": result.time, "residual": result.residual}
-        for wave, own in zip(
-            data.waves, appraisals(model, bars, reading, data.waves), strict=False
-        ):
+        found = appraisals(model, bars, reading, data.waves)
+        for wave, own in zip(data.waves, found, strict=False):
             column = more.setdefault(f"predicted_time_{bars.errors}", 0 * result.time)
             column[data.rows_of_wave(wave)] = own.time_errors(data.of_wave(wave), bars.errors)
     if not leading:
@@ -167,8 +116,9 @@ def curve(
         raise InputError("Give one of --at LAT LON, --path LAT LON LAT LON and --average.")
     if output:
         check_output(output, [".csv"], [model_file])
-    listed = [period] * (period is not None) + (options.period_list(periods) or [])
-    table = _stacked(curves(gswt.load(model_file), wave, at, path, orbit, listed or None))  # type: ignore[arg-type]
+    listed = options.listed_periods(period, periods)
+    model = model_or_map(model_file, {"wave": wave, "period": next(iter(listed), None)})
+    table = _stacked(curves(model, wave, at, path, orbit, listed or None))
     if output:
         gswt.save(table, output)
     if json:
@@ -187,11 +137,15 @@ def info(
 ) -> None:
     """Describe a model, with its global average against PREM, or a set of measurements."""
     if len(files) == 1 and (holds_model(files[0]) or _misnamed_model(files[0])):
-        model = gswt.load(files[0])
+        no_effect("on a model", *options.FILE_OPTIONS)
+        model = _narrowed(gswt.load(files[0]), reading)
+        periods = reading.listed_periods()
+        for part in model.parts if periods else ():
+            part.checked_period(periods)
         if statics:
             check_output(statics, [".csv"], files)
             gswt.save(model.statics, statics)
-        return _model_info(model, json)
+        return _model_info(model, periods, json)
     if statics:
         raise InputError("--statics writes those of a model. Name one model file.")
     from gswt.measurements.selection import census
@@ -204,17 +158,25 @@ def info(
 
 
 def _misnamed_model(file: Path) -> bool:
-    return file.suffix == ".h5" and not is_hdf5(file)
+    return file.suffix == ".h5" and not file.is_dir() and not is_hdf5(file)
 
 
-def _model_info(model: "gswt.Model", json: bool) -> None:
+def _narrowed(model: "gswt.Model", reading: Reading) -> "gswt.Model":
+    parts = chosen_parts(model, reading)
+    if any(len(part.kinds) > 1 for part in parts):
+        no_effect("on the description of a model, which gives both kinds", "kind")
+    fits = (fit for fit in model.fits if fit.wave in [part.wave for part in parts])
+    return replace(model, parts=tuple(parts), fits=tuple(fits))
+
+
+def _model_info(model: "gswt.Model", asked: list[float], json: bool) -> None:
     from gswt.measurements.table import WAVE_NAMES
     from gswt.model.summary import describe
 
     about = describe(model)
     averages = {}
     for wave in model.waves:
-        periods = sorted({fit.period for fit in model.fits if fit.wave == wave}) or None
+        periods = asked or sorted({fit.period for fit in model.fits if fit.wave == wave}) or None
         averages[wave] = gswt.global_average(model, wave=wave, periods=periods)
     if json:
         return display.print_json(about | {"average": _stacked(averages)})
@@ -251,7 +213,7 @@ def spectrum(
 ) -> None:
     """Expand a velocity map in spherical harmonics, and give its power spectrum."""
     if output:
-        check_output(output, (), [model_file])
+        check_output(output, (), [model_file], kinds.HARMONICS)
     about: Any = {"wave": wave, "period": period, "kind": kind}
     expansion = gswt.expand(model_or_map(model_file, about), degree, window=window, **about)
     if output:

@@ -8,8 +8,8 @@ from typer import Argument, Option
 import gswt
 from gswt.cli import display, options
 from gswt.cli.options import Device, Json, ModelFile, Reading
-from gswt.errors import InputError
-from gswt.files import FIGURE_SUFFIXES, check_output
+from gswt.errors import InputError, no_effect
+from gswt.files import FIGURE_SUFFIXES, check_output, kinds
 
 
 def crust(
@@ -31,7 +31,15 @@ def crust(
     from gswt.formats.native import TABLE_SUFFIXES
 
     suffixes = TABLE_SUFFIXES if files else (".nc", ".csv") if folder else FIGURE_SUFFIXES
-    check_output(output, suffixes, [*(files or ()), *filter(None, [types])])
+    inputs = [*(files or ()), *filter(None, [types])]
+    check_output(output, suffixes, inputs, kinds.MEASUREMENTS if files else None)
+    if folder is None:
+        no_effect("on the comparison of methods", "method", *options.READING_OPTIONS)
+    elif not files:
+        no_effect("where no measurements are read", *options.FILE_OPTIONS)
+        if reading.kind not in (None, "phase", "group"):
+            raise InputError(f"--kind {reading.kind}: give phase or group.")
+        no_effect("on the maps, which hold phase and group velocity", "kind")
     how: Any = {"method": method, "types": read_crustal_types(types) if types else None}
     with runtime.using(device):
         if folder is None:
@@ -40,7 +48,7 @@ def crust(
         if files:
             data = reading.read(files)
             return _write_corrected(data, gswt.remove_crust(data, model, **how), output, json)
-        periods = options.period_list(reading.periods) or (reading.period and [reading.period])
+        periods = reading.listed_periods()
         if not periods or not reading.wave:
             raise InputError("Give --wave and --periods for maps, or name measurements to correct.")
         grid = gswt.crustal_maps(
@@ -99,7 +107,7 @@ def depth(
     """Invert a dispersion model for sediments, crust, Moho, and vsv and vsh to 400 km."""
     from gswt import runtime
 
-    check_output(output, [".nc"], [model_file])
+    check_output(output, [".nc"], [model_file, start or model_file])
     if crust and start:
         raise InputError("Give --crust or --start, not both.")
     model = gswt.load(model_file)

@@ -1,5 +1,6 @@
 """gswt sweep."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ from gswt.cli.inputs import with_files_read
 from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Json, Machine, Modelling, Reading
 from gswt.errors import InputError
-from gswt.files import check_output
+from gswt.files import check_output, kinds
 
 _LIST = "A,B,...|LOW:HIGH:N"
 
@@ -47,7 +48,12 @@ def sweep(
     from gswt.inverse.sweeping import TABLE_4_TERMS
 
     if output:
-        check_output(output, [".csv"], files)
+        inputs = [*files, modelling.reference or "", modelling.region or ""]
+        check_output(output, [".csv"], inputs)
+        check_output(output.with_suffix(".png"), [".png"], inputs)
+        for file in output.parent.iterdir() if keep else ():
+            if re.fullmatch(rf"{re.escape(output.stem)}-\d+\.h5", file.name):
+                check_output(file, (), inputs, kinds.MODEL)
     elif keep:
         raise InputError("--keep writes models beside the table. Give -o OUT.csv.")
     if compare_terms and modelling.anisotropy:

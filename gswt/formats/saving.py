@@ -1,12 +1,14 @@
 """One function that writes whatever gswt makes."""
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gswt.errors import InputError
-from gswt.files import FilePath, check_output, replacing
+from gswt.errors import InputError, no_effect, warn
+from gswt.files import FilePath, check_output, forcing, kinds, replacing
 from gswt.formats import grids, native
 from gswt.formats.model_file import write_model
 from gswt.measurements.table import Measurements
@@ -14,31 +16,55 @@ from gswt.model.model import Model
 from gswt.model.spectrum import Expansion
 
 
-def save(thing: Any, path: FilePath, *, field: str | None = None) -> None:
+def save(thing: Any, path: FilePath, *, field: str | None = None, force: bool = False) -> None:
     """Write `thing` in the format that `path` names; a failure leaves an existing file as it was.
 
     A model goes to .h5; measurements to .csv, .csv.gz or .h5; a grid to .nc, .csv, .xyz or .pix;
     a table to .csv or .xyz; an expansion to pyshtools' text format.
     `field` chooses the one value of .xyz and .pix.
+    An existing file of another kind is replaced only with `force`.
     """
+    suffix = Path(path).suffix.lower()
+    has_fields = isinstance(thing, pd.DataFrame) or hasattr(thing, "data_vars")
+    if suffix not in (".xyz", ".pix") or not has_fields:
+        no_effect("except in .xyz and .pix, which hold one value", "field")
+    elif levels := [n for n in ("period", "depth") if n in thing and len(np.unique(thing[n])) > 1]:
+        warn(f"{path} has no column for the {levels[0]}, so its rows mix several. Write .csv.")
+    with forcing(force):
+        _write(thing, path, field)
+
+
+def _write(thing: Any, path: FilePath, field: str | None) -> None:
     if isinstance(thing, Model):
+        check_output(path, (), kind=kinds.MODEL)
         write_model(thing, path)
     elif isinstance(thing, Measurements):
-        check_output(path, native.TABLE_SUFFIXES)
+        check_output(path, native.TABLE_SUFFIXES, kind=kinds.MEASUREMENTS)
         native.write_table(thing, path)
     elif isinstance(thing, pd.DataFrame):
-        check_output(path, grids.POINT_SUFFIXES if "lat" in thing else [".csv"])
+        _check_table(thing, path, grids.POINT_SUFFIXES if "lat" in thing else [".csv"])
         grids.write_points(thing, path, field)
     elif isinstance(thing, Expansion):
+        check_output(path, (), kind=kinds.HARMONICS)
         degree, order = np.tril_indices(thing.coefficients.shape[1])
         rows = np.column_stack([degree, order, *thing.coefficients[:, degree, order]])
         with replacing(path) as draft:
             np.savetxt(draft, rows, fmt="%d, %d, %.16e, %.16e")
     elif hasattr(thing, "to_netcdf"):
-        check_output(path, grids.GRID_SUFFIXES)
+        corner = thing.isel(dict.fromkeys(thing.dims, slice(1)))
+        _check_table(corner.to_dataframe().reset_index(), path, grids.GRID_SUFFIXES)
         grids.write_grid(thing, path, field)
     else:
         raise InputError(
             f"gswt.save cannot write a {type(thing).__name__}. "
             "Give a model, measurements, a grid or a table, and then the file's name."
         )
+
+
+def _check_table(table: pd.DataFrame, path: FilePath, suffixes: Iterable[str]) -> None:
+    """A table may have any headings, and may always replace one with the same."""
+    headings = table[:0].to_csv(index=False).encode()
+    is_csv = Path(path).suffix.lower() == ".csv"
+    measured = is_csv and kinds.kind_of_start(headings) == kinds.MEASUREMENTS
+    with forcing(is_csv and Path(path).is_file() and kinds.head(Path(path)).startswith(headings)):
+        check_output(path, suffixes, kind=kinds.MEASUREMENTS if measured else None)

@@ -9,6 +9,7 @@ from gswt import runtime
 from gswt.bases.names import make_basis
 from gswt.bases.regions import Box
 from gswt.earth.figure import RADIUS_KM
+from gswt.errors import warn
 from gswt.forward.blocks import forward_for
 from gswt.forward.sampler import path_integrals
 from gswt.measurements.table import Measurements, distinct_rows
@@ -24,6 +25,10 @@ def background_times(part: WaveModel, data: Measurements) -> np.ndarray:
     slowness = part.response(data.channels)[0]
     if (grid := part.reference_map) is None:
         return data.length_km * slowness[data.channel]
+    if grid.fabric is not None:
+        warn(
+            f"{grid.name} holds 2ζ anisotropy, which is not used: times are of its isotropic part."
+        )
     with stage("Crossing the reference map"):
         step = np.radians(min(grid.step, 2) / _SAMPLES_PER_CELL)
         times = RADIUS_KM * path_integrals(data.paths, grid.slowness_along, step)[data.path]

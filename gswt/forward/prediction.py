@@ -1,7 +1,6 @@
 """Travel times through a model, and how well they fit."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from gswt.measurements.weights import Weights, checked_floor, row_weights
 from gswt.model.evaluation import checked_places
 from gswt.model.model import Fit, Model, WaveModel
 from gswt.model.summary import curve_periods
+from gswt.model.theory import warn_of_idle_kernel_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +50,12 @@ def predict(
     sigma_floor = checked_floor(sigma_floor)
     for wave in data.waves:  # refuse before any long work
         model.part(wave).response(tuple(c for c in data.channels if c.wave == wave))
+    theories = {w: model.part(w).theory.changed(theory, bandwidth, fresnel_n) for w in data.waves}
+    warn_of_idle_kernel_options(theories.values())
     time = np.empty(len(data))
     fits: list[Fit] = []
     for wave in data.waves:
-        part, own = model.part(wave), data.of_wave(wave)
-        asked: Any = {"name": theory, "bandwidth": bandwidth, "fresnel_n": fresnel_n}
-        asked = {name: value for name, value in asked.items() if value is not None}
-        part = replace(part, theory=replace(part.theory, **asked))
+        part, own = replace(model.part(wave), theory=theories[wave]), data.of_wave(wave)
         weights = row_weights(own, sigma_floor, path_weights)
         with runtime.using(device):
             background = background_times(part, own)

@@ -11,8 +11,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from gswt.errors import InputError, warn
-from gswt.files import FilePath, replacing
+from gswt.errors import InputError, no_effect, warn
+from gswt.files import FilePath, replacing, would_replace
 from gswt.measurements.table import Measurements
 from gswt.model.model import WaveModel
 from gswt.progress import log
@@ -45,7 +45,15 @@ class Checkpoint:
         if not self.path:
             if resume:
                 raise InputError("There is nothing to resume from. Name the checkpoint's file.")
+            no_effect("without a checkpoint file", "checkpoint_every")
             return
+        if (
+            not resume
+            and self.path.suffix != ".checkpoint"
+            and would_replace(self.path)
+            and not zipfile.is_zipfile(self.path)
+        ):
+            raise InputError(f"{self.path} exists and is no checkpoint. Choose another name.")
         digest = hashlib.sha256(repr([tuple(c[:3]) for c in data.channels]).encode())
         for column in (data.time, data.sigma, *data.paths.columns()):
             digest.update(np.ascontiguousarray(column, "<f4").data)

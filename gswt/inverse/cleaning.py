@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from gswt.earth.figure import RADIUS_KM
-from gswt.errors import InputError, warn
+from gswt.errors import InputError, giving, keywords_of, no_effect, warn
 from gswt.forward.prediction import predict
-from gswt.inverse.inversion import invert, invert_map
+from gswt.inverse.idle import Case, warn_of_idle_modelling, warn_of_idle_solving
+from gswt.inverse.inversion import CHECKPOINTING, invert, invert_map
+from gswt.inverse.settings import Settings
 from gswt.measurements import similar_paths
 from gswt.measurements.table import Measurements, distinct_rows, require_rows
 from gswt.model.model import Model
+from gswt.model.theory import warn_of_idle_kernel_options
 
 _WINDOW_ROWS = 500
 _FEWEST_ROWS = 10
 _OVERDAMPING = 3.0
+_PREDICTING = ("theory", "bandwidth", "fresnel_n", "device")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,7 @@ def clean(
     merge: replace each summary ray by one row. set_errors: give the rows the estimated errors.
     """
     require_rows(data)
+    _check_fit(data, reference, settings)
     if not (
         threshold > 1 and 0 <= min_distance < max_distance and min_wavelengths >= 0 <= antipode
     ):
@@ -92,8 +97,10 @@ def clean(
     residual = np.full(len(data), np.nan)
     for rows in _branches(data, ledger.alive):
         own = data[rows]
-        model = reference or _overdamped(own, settings)
-        residual[rows] = predict(model, own, path_weights=False, sigma_floor=1).residual
+        with giving({}, instead=True):  # each wave alone cannot tell which settings are idle
+            model = reference or _overdamped(own, settings)
+            how = {name: settings.get(name) for name in _PREDICTING}
+            residual[rows] = predict(model, own, path_weights=False, sigma_floor=1, **how).residual
     centred, spread = _against_distance(data, residual, ledger.alive, threshold)
     skips = _cycle_skips(data, centred, spread, period, threshold)
     reasons = np.where(skips, np.char.mod("likely cycle skip (%+d)", skips), "residual")
@@ -120,6 +127,24 @@ def clean(
     gone = ~ledger.alive
     rejected = data.to_table()[gone].assign(residual=residual[gone], reason=ledger.reason[gone])
     return Cleaning(result[ledger.alive], rejected, pd.DataFrame(ledger.counts), errors)
+
+
+def _check_fit(data: Measurements, reference: Model | None, keywords: dict[str, Any]) -> None:
+    own = [*keywords_of(clean), *CHECKPOINTING]
+    settings = Settings.of("clean", keywords, own)
+    if reference:
+        idle = (name for name in keywords if name not in _PREDICTING)
+        no_effect("with a reference, which takes the place of the fit", *idle)
+        theory = keywords.get("theory")
+        return warn_of_idle_kernel_options(part.theory.changed(theory) for part in reference.parts)
+    cases = []
+    for wave in data.waves:
+        is_map = sum(channel.wave == wave for channel in data.channels) == 1
+        cases.append(Case(wave, settings.orders_for(wave, is_map), is_map))
+    warn_of_idle_modelling(settings, cases)
+    warn_of_idle_solving(settings, cases)
+    if not keywords.get("checkpoint"):
+        no_effect("without a checkpoint file", "checkpoint_every")
 
 
 def _branches(data: Measurements, alive: np.ndarray) -> list[np.ndarray]:

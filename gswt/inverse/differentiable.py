@@ -1,6 +1,6 @@
 """The forward operator and the solve as pure JAX functions, for gradient-based work."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
@@ -14,14 +14,16 @@ from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
 from gswt import runtime
+from gswt.bases.names import make_basis
 from gswt.earth.figure import RADIUS_KM, points_at
-from gswt.errors import InputError, SolveError
+from gswt.errors import InputError, SolveError, giving, no_effect, spelt_as_keywords
 from gswt.forward import programs
 from gswt.forward.background import background_times, static_times
 from gswt.forward.blocks import Forward, forward_for
 from gswt.forward.integrals import in_precision
 from gswt.forward.prediction import measure_fits
 from gswt.inverse import implicit
+from gswt.inverse.idle import Case, warn_of_idle_modelling
 from gswt.inverse.layout import laid_out
 from gswt.inverse.penalty import frequency_coupling, unit_slowness
 from gswt.inverse.settings import Settings
@@ -37,7 +39,11 @@ from gswt_kernels.tiles import Tiles, einsum
 
 Place = tuple[Any, Any]
 _PATHS_AT_ONCE = 256
-_INHERITED = ("sigma_floor", "path_weights", "smoothing", "norm_damping", "coverage_decay")
+_INHERITED = (
+    *("sigma_floor", "path_weights", "smoothing", "norm_damping", "coverage_decay"),
+    *("anisotropy_damping", "group_damping"),
+)
+_TOLERANCE = 1e-9  # gradients need a closer solve than maps do
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,20 +103,34 @@ class Differentiable:
             )
         return times
 
-    def penalty(self, x: Array, anisotropy_damping: Any = 4.0, group_damping: Any = 0.25) -> Array:
+    def penalty(self, x: Array, anisotropy_damping: Any = None, group_damping: Any = None) -> Array:
         """What `gswt.invert` multiplies by the damping: the squared roughness."""
-        return jnp.sum(x * self._system.penalty_times(x, anisotropy_damping, group_damping))
+        factors = self._factors(anisotropy_damping, group_damping)
+        return jnp.sum(x * self._system.penalty_times(x, *factors))
+
+    def _factors(self, anisotropy: Any, group: Any) -> tuple[Any, Any]:
+        part, settings = self._origin.part, self._origin.settings
+        with giving(spelt_as_keywords({"anisotropy_damping": anisotropy, "group_damping": group})):
+            if not part.basis.orders:
+                no_effect("without azimuthal anisotropy", "anisotropy_damping")
+            if part.is_map:
+                no_effect("on the map of one period", "group_damping")
+        return (
+            settings.first_anisotropy_factor if anisotropy is None else anisotropy,
+            settings.group_damping if group is None else group,
+        )
 
     def solve(
         self,
-        damping: Any,
+        damping: Any = None,
         time: Any = None,
         weight: Any = None,
-        anisotropy_damping: Any = 4.0,
-        group_damping: Any = 0.25,
+        anisotropy_damping: Any = None,
+        group_damping: Any = None,
     ) -> Array:
         """The x that minimises Σ weight (time - times(x))² + damping penalty(x).
 
+        The dampings default to those given to `gswt.differentiable`, or else to its model's.
         Differentiable in every argument, by solving the adjoint system. It needs JAX's 64-bit
         types. A solve that does not converge raises SolveError, or under jit gives NaN.
         """
@@ -122,8 +142,10 @@ class Differentiable:
         time = self.observed if time is None else time
         delay = time - self._background
         weight = jnp.broadcast_to(self.weight if weight is None else weight, delay.shape)
-        dampings = damping, anisotropy_damping, group_damping
-        limits = min(settings.tolerance, 1e-9), settings.max_iterations
+        if damping is None and (damping := settings.damping_for(self._origin.part.wave)) is None:
+            raise InputError("solve needs a damping. Give a number here or to gswt.differentiable.")
+        dampings = damping, *self._factors(anisotropy_damping, group_damping)
+        limits = settings.tolerance, settings.max_iterations
         x = implicit.solve(system, delay, weight, *dampings, *limits)
         if not isinstance(x, jax.core.Tracer) and not jnp.isfinite(x).all():
             raise SolveError("The solve did not converge. Raise damping or max_iterations.")
@@ -132,7 +154,7 @@ class Differentiable:
     def sampler(self, lat: ArrayLike, lon: ArrayLike, period: float | None = None) -> Callable:
         """A function from x to δp/p0 at those places, as [place, term]: isotropic, cos, sin..."""
         part = self._origin.part
-        period = float(part.checked_period(period))
+        period = part.one_period(period)
         points = points_at(*(np.ravel(c) for c in np.broadcast_arrays(lat, lon)))
         response = part.frequencies.values(period) * unit_slowness(part)
         response = response / part.reference.slowness(period)
@@ -145,7 +167,7 @@ class Differentiable:
         fits = measure_fits(
             data, np.asarray(self.times(x), float), self._origin.background, self._origin.weights
         )
-        weighting = {k: getattr(self._origin.settings, k) for k in _INHERITED}
+        weighting = {k: v for k, v in self._origin.settings.recorded().items() if k in _INHERITED}
         return Model((part,), tuple(fits), weighting, data.sources)
 
 
@@ -165,7 +187,8 @@ def differentiable(
 ) -> Differentiable:
     """The forward operator and the solve for `data` of one wave, usable under JAX transforms.
 
-    With `model`, its basis, reference and values are used. Keywords are those of `invert`.
+    Keywords are those of `invert`; the tolerance is 1e-9 by default. With `model`, its basis,
+    reference and values are used, and its theory, weights and dampings unless others are given.
     """
     data = one_branch(data)
     if len(data.waves) > 1:
@@ -174,13 +197,22 @@ def differentiable(
         raise InputError("gswt.differentiable works in a single process. Start only one.")
     wave = data.waves[0]
     inherited = {k: v for k, v in (model.settings if model else {}).items() if k in _INHERITED}
-    chosen = Settings(**inherited | settings)
+    if model and wave in model.damping:
+        inherited["damping"] = model.damping[wave]
+    settings = {name: value for name, value in settings.items() if value is not None}
+    chosen = Settings.of("differentiable", {"tolerance": _TOLERANCE} | inherited | settings)
     chosen.refuse("gswt.differentiable", "robust", "statics", "solver", "window", "check")
     if model:
         part = model.part(wave)
+        theory = part.theory.changed(*map(settings.get, ("theory", "bandwidth", "fresnel_n")))
+        part, chosen = replace(part, theory=theory), replace(chosen, theory=theory.name)
+        _require_agreement(part, data, chosen, settings)
     else:
         orders = chosen.orders_for(wave, len(data.channels) == 1)
         part = starting_model(data, laid_out(data, chosen), orders)
+    warn_of_idle_modelling(chosen, [Case.of(part)])
+    idle = ["overdamping"] + ["damping"] * (chosen.damping_for(wave) is None)
+    no_effect("here, where no damping is chosen. Give solve a number", *idle)
     reference, response = part.response(data.channels)
     weights = row_weights(data, chosen.sigma_floor, chosen.path_weights)
     with runtime.using(chosen.device, chosen.memory):
@@ -215,6 +247,38 @@ def differentiable(
         _origin=_Origin(part, data, weights, chosen, background),
     )
     return jax.device_put(problem, device)
+
+
+def _require_agreement(
+    part: WaveModel, data: Measurements, chosen: Settings, given: Collection[str]
+) -> None:
+    """The model fixes the parametrisation, so keywords about it may only repeat what it has."""
+    differing = []
+    if "anisotropy" in given and chosen.orders_for(part.wave, part.is_map) != part.basis.orders:
+        differing.append("anisotropy")
+    if "basis" in given and not _same_basis(part, data, chosen):
+        differing.append("basis")
+    if "region" in given and chosen.region != "auto":
+        differing += ["region"] * ((chosen.region != "global") != part.basis.is_regional)
+    if "reference" in given:
+        own, other = part.reference_map, chosen.reference.parts[0].reference_map
+        same = own and other and np.array_equal(own.velocity, other.velocity, equal_nan=True)
+        differing += ["reference"] * (not same)
+    if "frequency_functions" in given and chosen.frequency_functions < part.frequencies.size:
+        differing.append("frequency_functions")
+    if differing:
+        raise InputError(
+            f"{differing[0]}= differs from the model's. Leave out the keyword, or the model."
+        )
+    fixed = "anisotropy", "basis", "region", "reference", "frequency_functions"
+    no_effect("beside a model, which has its own", *fixed)
+
+
+def _same_basis(part: WaveModel, data: Measurements, chosen: Settings) -> bool:
+    layout = laid_out(data, chosen)
+    other = make_basis(layout.basis or "", part.basis.orders, layout.region)
+    # A region's knots depend on the data, which need not be those that made the model.
+    return type(other) is type(part.basis) and bool(np.isclose(other.spacing, part.basis.spacing))
 
 
 def _stacked(forward: Forward, data: Measurements) -> tuple[tuple[Tiles, ...], np.ndarray, tuple]:

@@ -5,6 +5,7 @@ from typing import Any
 from gswt import runtime
 from gswt.errors import InputError
 from gswt.inverse.checkpoint import Checkpoint
+from gswt.inverse.idle import Case, warn_of_idle_modelling, warn_of_idle_solving
 from gswt.inverse.job import assembled, checked_start, prepare
 from gswt.inverse.layout import laid_out
 from gswt.inverse.settings import Settings
@@ -13,6 +14,8 @@ from gswt.measurements.selection import one_branch, summary
 from gswt.measurements.table import Measurements
 from gswt.measurements.weights import warn_of_tiny_errors
 from gswt.model.model import Model
+
+CHECKPOINTING = ("checkpoint", "checkpoint_every", "resume")
 
 
 def invert(data: Measurements, **settings: Any) -> Model:
@@ -30,9 +33,10 @@ def invert(data: Measurements, **settings: Any) -> Model:
     norm_damping, coverage_decay: a factor, or one for each term, on a norm that acts where
         paths are few; and the λ of its weight exp(-λ ρ) (0.15).
     basis: "splines" or "nodes", alone or as "splines:1442", "nodes:2deg", "splines:5km"; or
-        "harmonics:20". The default is 1442 splines, or for regional data a spacing that suits them.
-    region: "auto", "global", (west, east, south, north), or from `gswt.read_region`.
-    reference: for a map, a gridded reference from `gswt.read_map`.
+        "harmonics:20". A number is that many splines. The default is 1442 splines, or for regional
+        data a spacing that suits them.
+    region: "auto", "global", (west, east, south, north), or a GeoJSON or contour file.
+    reference: for a map, a gridded reference: a file, or from `gswt.read_map`.
     theory, bandwidth, fresnel_n: "ray", "f1" to "f7" or "f1-boxcar"; the kernels' δν/ν (0.25);
         and the boxcar's N (8/3).
     robust: a Huber fit (False).
@@ -73,15 +77,18 @@ def require_one_channel(data: Measurements) -> None:
 
 
 def _invert(data: Measurements, keywords: dict[str, Any], is_map: bool) -> Model:
-    resume = keywords.pop("resume", False)
-    checkpoint = Checkpoint(keywords.pop("checkpoint", None), keywords.pop("checkpoint_every", 30))
-    settings = laid_out(data, Settings(**keywords))
+    settings = Settings.of("invert_map" if is_map else "invert", keywords, CHECKPOINTING)
+    settings, resume = laid_out(data, settings), keywords.get("resume", False)
+    checkpoint = Checkpoint(keywords.get("checkpoint"), keywords.get("checkpoint_every", 30))
     with runtime.using(settings.device, settings.memory):
         waves = data.by_wave()
         # Refuse before any long work.
         starts = [
             checked_start(d, settings, settings.orders_for(w, is_map)) for w, d in waves.items()
         ]
+        cases = [Case.of(start) for start in starts]
+        warn_of_idle_modelling(settings, cases)
+        warn_of_idle_solving(settings, cases)
         checkpoint.begin(data, settings.recorded(), resume, starts)
         if not settings.robust:
             warn_of_tiny_errors(data, settings.sigma_floor)

@@ -159,7 +159,7 @@ class Systems:
         # Iterating in float32 is safe: a solve ends only when the float64 gradient says so.
         work = len(problem.length) * terms * np.sqrt(columns) * len(dampings) * functions
         working = np.float32 if work > _WORTH_FLOAT32 else np.float64
-        self._blocks = []
+        self._blocks: list[Any] = []
         for block in problem.forward.blocks:
             mix, response = block.mixing(problem.response)
             shared = {

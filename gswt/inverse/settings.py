@@ -2,14 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from gswt.bases.frequency import DEFAULT_FUNCTIONS
-from gswt.errors import InputError
+from gswt.errors import InputError, require_known
 from gswt.measurements.table import WAVE_NAMES
 from gswt.measurements.vocabulary import wave_letter
 from gswt.measurements.weights import checked_floor
@@ -94,6 +95,22 @@ class Settings:
         if self.check:
             self.refuse("--check", "statics", "solver")
 
+    @classmethod
+    def of(cls, function: str, keywords: Mapping[str, Any], own: Iterable[str] = ()) -> "Settings":
+        """From a caller's keywords, less those that are the function's `own`. None is no value."""
+        names = {field.name for field in fields(cls)}
+        require_known(function, keywords, names | set(own))
+        chosen = {k: v for k, v in keywords.items() if k in names and v is not None}
+        if "basis" in chosen:
+            name = str(chosen["basis"])
+            chosen["basis"] = f"splines:{name}" if re.fullmatch(r"[\d.]+(deg|km)?", name) else name
+        for name in ("damping", "group_damping"):
+            if isinstance(chosen.get(name), list):
+                if len(chosen[name]) != 1:
+                    raise InputError(f"{name}={chosen[name]}: give one. gswt.sweep tries several.")
+                (chosen[name],) = chosen[name]
+        return cls(**chosen)
+
     def refuse(self, what: str, *names: str) -> None:
         """An error if any of the named settings is not at its default."""
         for name in names:
@@ -158,6 +175,7 @@ def per_order(value: PerOrder, count: int, flag: str) -> np.ndarray:
 def parse_orders(value: Any) -> tuple[int, ...]:
     listed = value if isinstance(value, list | tuple) else str(value).split(",")
     words = [str(word).strip().lower() for word in listed]
+    words = [word.removesuffix(".0") for word in words]
     if words in (["none"], ["0"]):
         return ()
     if not set(words) <= {str(order) for order in ORDERS}:

@@ -1,5 +1,7 @@
 """The unperturbed model that an inversion starts from: its bases and its reference curve."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gswt.bases.frequency import frequency_basis
@@ -108,7 +110,9 @@ def _reference_map(reference: object, data: Measurements) -> GriddedMap:
             "To use a model, write its map with gswt eval --grid first."
         )
     part.response(data.channels)
-    return part.reference_map
+    if (grid := part.reference_map).fabric is not None:
+        warn(f"{grid.name} holds 2ζ anisotropy, which is not used: a reference is isotropic.")
+    return replace(grid, fabric=None)
 
 
 def _reference(

@@ -11,9 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt import runtime
-from gswt.errors import InputError
+from gswt.errors import InputError, keywords_of, no_effect, warn
 from gswt.inverse.cg import solve_cg
 from gswt.inverse.cross_validation import TRIAL_TOLERANCE, held_out_chi2, held_out_folds
+from gswt.inverse.idle import Case, warn_of_idle_modelling
 from gswt.inverse.job import Job, assembled, checked_start, prepare
 from gswt.inverse.layout import laid_out
 from gswt.inverse.penalty import Damping
@@ -67,7 +68,10 @@ def sweep(
     Other keywords are those of `invert`.
     """
     data = one_branch(data)
-    base = laid_out(data, Settings(**settings))
+    base = laid_out(data, Settings.of("sweep", settings, keywords_of(sweep)))
+    terms = [terms] if isinstance(terms, str) else terms
+    if terms and base.anisotropy is not None:
+        raise InputError("terms chooses the azimuthal terms. Leave out anisotropy.")
     plan = _Plan(
         None if damping is None else _values(damping, "--damping"),
         _values(anisotropy_damping, "--anisotropy-damping"),
@@ -89,6 +93,10 @@ def sweep(
             (own, checked_start(own, base, orders))
             for own, orders in _cases(data, base, terms, maps or inverse_frequency)
         ]
+        warn_of_idle_modelling(base, [Case.of(start) for _, start in cases])
+        no_effect("in a sweep, which is given its dampings", "overdamping")
+        if not plan.keep:
+            no_effect("in a sweep that keeps no model", "tolerance")
         warn_of_tiny_errors(data, base.sigma_floor)
         for own, start in cases:
             scale = start.band[0] / REFERENCE_PERIOD if inverse_frequency else 1
@@ -98,6 +106,8 @@ def sweep(
             _sweep_case(job, base, plan, scale, rows, result.models)
     if absent := [k for k in plan.keep if not isinstance(k, str) and k not in range(len(rows))]:
         raise InputError(f"--keep {absent[0]}: the table has rows 0 to {len(rows) - 1}.")
+    if "corner" in plan.keep and not any(row["corner"] for row in rows):
+        warn("No curve has a corner, so no model is kept for it. Sweep more dampings.")
     return replace(result, table=pd.DataFrame(rows).rename_axis("row"))
 
 

@@ -1,5 +1,6 @@
 """Velocities and anisotropy of a model at places and periods."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,7 +73,13 @@ def local_slowness(part: WaveModel, points: np.ndarray, period: np.ndarray) -> n
 
 
 def local_fields(part: WaveModel, points: np.ndarray, period: np.ndarray) -> dict[str, np.ndarray]:
-    return velocity_fields(local_slowness(part, points, period), part.kinds, part.basis.orders)
+    fields = velocity_fields(local_slowness(part, points, period), part.kinds, part.basis.orders)
+    if (grid := part.reference_map) and grid.fabric is not None:
+        # From the nearest cell, because directions do not interpolate.
+        for name, values in zip(("aniso2_percent", "fast2_deg"), grid.fabric, strict=True):
+            plane = replace(grid, velocity=values, background=None)
+            fields[name] = plane.velocity_at(points, "nearest")
+    return fields
 
 
 def velocity_fields(
@@ -91,14 +98,16 @@ def velocity_fields(
 
 
 def evaluate_grid(
-    model: Model, step: float, *, wave: str | None = None, period: float | None = None
+    model: Model, step: float, *, wave: str | None = None, period: ArrayLike | None = None
 ) -> "xarray.Dataset":
     """The fields of `evaluate` at the centres of cells `step` degrees wide, following CF.
 
-    The grid of a regional model spans its region.
+    The grid of a regional model spans its region. Several periods give it an axis `period`.
     """
     part = model.part(wave)
-    period = float(part.checked_period(period))
+    if len(periods := np.unique(part.checked_period(period))) > 1:
+        return along_period([evaluate_grid(model, step, wave=wave, period=t) for t in periods])
+    period = part.one_period(periods)
     lat, lon = cell_centres(step, footprint(part))
     table = evaluate(model, lat[:, None], lon, wave=part.wave, period=period)
     fields = {
@@ -114,6 +123,19 @@ def evaluate_grid(
     for kind in part.kinds:
         about[f"reference_{kind}_velocity"] = float(1 / part.reference.slowness(period, kind))
     return cf_grid(fields, lat, lon, step, about)
+
+
+def along_period(grids: list["xarray.Dataset"]) -> "xarray.Dataset":
+    import xarray
+
+    periods = [grid.attrs["period"] for grid in grids]
+    joined = xarray.concat(grids, "period", join="outer")
+    joined.attrs = {
+        name: value
+        for name, value in grids[0].attrs.items()
+        if name != "period" and not name.startswith("reference_")
+    } | {"title": f"{WAVE_NAMES[grids[0].attrs['wave']]} waves"}
+    return joined.assign_coords(period=("period", periods, {"long_name": "period", "units": "s"}))
 
 
 def cf_grid(

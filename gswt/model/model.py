@@ -18,6 +18,9 @@ from gswt.measurements.vocabulary import wave_letter
 from gswt.model.gridded import GriddedMap
 from gswt.model.theory import Theory
 
+# These stand for the wave and period of a gridded map that does not state them.
+ANY_WAVE, ANY_PERIOD = "any", 1e-9
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -100,13 +103,21 @@ class WaveModel:
             if not self.is_map:
                 raise InputError(f"The {name} model covers {self.describe_band()}. Give --period.")
             period = self.band[0]
-        period = np.asarray(period, float)
+        try:
+            period = np.asarray(period, float)
+        except (TypeError, ValueError):
+            raise InputError(f"Period {period!r}: give numbers of seconds.") from None
         if not (inside := self.covers(period)).all():
             raise InputError(
                 f"Period {period[~inside].flat[0]:g} s is outside the band of the {name} model, "
                 f"{self.describe_band()}. Choose a period in the band; gswt does not extrapolate."
             )
         return period
+
+    def one_period(self, period: ArrayLike | None) -> float:
+        if (periods := self.checked_period(period)).size != 1:
+            raise InputError(f"Give one period here, not {periods.size}.")
+        return float(periods.item())
 
     def response(self, channels: tuple[Channel, ...]) -> tuple[np.ndarray, np.ndarray]:
         """Each channel's reference slowness, and its weights on the frequency functions."""

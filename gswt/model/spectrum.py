@@ -55,8 +55,8 @@ def expand(
     part = model.part(wave)
     if degree not in range(_MAX_DEGREE + 1):
         raise InputError(f"--degree {degree}: give 0 to {_MAX_DEGREE}.")
-    periods, index = part.checked_period(period)[None], part.kind_index(kind)
-    basis = HarmonicBasis(degree)
+    periods, index = np.array([part.one_period(period)]), part.kind_index(kind)
+    basis = HarmonicBasis(degree := int(degree))
     flat = basis.fit(
         lambda points: 1 / local_slowness(part, points, periods)[:, :1, index], _rings(part, degree)
     )[:, 0]

@@ -1,11 +1,12 @@
 """How a travel time depends on the map: along the ray, or through a finite-frequency kernel."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gswt.errors import InputError
+from gswt.errors import InputError, no_effect
 from gswt_kernels import fresnel_tables, sphere
 
 
@@ -30,6 +31,16 @@ class Theory:
     @property
     def is_ray(self) -> bool:
         return self.name == "ray"
+
+    def changed(
+        self,
+        theory: str | None = None,
+        bandwidth: float | None = None,
+        fresnel_n: float | None = None,
+    ) -> "Theory":
+        """With those of the user's keywords that are not None."""
+        asked = {"name": theory and theory.lower(), "bandwidth": bandwidth, "fresnel_n": fresnel_n}
+        return replace(self, **{k: v for k, v in asked.items() if v is not None})  # type: ignore[arg-type]
 
     def profile(self, envelope: bool = False) -> fresnel_tables.Profile:
         if self.name == "f1-boxcar":
@@ -60,3 +71,11 @@ class Theory:
                 inside = np.abs(offset) < length / 2
                 total += count * inside * shape(length, offset + length / 2, theta) / mean
         return total
+
+
+def warn_of_idle_kernel_options(theories: Iterable[Theory]) -> None:
+    names = {theory.name for theory in theories}
+    if names <= {"ray", "f1-boxcar"}:
+        no_effect("except with the theories f1 to f7", "bandwidth")
+    if "f1-boxcar" not in names:
+        no_effect("except with the theory f1-boxcar", "fresnel_n")

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from gswt.earth.figure import points_at
-from gswt.errors import InputError
+from gswt.errors import InputError, no_effect
 from gswt.model.gridded import GriddedMap
 from gswt.plotting.maps import shade
 from gswt.plotting.style import new_figure
@@ -73,12 +73,18 @@ def colours(name: str, values: np.ndarray, limit: float | None = None) -> dict[s
     if name.startswith("fast") and name.endswith("_deg"):
         return {"cmap": cm.romaO, "vmin": 0, "vmax": 360 / int(name[4]), "extend": "neither"}
     if name in _SPEEDS:
+        low, high = about_the_mean(known, limit) if limit else (low, high)
         return {"cmap": cm.roma, "vmin": low, "vmax": high}
     if any(word in name for word in _SIGNED) and name != "kernel_integral":
         limit = limit or (np.abs(known).max() if "kernel_" in name else max(-low, high)) or 1
         speed = name.endswith(("_percent", "velocity_correction")) and "bias" not in name
         return {"cmap": cm.roma if speed else cm.vik, "vmin": -limit, "vmax": limit}
     return {"cmap": cm.batlow, "vmin": low, "vmax": limit or high}
+
+
+def about_the_mean(velocities: np.ndarray, percent: float) -> tuple[float, float]:
+    mean = float(velocities.mean())
+    return mean * (1 - percent / 100), mean * (1 + percent / 100)
 
 
 def grey_out(axes: Axes, grid: Any, view: View, flag: str = "resolved") -> None:
@@ -115,6 +121,8 @@ def field_maps(
     usual = list(_DEPTH) if set(_DEPTH) <= set(planes) else usual * ("cone_radius_km" in planes)
     names = names or usual or planes[:_MOST_PANELS]
     view, columns = grid_view(grid, centre), min(len(names), 2)
+    if all(name.startswith("fast") and name.endswith("_deg") for name in names):
+        no_effect("on a map of directions", "limit")
     rows, (width, height) = -(-len(names) // columns), view.figure_size
     shrink = 1 if len(names) == 1 else 0.8
     figure = new_figure(shrink * width * columns, shrink * height * rows)

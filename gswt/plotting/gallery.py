@@ -16,21 +16,23 @@ from gswt.plotting.style import new_figure, save_figure
 from gswt.plotting.world import World
 from gswt.progress import tracked
 
+FIGURES = ("maps.png", "curves.png", "residuals.png", "stations.png")
+
 
 def draw_gallery(model: Model, truth: Model, data: Measurements, folder: Path) -> list[str]:
     tibet = {
         part.wave: evaluate(model, 32, 90, wave=part.wave, period=curve_periods(part, None, 60))
         for part in model.parts
     }
-    figures = {
-        "maps.png": lambda: _beside_truth(model, truth),
-        "curves.png": lambda: dispersion_curves(tibet, "Dispersion at 32°N 90°E"),
-        "residuals.png": lambda: residual_figure(model, data, predict(model, data)),
-        "stations.png": lambda: survey_map(data),
-    }
-    for name in tracked(list(figures), "Drawing"):
-        save_figure(figures[name](), folder / name)
-    return list(figures)
+    drawings = (
+        lambda: _beside_truth(model, truth),
+        lambda: dispersion_curves(tibet, "Dispersion at 32°N 90°E"),
+        lambda: residual_figure(model, data, predict(model, data)),
+        lambda: survey_map(data),
+    )
+    for name, draw in tracked(list(zip(FIGURES, drawings, strict=True)), "Drawing"):
+        save_figure(draw(), folder / name)
+    return list(FIGURES)
 
 
 def _beside_truth(model: Model, truth: Model) -> Figure:

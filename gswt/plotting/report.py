@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gswt.appraisal.appraisal import appraise
-from gswt.errors import InputError
-from gswt.files import FilePath, check_output, replacing
+from gswt.appraisal.appraisal import appraise, warn_of_idle_seed
+from gswt.errors import InputError, keywords_of, require_known
+from gswt.files import FilePath, check_output, forcing, replacing
 from gswt.forward.prediction import Prediction, predict
-from gswt.measurements.table import WAVE_NAMES, Measurements
+from gswt.measurements.table import WAVE_NAMES, Measurements, require_rows
 from gswt.model.evaluation import footprint
 from gswt.model.model import Model, WaveModel
 from gswt.model.summary import describe
@@ -52,21 +52,27 @@ def report(
     *,
     periods: Sequence[float] | None = None,
     step: float | None = None,
+    force: bool = False,
     **appraising: Any,
 ) -> None:
     """Write the settings, fit, maps, coverage, resolution and errors of `model` as one page.
 
     `periods` default to at most four measured ones of each wave. `step` is the grids' in degrees,
-    and other keywords are those of `gswt.appraise`.
+    `force` lets the page replace a file of another kind, and other keywords are those of
+    `gswt.appraise`.
     """
-    check_output(path, (".html", ".htm"))
-    parts = [part for part in model.parts if part.wave in data.waves]
+    require_known("report", appraising, keywords_of(appraise) | keywords_of(report))
+    with forcing(force):
+        check_output(path, (".html", ".htm"))
+    require_rows(data)
+    wave = appraising.pop("wave", None)
+    parts = [p for p in ([model.part(wave)] if wave else model.parts) if p.wave in data.waves]
     if not parts:
         raise InputError("The data hold none of the model's waves. Give the model's own data.")
     shown = {part.wave: _periods(model, part, periods) for part in parts}
     data = data.of_channels([channel.wave in shown for channel in data.channels])
     choices: list[str] = []
-    sections = []
+    sections, sampling_errors = [], []
     for part in parts:
         appraisal = appraise(model, data, wave=part.wave, **appraising)
         for period in shown[part.wave]:
@@ -74,7 +80,9 @@ def report(
             choices.append(f'<option value="{key}">{escape(name)}</option>')
             maps = _maps(part, period, appraisal.fields(step, period=period), name)
             sections.append(f'<section class="period" id="{key}">{maps}</section>')
-    prediction = predict(model, data)
+        sampling_errors.append(appraisal.sampling_error)
+    warn_of_idle_seed(sampling_errors)
+    prediction = predict(model, data, device=appraising.get("device"))
     about = describe(model)
     page = Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
         title=escape(

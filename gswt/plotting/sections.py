@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from gswt.earth.figure import RADIUS_KM, points_at
 from gswt.errors import InputError
 from gswt.measurements.table import WAVE_NAMES
-from gswt.plotting.fields import colours, label_of, sampled
+from gswt.plotting.fields import about_the_mean, colours, label_of, sampled
 from gswt.plotting.style import WAVE_COLOURS, new_figure, place_name
 from gswt_kernels import sphere
 
@@ -51,7 +51,7 @@ def profile_figure(grid: Any, at: tuple[float, float]) -> Figure:
 
 
 def section_figure(grid: Any, path: tuple[float, ...], name: str, limit: float | None) -> Figure:
-    """Along the minor arc; velocities as departures from each depth's mean in the mantle."""
+    """Along the minor arc. For velocities, `limit` is in per cent of the mantle's mean."""
     if name not in grid or "depth" not in grid[name].dims:
         deep = [str(own) for own, field in grid.items() if "depth" in field.dims]
         raise InputError(f"--field {name}: a section shows one of {', '.join(deep)}.")
@@ -65,7 +65,9 @@ def section_figure(grid: Any, path: tuple[float, ...], name: str, limit: float |
     style = colours(name, values, limit)
     if name in ("vsv", "vsh"):  # the crust would take up the whole scale
         mantle = values[(depth[:, None] > moho + 10) & np.isfinite(values)]
-        style = {"cmap": cm.roma, "vmin": mantle.min(), "vmax": np.percentile(mantle, 85)}
+        mantle = mantle if len(mantle) else values[np.isfinite(values)]
+        low, high = about_the_mean(mantle, limit) if limit else np.percentile(mantle, [0, 85])
+        style = {"cmap": cm.roma, "vmin": low, "vmax": high}
     axes = new_figure(9, 4).add_subplot()
     distance = RADIUS_KM * angle[:, 0]
     shading = axes.pcolormesh(distance, depth, values, shading="nearest", rasterized=True, **style)

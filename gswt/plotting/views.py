@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from gswt.bases.regions import enclosing_cap
 from gswt.earth.figure import coordinates_of, points_at
 from gswt.earth.surface import coastlines
+from gswt.errors import no_effect
 from gswt.model.evaluation import bounds
 from gswt.plotting.world import World
 from gswt_kernels import sphere
@@ -145,6 +146,7 @@ def view_of(points: np.ndarray | None, centre: float = 180.0) -> View:
     """A view of `points`; the world, round that longitude, if they are None or everywhere."""
     if points is None or (cap := enclosing_cap(points))[1] > np.radians(70):
         return World(centre)
+    no_effect("on a regional map", "centre")
     west, east, south, north = bounds(points)
     if east - west > 90 or max(-south, north) > 72:
         return Disc(cap[0], 1.05 * cap[1])

@@ -10,7 +10,7 @@ from gswt.appraisal.spatial import Grid
 from gswt.earth.crust import Crust
 from gswt.earth.figure import coordinates_of
 from gswt.earth.layered import Earth
-from gswt.errors import InputError, SolveError, warn
+from gswt.errors import InputError, SolveError, no_effect, warn
 from gswt.model.evaluation import local_slowness
 from gswt.model.model import Model, WaveModel
 from gswt.progress import log, tracked
@@ -69,8 +69,15 @@ def invert_depth(
         raise InputError(
             f"--grid {grid.step:g} puts no cell in the model's region. Give a finer one."
         )
-    if periods and not any(part.covers(periods).any() for part in parts):
-        parts[0].checked_period(periods)
+    if periods:
+        inside = np.any([part.covers(periods) for part in parts], axis=0)
+        if not inside.any():
+            parts[0].checked_period(periods)
+        if not inside.all():
+            outside = ", ".join(f"{period:g}" for period in np.array(periods)[~inside])
+            warn(f"The model does not reach {outside} s, so those periods are not used.")
+    if {own.kind for own in model.fits if own.wave in [part.wave for part in parts]} == {"group"}:
+        no_effect("on a model made from group velocities alone", "phase_error")
     curves = [
         _curves(model, part, grid.points, periods, phase_error, group_error) for part in parts
     ]

@@ -114,16 +114,16 @@ def test_the_demo_recovers_its_truth(cli):
         ("eval {data} --grid 5 -o out.nc", "is no map"),
         ("curve {model} --path 1 2 1 2", "coincide"),
         ("plot {model} -o out.txt", "must end in"),
-        ("synth -o out.h5 --size huge", "--size huge"),
+        ("synth -o out.csv --size huge", "--size huge"),
         ("map --no-such-flag", "No such option"),
     ],
 )
 def test_bad_input_exits_with_2_and_writes_nothing(cli, tiny, command, message):
-    Path("out.h5").write_text("old")
+    Path("out.h5").write_bytes(old := (tiny / "truth.h5").read_bytes())
     result = cli(command.format(data=tiny / "data.csv", model=tiny / "model.h5"))
     assert (result.code, result.out) == (2, "")
     assert message in result.err
-    assert {file.name: file.read_text() for file in Path().iterdir()} == {"out.h5": "old"}
+    assert {file.name: file.read_bytes() for file in Path().iterdir()} == {"out.h5": old}
 
 
 def test_a_failed_solve_exits_with_1(cli, tiny):
