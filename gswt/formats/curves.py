@@ -1,26 +1,70 @@
-"""A guiding phase-velocity curve: rows of period and velocity, under any title."""
+"""A guiding phase-velocity curve: a table with headings, or rows of period and velocity."""
 
 import re
 
 import numpy as np
 
+from gswt.errors import InputError
 from gswt.files import FilePath
-from gswt.formats.small_tables import named_columns
-from gswt.formats.text import load_text
-from gswt.measurements.validation import VELOCITY_RANGE
+from gswt.formats.bare_tables import first_rows
+from gswt.formats.delimited import Layout, parse_table
+from gswt.formats.heading_rows import headed_table, refuse_unread_headings
+from gswt.formats.text import Text, load_text
+from gswt.formats.velocity_tables import one_branch_of, velocity_columns
+from gswt.measurements.columns import PERIODS
+from gswt.measurements.headings import VALUES, Heading
+from gswt.measurements.plausibility import VELOCITY_RANGE, is_plausible
+from gswt.measurements.rows import Table
+from gswt.progress import log
 
-_COLUMNS = {"period": ("t", "per"), "velocity": ("c", "vel", "phasevelocity")}
 _AFTAN_TITLE = re.compile(r"\s*(\d+\s+){3}\S*[^\d\s.eE+-]")  # three whole numbers, then a name
+_ADD_HEADINGS = "Add a row of headings, such as: period phase_velocity"
 
 
-def read_curve(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
-    """Such as AFTAN's _PHP files, and the tables of gswt modes."""
+def _score(headings: list[Heading]) -> int:
+    named = {heading.quantity for heading in headings}
+    return 2 * bool(named & set(PERIODS) and named & set(VALUES))
+
+
+def read_curve(path: FilePath, wave: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Such as AFTAN's _PHP files, and the tables of gswt modes and gswt curve."""
     text = load_text(path)
-    title = next((line for line in text.lines(1) if _AFTAN_TITLE.match(line.text)), None)
-    columns, rows = named_columns(text, _COLUMNS, 2, title, others=True)
+    if table := headed_table(text, _score):
+        found = velocity_columns(table, at_places=False)
+        if "period" not in found.columns:
+            raise InputError(f"{table.place}: no column holds periods. {_ADD_HEADINGS}")
+        columns, rows, reading = one_branch_of(found, "curve", {"wave": wave, "kind": "phase"})[0]
+    else:
+        columns, rows, reading = _bare(text)
+    rows.reject_unparsed()
     period, velocity = columns["period"], columns["velocity"]
+    if not len(period):
+        raise InputError(f"{text.name} has no rows of period and velocity. Check it.")
     rows.reject(
         ~((period > 0) & (velocity > VELOCITY_RANGE[0]) & (velocity < VELOCITY_RANGE[1])),
-        lambda row: "expected a period in seconds, then a phase velocity in km/s.",
+        lambda row: (
+            "expected a period in seconds and a phase velocity in km/s. Other units must be "
+            "stated in a row of headings, as in: frequency(Hz) velocity(m/s)"
+        ),
     )
+    if reading:
+        log.info(f"Read the curve in {text.name}: {reading}.")
     return period, velocity
+
+
+def _bare(text: Text) -> Table:
+    title = next((line for line in text.lines(1) if _AFTAN_TITLE.match(line.text)), None)
+    if (rows := first_rows(text, 2, title)) is None:
+        raise InputError(f"{text.name}: expected rows of period and velocity. Check it.")
+    if rows.after != title:
+        refuse_unread_headings(text, rows.after, rows.width(), None)
+    period, velocity, *others = rows.numbers()
+    if any(
+        is_plausible(own, period) and np.median(own) > 0.5 * np.median(velocity) for own in others
+    ):
+        raise InputError(
+            f"{text.name} has no headings, and several of its columns could be the phase "
+            f"velocity. {_ADD_HEADINGS}"
+        )
+    layout = Layout(["period", "velocity"], (), rows.delimiter, free_text=True)
+    return parse_table(text, layout, rows.after)._replace(reading="period in s, velocity in km/s")

@@ -16,17 +16,23 @@ import numpy as np
 import pandas as pd
 
 from gswt.formats.text import Line, Text
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.rows import RowChecker, Table
 from gswt.threads import usable_cores
 
+OPEN_QUOTE = "a quotation mark is not closed. Close it, or remove it."
 _BLOCK_BYTES = 1 << 23
 # A spreadsheet's error value also starts with #, and its row must not vanish as a comment.
 _COMMENT = re.compile(
     rb"(?m)^[ \t]*#(?!N/A|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL)!|#{3,}[,;\t])[^\n]*"
 )
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity|nan)", re.I | re.A)
+_BEARING = re.compile(
+    r"([NSEW]?)\s*(-?[\d.,]+)\s*(?:[°º]\s*(?:([\d.,]+)\s*['′]\s*(?:([\d.,]+)\s*[\"″])?)?)?\s*([NSEW]?)",
+    re.I,
+)
+_SECONDS_OF_ARC = re.compile(r"'\s*[\d.,]+\"+")
 _RULER_WORD = "\x01"
-_MISSING = ["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL"]
+_MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "#N/A", "null", "NULL"]
 
 
 @dataclass(frozen=True)
@@ -36,12 +42,7 @@ class Layout:
     delimiter: str | None = None  # None for runs of spaces or tabs
     free_text: bool = False  # whether anything may follow the named fields
     decimal: str = "."
-
-
-class Table(NamedTuple):
-    columns: dict[str, Any]
-    rows: RowChecker
-    used_periods: bool = False  # whether --periods went into it, rather than selecting from it
+    percent: Collection[str] = ()  # the names whose numbers may end in %
 
 
 class _Block(NamedTuple):
@@ -69,6 +70,23 @@ def to_number(field: str, decimal: str = ".") -> float | None:
     if decimal == ",":
         field = field.replace(".", "?").replace(",", ".")
     return float(field.lower().replace("d", "e")) if _NUMBER.fullmatch(field) else None
+
+
+def to_degrees(field: str, sides: str, decimal: str = ".") -> float | None:
+    """From 40.1N, W 10.2 or 40°06′N. `sides` are the positive and the negative one's letters."""
+    if not (match := _BEARING.fullmatch(field)):
+        return None
+    side = (match[1] + match[5]).upper()
+    parts = [to_number(part or "0", decimal) for part in match.group(2, 3, 4)]
+    if None in parts or side not in ("", *sides) or (side and "-" in field):
+        return None
+    size = sum(abs(part or 0) / 60**place for place, part in enumerate(parts))
+    return -size if side == sides[1] or "-" in field else size
+
+
+def is_quantity(field: str) -> bool:
+    """A number, perhaps with a hemisphere or in per cent."""
+    return is_number(field.removesuffix("%").strip()) or bool(_BEARING.fullmatch(field))
 
 
 def is_number(field: str) -> bool:
@@ -130,7 +148,7 @@ def _decimal_mark(text: Text, layout: Layout, after: Line | None) -> str:
         "," if "," in field else "."
         for line in text.lines(100, after)
         for name, field in zip(layout.names, split(line.text, layout.delimiter), strict=False)
-        if name and name not in layout.words and is_number(field) and {",", "."} & set(field)
+        if name and name not in layout.words and is_quantity(field) and {",", "."} & set(field)
     ]
     return max(".,", key=marks.count)
 
@@ -196,6 +214,17 @@ def _as_words(values: pd.Categorical) -> pd.Categorical:
     return pd.Categorical.from_codes(renumbered.take(values.codes), words, validate=False)
 
 
+def _number_in(field: str, name: str, layout: Layout) -> float | None:
+    if field in _MISSING:
+        return np.nan
+    if name in layout.percent:
+        field = field.removesuffix("%").strip()
+    number = to_number(field, layout.decimal)
+    if number is None and (sides := {"lat": "NS", "lon": "EW"}.get(name.split("_")[-1])):
+        return to_degrees(field, sides, layout.decimal)
+    return number
+
+
 def _parse_by_line(block: bytes, layout: Layout) -> _Block:
     width, texts = len(layout.names), block.decode().split("\n")[:-1]
     lists: dict[str, list] = {name: [] for name in layout.names if name}
@@ -205,8 +234,8 @@ def _parse_by_line(block: bytes, layout: Layout) -> _Block:
             continue
         lines.append(index)
         fields = split(line, layout.delimiter)
-        if line.count('"') % 2 and not layout.free_text:
-            faults[index] = "a quotation mark is not closed. Keep each row on one line."
+        if _SECONDS_OF_ARC.sub("", line).count('"') % 2 and not layout.free_text:
+            faults[index] = OPEN_QUOTE
         elif len(fields) < width or (any(fields[width:]) and not layout.free_text):
             faults[index] = (
                 f"the row has {len(fields)} fields, not {width}. "
@@ -216,8 +245,7 @@ def _parse_by_line(block: bytes, layout: Layout) -> _Block:
             if name and name in layout.words:
                 lists[name].append(field)
             elif name:
-                number = np.nan if field in _MISSING else to_number(field, layout.decimal)
-                if number is None:
+                if (number := _number_in(field, name, layout)) is None:
                     mark = "point" if layout.decimal == "." else "comma"
                     faults.setdefault(
                         index,

@@ -11,15 +11,15 @@ import numpy as np
 from gswt.errors import InputError
 from gswt.formats.delimited import (
     Layout,
-    Table,
     any_number,
     bare_delimiter,
     is_number,
     parse_table,
     split,
 )
+from gswt.formats.hints import Hints
 from gswt.formats.text import Line, Text
-from gswt.measurements.rows import constant_words
+from gswt.measurements.rows import Table, constant_words
 from gswt.measurements.table import COORDINATES
 from gswt.measurements.vocabulary import wave_and_orbit
 
@@ -44,11 +44,11 @@ def _header(text: Text) -> _Header | None:
     return None
 
 
-def recognises(text: Text) -> bool:
+def recognises(text: Text, hints: Hints) -> bool:
     return _header(text) is not None
 
 
-def parse(text: Text, periods: object) -> Table:
+def parse(text: Text, hints: Hints) -> Table:
     header = _header(text)
     if header is None:
         raise InputError(
@@ -67,4 +67,4 @@ def parse(text: Text, periods: object) -> Table:
     columns["wave"] = constant_words(header.wave, count)
     columns["period"] = np.broadcast_to(header.period, count)
     columns["reference_velocity"] = np.broadcast_to(header.reference_velocity, count)
-    return Table(columns, rows)
+    return Table(columns, rows, "lat lon lat lon delay error, in seconds")

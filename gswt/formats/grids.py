@@ -10,6 +10,7 @@ from gswt.earth.reference import PERIOD_SLACK
 from gswt.errors import InputError
 from gswt.files import HDF5_MAGIC, FilePath, read_bytes, replacing
 from gswt.formats.csv_tables import write_csv
+from gswt.formats.pix import write_pix
 
 if TYPE_CHECKING:
     import xarray
@@ -58,10 +59,9 @@ def write_grid(grid: "xarray.Dataset", path: FilePath, field: str | None = None)
     suffix = Path(path).suffix.lower()
     if suffix == ".nc":
         return write_netcdf(grid, path)
-    table = grid.to_dataframe().reset_index()
     if suffix == ".pix":
-        return _write_pix(table, grid.attrs, path, field)
-    write_points(table, path, field)
+        return write_pix(grid, path, _chosen(list(grid), field))
+    write_points(grid.to_dataframe().reset_index(), path, field)
 
 
 def write_netcdf(grid: "xarray.Dataset", path: FilePath) -> None:
@@ -79,32 +79,11 @@ def write_points(table: pd.DataFrame, path: FilePath, field: str | None = None) 
     if Path(path).suffix.lower() != ".xyz":
         return write_csv(table, path, _DIGITS)
     with replacing(path) as draft:
-        np.savetxt(draft, table[["lon", "lat", _chosen(table, field)]], fmt="%.9g")
+        np.savetxt(draft, table[["lon", "lat", _chosen(list(table), field)]], fmt="%.9g")
 
 
-def _chosen(table: pd.DataFrame, field: str | None) -> str:
-    fields = [name for name in table if name not in ("lat", "lon", "period")]
+def _chosen(names: list[Any], field: str | None) -> str:
+    fields = [name for name in names if name not in ("lat", "lon", "period")]
     if field not in (None, *fields):
         raise InputError(f"--field {field}: the model gives {', '.join(fields)}. Choose one.")
     return field or fields[0]
-
-
-def _write_pix(table: pd.DataFrame, about: dict, path: FilePath, field: str | None) -> None:
-    field = _chosen(table, field)
-    if not field.endswith("_velocity"):
-        raise InputError(f"A .pix file holds a velocity, not {field}. Write .xyz, .csv or .nc.")
-    reference = round(about[f"reference_{field}"], 6)
-    header = {
-        "BASIS": "PIX",
-        "FORMAT": "50",
-        "WHAT": f"{about['wave']}{field[0].upper()}V {about['period']:g}",
-        "UNIT": "PERCENT",
-        "REFVALUE": f"{reference:10.6f}",
-        "REFSOURCE": about["reference"].upper(),
-        "PERIOD": f"{about['period']:9.4f}",
-    }
-    table = table.sort_values(["lat", "lon"], ascending=[False, True])
-    rows = table[["lat", "lon"]].assign(size=about["step"], dv=100 * (table[field] / reference - 1))
-    lines = "".join(f"#{key}:{value}\n" for key, value in header.items()) + "#"
-    with replacing(path) as draft:
-        np.savetxt(draft, rows, fmt="%9.4f %9.4f %8.4f %13.6E", header=lines, comments="")

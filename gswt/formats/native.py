@@ -1,5 +1,6 @@
-"""The native table of measurements, as CSV or HDF5."""
+"""A table of measurements with headings, of which gswt's own, as CSV or HDF5, is one."""
 
+from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -9,54 +10,113 @@ import pandas as pd
 from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.formats import hdf5
-from gswt.formats.csv_tables import as_written, find_header, write_csv
-from gswt.formats.delimited import Layout, Table, parse_table
+from gswt.formats.bare_tables import BY_HAND, could_be_periods
+from gswt.formats.csv_tables import write_csv
+from gswt.formats.heading_rows import HeadingRow, find_headings, headed_table
+from gswt.formats.hints import Hints
+from gswt.formats.points import place_score
 from gswt.formats.text import Text
-from gswt.measurements.rows import RowChecker
-from gswt.measurements.table import COORDINATES, LABELS, Measurements, require_rows
-from gswt.measurements.validation import NUMERIC, WORDS, native_names
+from gswt.measurements.headed import ColumnNames, Headed, from_arrays
+from gswt.measurements.headings import VALUES, Heading, understood
+from gswt.measurements.long_form import WORDS, path_columns
+from gswt.measurements.rows import Table
+from gswt.measurements.table import COORDINATES, Measurements, require_rows
 
 FORMAT, VERSION = "gswt-measurements", 2  # 2 adds overtone, quality, Pn and Sn
 HDF5_SUFFIXES = (".h5", ".hdf5")
 TABLE_SUFFIXES = (".csv", ".csv.gz", *HDF5_SUFFIXES)
+_SEISLIB = ["lat", "lon", "lat", "lon", "velocity"]
+_RAYTOMO = [*_SEISLIB, "weight"]
 
 
-def recognises(text: Text) -> bool:
-    return find_header(text, NUMERIC + WORDS, 3) is not None
+def path_score(headings: list[Heading]) -> int:
+    places = place_score(headings)
+    names = sum(
+        bool(own.end) + 2 * (own.quantity == "pair")
+        for own in headings
+        if own.quantity in ("name", "pair")
+    )
+    values = sum(own.quantity in (*VALUES, "wide") for own in headings)
+    return places + names if places or (names > 1 and values) else 0
 
 
-def parse(text: Text, periods: object) -> Table:
-    header = find_header(text, NUMERIC + WORDS, 3)
-    if header is None:
+def heading_row(text: Text) -> HeadingRow | None:
+    return find_headings(text, path_score)
+
+
+def headed(text: Text, columns: ColumnNames) -> Headed | None:
+    return headed_table(text, path_score, columns)
+
+
+def recognises(text: Text, hints: Hints) -> bool:
+    if (found := heading_row(text)) is None:
+        return False
+    # Headings over RayTomo's columns leave it RayTomo's, with its weights and its free text.
+    named = [understood(own).quantity for own in found.texts]
+    is_raytomo = named[1:7] == _RAYTOMO and named[7:8] in ([], ["orbit"]) and not any(named[8:])
+    return not (is_raytomo and found.delimiter is None and named[0] in (None, "name"))
+
+
+def parse(text: Text, hints: Hints) -> Table:
+    if (table := headed(text, hints.columns)) is None:
         raise InputError(
-            f"{text.name} has no row of headings above its numbers. A native table starts with "
-            f"one such as {','.join(COORDINATES)},wave,period,velocity."
+            f"{text.name} has no row of headings above its numbers. Add one such as "
+            f"{','.join(COORDINATES)},wave,period,velocity, or give --columns {BY_HAND}."
         )
-    names = native_names(header.headings, f"{text.name}, line {header.line.number}")
-    columns, rows, _ = parse_table(text, Layout(names, WORDS, header.delimiter), header.line)
-    for name in set(LABELS) & set(columns):
-        columns[name] = columns[name].map(as_written, na_action="ignore")
-    return Table(columns, rows)
+    return of_headed(_with_seislibs_unit(table), hints)
 
 
-def parse_hdf5(path: FilePath) -> Table:
+def of_headed(table: Headed, hints: Hints) -> Table:
+    loaded = path_columns(table)
+    for index, own in enumerate(table.headings) if "period" not in loaded.columns else ():
+        # --period must not label rows of several periods as one.
+        column = table.numbers(index)
+        is_suspect = own.quantity is None and hints.period in column and len(set(column)) > 1
+        if is_suspect and own.text and could_be_periods(column, None):
+            raise InputError(
+                f"{table.place}: the column '{own.text}' may hold periods, which --period would "
+                "overrule. Call it period, or skip it with - in --columns."
+            )
+    return loaded
+
+
+def _with_seislibs_unit(table: Headed) -> Headed:
+    """Headings over seislib's columns need not say that its velocities are in m/s."""
+    headings = table.headings
+    if [own.quantity for own in headings[:5]] != _SEISLIB or headings[4].unit or len(headings) > 6:
+        return table
+    speeds = table.numbers(4)
+    if all(own.is_error for own in headings[5:]) and len(speeds) and 50 < np.median(speeds) < 9000:
+        return replace(
+            table, headings=[*headings[:4], replace(headings[4], unit="m/s"), *headings[5:]]
+        )
+    return table
+
+
+def parse_hdf5(path: FilePath, hints: Hints) -> Table:
+    if hints.columns is not None:
+        raise InputError(
+            f"{path}: the columns of an HDF5 table have no order. Leave out --columns."
+        )
     with hdf5.reading(path, "table") as file:
         stated = hdf5.text_attribute(file, "format")
         if stated == FORMAT:
             hdf5.require_version(file, path, VERSION)
         elif str(stated).startswith("gswt"):
             raise InputError(f"{path} is a {stated} file, not measurements. Check the file's name.")
-        headings = [key for key in file if isinstance(file[key], h5py.Dataset)]
-        names = native_names(headings, str(path))
-        stored = {name: file[key] for key, name in zip(headings, names, strict=True) if name}
+        keys = [key for key in file if isinstance(file[key], h5py.Dataset)]
+        stored = {key: file[key] for key in keys if understood(key).quantity}
         if len({d.shape for d in stored.values()}) > 1 or any(d.ndim != 1 for d in stored.values()):
             shapes = ", ".join(f"{name} {dataset.shape}" for name, dataset in stored.items())
             raise InputError(f"{path}: columns must be 1-D and of one length, not {shapes}.")
-        return Table({name: _column(d) for name, d in stored.items()}, RowChecker(str(path)))
+
+        def column(index: int, rows: slice) -> Any:
+            return _column(stored[keys[index]][rows]) if keys[index] in stored else []
+
+        return of_headed(from_arrays(str(path), keys, column, None), hints)
 
 
-def _column(dataset: h5py.Dataset) -> Any:
-    values = dataset[()]
+def _column(values: np.ndarray) -> Any:
     if values.dtype.kind not in "SO":
         return values
     width = values.dtype.itemsize

@@ -1,108 +1,274 @@
 """Reading measurements: choosing a file's format, and filling in what it does not state."""
 
-from collections.abc import Iterable, Sequence
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from gswt.errors import InputError, warn
-from gswt.files import FilePath, checksum, is_hdf5
-from gswt.formats import dsurftomo, etl97, native, raytomo, rem3d, seislib
-from gswt.formats.delimited import Table
+from gswt.files import FilePath, checksum, is_hdf5, read_bytes
+from gswt.formats import (
+    baytomo,
+    dsurftomo,
+    etl97,
+    jdsurfg,
+    msnoise,
+    native,
+    raytomo,
+    rem3d,
+    seislib,
+    spreadsheets,
+    surfatt,
+    yao,
+)
+from gswt.formats.bare_tables import BY_HAND, first_rows
+from gswt.formats.heading_rows import refuse_unread_headings
+from gswt.formats.hints import Hints
+from gswt.formats.stations import needs_stations, placed, read_stations
 from gswt.formats.text import Text, load_text
 from gswt.measurements import vocabulary
-from gswt.measurements.rows import constant_words
+from gswt.measurements.headed import from_frame
+from gswt.measurements.rows import Table, constant_words
 from gswt.measurements.selection import select
 from gswt.measurements.table import Measurements, Source, concatenate
 from gswt.measurements.validation import from_columns
-from gswt.progress import stage
+from gswt.progress import log, tracked
 
 # In the order in which they are tried: the most distinctive first.
-FORMATS: dict[str, Any] = {
+_MARKED: dict[str, Any] = {
     "rem3d": rem3d,
     "etl97": etl97,
-    "native": native,
+    "jdsurfg": jdsurfg,
     "dsurftomo": dsurftomo,
+    "baytomo": baytomo,
+    "surfatt": surfatt,
+    "native": native,
+    "msnoise": msnoise,
+}
+# Nothing but the place of each column tells these.
+_BY_POSITION: dict[str, Any] = {
+    "yao": yao,
     "raytomo": raytomo.WITH_ORBIT,
     "raytomo-old": raytomo.WITHOUT_ORBIT,
     "seislib": seislib,
 }
+FORMATS = _MARKED | _BY_POSITION
+Input: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Any]
+
+
+class _Parsed(NamedTuple):
+    table: Table
+    format: str
+    source: Source
+    is_sheet: bool = False
 
 
 def read(
-    *files: FilePath | Iterable[FilePath],
+    *files: Input | Iterable[Input],
     format: str = "auto",
     wave: str | None = None,
     period: float | None = None,
-    periods: Sequence[float] | FilePath = (),
+    periods: Sequence[float] | np.ndarray | FilePath | None = (),
     kind: str | None = None,
     overtone: int | None = None,
+    columns: str | Sequence[str] | None = None,
+    stations: FilePath | pd.DataFrame | None = None,
+    sheet: str | None = None,
     geocentric: bool = False,
     skip_bad_rows: bool = False,
     trust_units: bool = False,
 ) -> Measurements:
-    """Measurements from one or more files, or lists of files, plain or gzipped.
+    """Measurements from one or more files, folders or DataFrames, or lists of them.
 
-    format: native, etl97, raytomo, raytomo-old, dsurftomo, seislib or rem3d; by default told from
-        each file's content.
+    format: native, baytomo, dsurftomo, etl97, jdsurfg, msnoise, raytomo, raytomo-old, rem3d,
+        seislib, surfatt or yao; by default told from each file's content.
     wave, period, kind, overtone: stand in where a file does not state them, and select rows
         where it does.
     periods: the list that a DSurfTomo file indexes, or its .in file; otherwise it selects.
+    columns: a heading for each column, in order, in place of the file's own; - skips one.
+    stations: a list of stations, for a table that names them and has no coordinates.
+    sheet: which of a workbook's sheets to read.
     geocentric: the latitudes are geocentric.
     skip_bad_rows: leave out bad rows, with a warning that counts them, instead of stopping.
-    trust_units: accept values that look like radians or frequencies.
+    trust_units: accept values that look like a slip, such as radians or frequencies.
     """
-    paths: list[FilePath] = []
-    for entry in files:
-        paths += [entry] if isinstance(entry, str | PathLike) else entry
-    if not paths:
+    if not (inputs := list(_each_input(files))):
         raise InputError("No file of measurements was given. Name at least one.")
     if format != "auto" and format not in FORMATS:
         raise InputError(f"--format {format}: give auto, {', '.join(sorted(FORMATS))}.")
+    if columns is not None and format not in ("auto", "native"):
+        raise InputError(f"--format {format} has its own columns. Give --columns or --format.")
     if kind is not None and not vocabulary.kind_name(kind):
         raise InputError(f"--kind {kind}: give phase or group.")
     wave = wave and vocabulary.wave_letter(wave)
     kind = kind and vocabulary.kind_name(kind)
-    listed = [] if isinstance(periods, str | PathLike) else [*periods]
-    chosen = listed if period is None else [period]
-    if not all(0 < value < np.inf for value in listed + chosen):
-        raise InputError("--period and --periods take positive numbers of seconds.")
+    is_file = isinstance(periods, str | PathLike)
+    listed = [] if is_file or periods is None else _checked_periods(periods)
+    chosen = listed if period is None else _checked_periods(period)
+    only = chosen[0] if len(chosen) == 1 else None
+    hints = Hints(only, periods if isinstance(periods, str | PathLike) else listed, kind, columns)
+    stand_ins = {"wave": wave, "kind": kind, "period": only, "overtone": overtone}
+    known = None if stations is None else read_stations(stations)
     parts: list[Measurements] = []
-    with stage("Reading") as advance:
-        for done, path in enumerate(paths, 1):
-            (columns, rows, used_periods), digest = _parse(path, format, periods)
-            count = len(next(iter(columns.values()), ()))
-            words = {"wave": wave, "kind": kind}
-            columns = {k: constant_words(v, count) for k, v in words.items() if v} | columns
-            numbers = {"period": chosen[0] if len(chosen) == 1 else None, "overtone": overtone}
-            columns = {
-                k: np.broadcast_to(float(v), count) for k, v in numbers.items() if v
-            } | columns
-            part = from_columns(columns, rows, geocentric, skip_bad_rows, trust_units)
-            if any(digest == other.sources[0].sha256 for other in parts):
-                warn(f"{path} has the same content as an earlier file, so its rows count twice.")
-            parts.append(replace(part, sources=(Source(Path(path).name, digest),)))
-            listed = [] if used_periods else listed
-            advance(done / len(paths))
-    return select(concatenate(parts), wave, listed if period is None else [period], kind, overtone)
+    readings: dict[tuple[str, str], list[str]] = defaultdict(list)
+    digests, used = set(), set()
+    for entry in tracked(inputs, "Reading"):
+        table, name, source, is_sheet = _parse(entry, format, hints, sheet)
+        used |= {name, *["sheet"] * is_sheet, *["stations"] * needs_stations(table)}
+        table = placed(table, known) if needs_stations(table) else table
+        count = len(next(iter(table.columns.values()), ()))
+        if not count and name == "yao" and len(inputs) > 1:
+            readings[name, "no picks at all"].append(table.rows.name)
+            continue
+        if source.sha256 in digests:
+            warn(
+                f"{table.rows.name} has the same content as an earlier file, so its rows "
+                "count twice."
+            )
+        digests.add(source.sha256)
+        readings[name, table.reading].append(table.rows.name)
+        filled = _constant_columns(stand_ins, count) | table.columns
+        part = from_columns(filled, table.rows, geocentric, skip_bad_rows, trust_units)
+        parts.append(replace(part, sources=(source,)))
+    _report(readings)
+    if not parts:
+        raise InputError(
+            "None of these files holds a measurement. Check that they are the right ones."
+        )
+    indexed = "dsurftomo" in used
+    for is_idle, message in (
+        (sheet and "sheet" not in used, "--sheet is not used: no file is a workbook."),
+        (known and "stations" not in used, "--stations is not used: the data have coordinates."),
+        (is_file and not indexed, f"--periods {periods} is not used: no file is DSurfTomo's."),
+        (period and listed and not indexed, "--periods is not used: --period has chosen one."),
+    ):
+        if is_idle:
+            warn(message)
+    return select(
+        concatenate(parts), wave, [] if indexed and not period else chosen, kind, overtone
+    )
 
 
-def _parse(path: FilePath, format: str, periods: Any) -> tuple[Table, str]:
-    if is_hdf5(path):
-        return native.parse_hdf5(path), checksum(path)
-    text = load_text(path)
-    return FORMATS[_detect(text) if format == "auto" else format].parse(text, periods), text.sha256
+def _each_input(files: Iterable[Any]) -> Iterator[Input]:
+    for entry in files:
+        if isinstance(entry, str | PathLike) and Path(entry).is_dir():
+            inside = [own for own in sorted(Path(entry).iterdir()) if not own.name.startswith(".")]
+            if folders := [own.name for own in inside if own.is_dir()]:
+                raise InputError(
+                    f"{entry} holds folders ({', '.join(folders[:5])}). Name a folder that holds "
+                    "only files of measurements, or the files themselves."
+                )
+            if not inside:
+                raise InputError(f"{entry} is an empty folder. Check its name.")
+            yield from inside
+        elif isinstance(entry, str | PathLike | pd.DataFrame | Mapping):
+            yield entry
+        elif isinstance(entry, np.ndarray) and (entry.dtype.names or entry.ndim == 2):
+            yield pd.DataFrame(entry)
+        elif (
+            isinstance(entry, Iterable)
+            and not isinstance(entry, bytes)
+            and not hasattr(entry, "read")
+        ):
+            yield from _each_input(entry)
+        else:
+            raise InputError(
+                f"gswt.read cannot read a {type(entry).__name__}. Give the name of a file or "
+                "folder, or a DataFrame."
+            )
 
 
-def _detect(text: Text) -> str:
-    for name, module in FORMATS.items():
-        if module.recognises(text):
+def _checked_periods(given: Any) -> list[float]:
+    try:
+        periods = np.ravel(
+            np.array([*given] if isinstance(given, Set | Iterator) else given, float)
+        )
+    except (TypeError, ValueError):
+        periods = np.array([np.nan])
+    if not all(0 < value < np.inf for value in periods):
+        raise InputError("--period and --periods take positive numbers of seconds.")
+    return [float(value) for value in periods]
+
+
+def _constant_columns(values: dict[str, Any], count: int) -> dict[str, Any]:
+    return {
+        name: constant_words(own, count)
+        if isinstance(own, str)
+        else np.broadcast_to(float(own), count)
+        for name, own in values.items()
+        if own
+    }
+
+
+def _parse(entry: Input, format: str, hints: Hints, sheet: str | None) -> _Parsed:
+    if not isinstance(entry, str | PathLike):
+        table = native.of_headed(from_frame(entry, columns=hints.columns), hints)
+        digest = hashlib.sha256()
+        for column in table.columns.values():
+            digest.update(pd.util.hash_pandas_object(pd.Series(column), index=False).to_numpy())
+        return _as_native(
+            _Parsed(table, "native", Source("a table in memory", digest.hexdigest())), format
+        )
+    name = Path(entry).name
+    if is_hdf5(entry):
+        table = native.parse_hdf5(entry, hints)
+    elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
+        frame = spreadsheets.read_parquet(entry, str(entry))
+        table = native.of_headed(from_frame(frame, str(entry), hints.columns), hints)
+    else:
+        text = load_text(entry, sheet=sheet)
+        found = "native" if hints.columns is not None else format
+        found = _detect(text, hints) if found == "auto" else found
+        if format in _BY_POSITION:
+            _warn_of_headings(text, format)
+        return _Parsed(
+            FORMATS[found].parse(text, hints), found, Source(name, text.sha256), text.is_sheet
+        )
+    return _as_native(_Parsed(table, "native", Source(name, checksum(entry))), format)
+
+
+def _as_native(parsed: _Parsed, format: str) -> _Parsed:
+    if format not in ("auto", "native"):
+        warn(
+            f"--format {format} is not used for {parsed.table.rows.name}, whose columns have names."
+        )
+    return parsed
+
+
+def _warn_of_headings(text: Text, format: str) -> None:
+    if found := native.heading_row(text):
+        warn(
+            f"{text.name}, line {found.line.number}: these headings are not used, since --format "
+            f"{format} takes the columns by their position."
+        )
+
+
+def _detect(text: Text, hints: Hints) -> str:
+    for name, module in _MARKED.items():
+        if module.recognises(text, hints):
+            return name
+    if rows := first_rows(text, 2):
+        refuse_unread_headings(text, rows.after, len(list(filter(None, rows.sample[0]))), BY_HAND)
+    for name, module in _BY_POSITION.items():
+        if module.recognises(text, hints):
             return name
     raise InputError(
-        f"{text.name} is in no format that gswt knows ({', '.join(sorted(FORMATS))}). A native "
-        "table starts with headings such as src_lat,src_lon,rcv_lat,rcv_lon,wave,period,velocity. "
-        "If it is in one of them, name it with --format."
+        f"{text.name} has no headings that gswt understands, and is in no format that it knows "
+        f"({', '.join(sorted(FORMATS))}). Add a row of headings, or name the columns in order, as "
+        f"in --columns {BY_HAND}."
     )
+
+
+def _report(readings: dict[tuple[str, str], list[str]]) -> None:
+    """One line for all the files that were read alike."""
+    for (format, reading), names in readings.items():
+        files = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1:,} more"
+        if reading:
+            what = "by the headings" if format == "native" else f"in the format {format}"
+            log.info(f"Read {files} {what}: {reading}.")

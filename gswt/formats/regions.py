@@ -66,6 +66,7 @@ def _along_edges(ring: np.ndarray) -> np.ndarray:
 
 
 def _contour(text: Text) -> Polygons:
+    """Places are `lon lat`, as src/trass.f of NoiseCIEI/RayTomo reads them."""
     lines = [line for line in text.lines(3 * _MOST_VERTICES) if line.text.lstrip()[0] != "#"]
     position = iter(lines)
 
@@ -79,12 +80,12 @@ def _contour(text: Text) -> Polygons:
             raise InputError(f"{text.name}, line {line.number}: expected {what}. Correct the line.")
         return values
 
-    def is_place(lat: float, lon: float) -> bool:
+    def is_place(lon: float, lat: float) -> bool:
         return abs(lat) <= 90 and abs(lon) <= 720
 
-    outside = take(2, "a point outside the region, 'lat lon' (or else GeoJSON)", is_place)
+    outside = take(2, "a point outside the region, 'lon lat' (or else GeoJSON)", is_place)
     count = int(take(1, "the number of vertices", lambda n: n >= 3 and n.is_integer())[0])
-    vertices = np.array([take(2, "a vertex, 'lat lon'", is_place) for _ in range(count)])
+    vertices = np.array([take(2, "a vertex, 'lon lat'", is_place) for _ in range(count)])
     take(1, f"the number of links, {count}", lambda n: n == count)
     what, numbers = "a link between two vertices' numbers", range(1, count + 1)
     links = [take(2, what, lambda a, b: a in numbers and b in numbers) for _ in range(count)]
@@ -96,5 +97,5 @@ def _contour(text: Text) -> Polygons:
         ring = [next(iter(following))]
         while (vertex := following.pop(ring[-1])) != ring[0]:
             ring.append(vertex)
-        rings.append(points_at(*vertices[ring].T))
-    return Polygons(tuple(rings), (points_at(*outside),) * len(rings))
+        rings.append(points_at(*vertices[ring].T[::-1]))
+    return Polygons(tuple(rings), (points_at(*outside[::-1]),) * len(rings))

@@ -2,55 +2,60 @@
 
 import numpy as np
 
-from gswt.earth.figure import points_at
 from gswt.errors import InputError
-from gswt.formats.bare_tables import Rows, first_rows
-from gswt.formats.delimited import Layout, Table, parse_table
+from gswt.formats.bare_tables import could_be_periods, doubtful, first_rows, lengths
+from gswt.formats.delimited import Layout, parse_table
+from gswt.formats.hints import Hints
 from gswt.formats.text import Text
-from gswt.measurements.slips import FILL_VALUES
+from gswt.measurements.plausibility import is_plausible, readings
+from gswt.measurements.rows import Table
 from gswt.measurements.table import COORDINATES
-from gswt_kernels.sphere import angle_between
+from gswt.measurements.units import FILL_VALUES
 
-_ADD_HEADINGS = (
-    "Add a row of headings, such as src_lat src_lon rcv_lat rcv_lon velocity (or time, or delay)"
-)
+_LAYOUT = "lat lon lat lon velocity(m/s) [sigma]"
+_SLOWEST = 20  # m/s
 
 
-def recognises(text: Text) -> bool:
+def recognises(text: Text, hints: Hints) -> bool:
     rows = first_rows(text, 5)
     if rows is None or rows.width() > 6:
         return False
-    if _grows_with_distance(rows):
-        raise InputError(
-            f"{text.name} has no headings, and its fifth column grows with distance as a travel "
-            f"time does. {_ADD_HEADINGS}; or give --format seislib if it is a velocity in m/s."
-        )
+    if doubt := _doubt(rows.numbers(), hints.period):
+        raise doubtful(text, doubt, "seislib", _LAYOUT)
     return True
 
 
-def _grows_with_distance(rows: Rows) -> bool:
-    whole = rows._replace(sample=[row for row in rows.sample if len(row) >= 5])
-    columns = [np.array(whole.column(i)) for i in range(5)]
-    if len({len(column) for column in columns}) > 1 or len(columns[4]) < 3:
-        return False
-    distance = angle_between(points_at(*columns[:2]), points_at(*columns[2:4]))
-    return bool(
-        np.std(distance / (columns[4] + 1e-9)) * np.mean(columns[4]) < 0.5 * np.std(distance)
-    )
+def _doubt(columns: np.ndarray, period: float | None) -> str | None:
+    """Why the rows are not seislib's, or might as well be something else."""
+    value, length = columns[4], lengths(columns[:4])
+    typical = np.median(value)
+    if len(columns) == 6 and could_be_periods(value, period):
+        # A path shorter than a third of the wavelength is never measured.
+        is_long = length is None or np.median(length / (columns[5] * value + 1e-9)) > 0.3
+        if is_long and is_plausible(columns[5], value, length):
+            return "its last columns may be a period and a velocity in km/s"
+    possible = readings(value, period, length)
+    if "s" in possible and (len(value) >= 3 or "m/s" not in possible):
+        return "its fifth column grows with distance as a travel time does"
+    if "m/s" not in possible:
+        return f"its fifth column, about {typical:.3g}, is no velocity in m/s on these paths"
+    if len(columns) == 6 and np.median(columns[5]) > 0.5 * typical:
+        return "its sixth column is too large to be the error of the fifth"
+    return None
 
 
-def parse(text: Text, periods: object) -> Table:
+def parse(text: Text, hints: Hints) -> Table:
     rows = first_rows(text, 5)
     if rows is None:
-        raise InputError(f"{text.name} has no rows of 'lat lon lat lon velocity'. Check --format.")
-    if (typical := np.median(rows.column(4))) < 50:
+        raise InputError(f"{text.name} has no rows of '{_LAYOUT}'. Check --format.")
+    if (typical := np.median(rows.column(4))) < _SLOWEST:
         raise InputError(
-            f"{text.name} has no headings, and its fifth column, about {typical:.3g}, is no "
-            f"velocity in m/s as seislib's is. {_ADD_HEADINGS}."
+            f"{text.name}: its fifth column, about {typical:.3g}, is no velocity in m/s as "
+            "seislib's is. Leave out --format, and name the columns with --columns."
         )
     names = [*COORDINATES, "velocity", "sigma"][: min(rows.width(), 6)]
     table = parse_table(text, Layout(names, (), rows.delimiter), rows.after)
     for name in names[4:]:
         values = table.columns[name]
         table.columns[name] = np.where(np.isin(values, FILL_VALUES), values, values / 1000)
-    return table
+    return table._replace(reading=_LAYOUT.replace(" [sigma]", " sigma" * (len(names) == 6)))

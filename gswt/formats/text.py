@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,9 @@ from typing import NamedTuple
 
 from gswt.errors import InputError, warn
 from gswt.files import FilePath, read_bytes
+from gswt.formats import spreadsheets
 
+MAX_TITLE_LINES = 200
 MAX_LINE_BYTES = 65_536
 MAX_EXPANSION = 200  # tables of numbers shrink by less than 30 times
 _MARKS = (
@@ -38,6 +41,7 @@ class Text:
     name: str
     content: bytes
     sha256: str  # of the file as stored
+    is_sheet: bool = False  # whether it was a workbook or Parquet, which has become CSV
 
     def lines(self, most: int, after: Line | None = None) -> Iterator[Line]:
         """Up to `most` lines that are not blank, from the start or following `after`."""
@@ -51,11 +55,17 @@ class Text:
             start = end
 
 
-def load_text(path: FilePath, long_lines: bool = False) -> Text:
-    stored = read_bytes(path)
+def load_text(path: FilePath, long_lines: bool = False, sheet: str | None = None) -> Text:
+    stored, name = read_bytes(path), str(path)
     with ThreadPoolExecutor(1) as pool:
         digest = pool.submit(hashlib.sha256, stored)
-        return Text(str(path), _content(stored, str(path), long_lines), digest.result().hexdigest())
+        cells = spreadsheets.as_csv(stored, name, sheet, _most_unpacked(stored))
+        content = _content(stored if cells is None else cells, name, long_lines)
+        return Text(name, content, digest.result().hexdigest(), cells is not None)
+
+
+def _most_unpacked(stored: bytes) -> int:
+    return MAX_EXPANSION * len(stored) + (1 << 24)
 
 
 def _content(stored: bytes, name: str, long_lines: bool) -> bytes:
@@ -72,7 +82,7 @@ def _content(stored: bytes, name: str, long_lines: bool) -> bytes:
 
 
 def _gunzipped(stored: bytes, name: str) -> bytes:
-    limit = MAX_EXPANSION * len(stored) + (1 << 24)
+    limit = _most_unpacked(stored)
     pieces, size = [], 0
     try:
         with gzip.open(io.BytesIO(stored)) as file:
@@ -94,7 +104,11 @@ def _decoded(raw: bytes, name: str) -> bytes:
     if encoding is None and b"\0" in raw:
         zeros = [raw[start:400:2].count(0) / max(1, len(raw[start:400:2])) for start in (0, 1)]
         if max(zeros) < 0.8 or min(zeros) > 0.1:
-            kind = "a spreadsheet or an archive" if raw[:2] == b"PK" else "binary or damaged"
+            kind = (
+                "an archive, or a spreadsheet other than .xlsx"
+                if raw[:2] == b"PK"
+                else "binary or damaged"
+            )
             raise InputError(f"{name} is not text: it is {kind}. Save the table as CSV.")
         encoding = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
     if encoding is None and raw.isascii():
@@ -126,3 +140,9 @@ def _check_line_lengths(content: bytes, name: str) -> None:
                 "Check that the file has one row a line."
             )
         start = end + 1
+
+
+def header_keys(text: Text) -> dict[str, Line]:
+    """Each line `#KEY:value` by its key, with only the value as its text."""
+    found = ((re.match(r"\s*#\s*(\w+)\s*:(.*)", n.text), n) for n in text.lines(MAX_TITLE_LINES))
+    return {match[1].upper(): line._replace(text=match[2]) for match, line in found if match}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,10 +44,43 @@ class RowChecker:
             self.reject(np.isin(lines, list(self.faults)), lambda row: self.faults[lines[row]])
 
     def only(self, kept: np.ndarray) -> "RowChecker":
+        """`kept` is a mask, or the numbers of rows, which may repeat."""
         if self.numbers is None:
-            return RowChecker(self.name, np.flatnonzero(kept) + 1, unit="row")
+            rows = np.flatnonzero(kept) if kept.dtype == bool else kept
+            return RowChecker(self.name, rows + 1, unit="row")
         return RowChecker(self.name, self.numbers[kept], self.faults, self.unit)
+
+    def unparsed(self, count: int) -> np.ndarray:
+        if self.faults and self.numbers is not None:
+            return np.isin(self.numbers, list(self.faults))
+        return np.zeros(count, bool)
+
+
+class Table(NamedTuple):
+    columns: dict[str, Any]
+    rows: RowChecker
+    reading: str = ""  # what the file was taken for, where that is worth saying
 
 
 def constant_words(word: str, count: int) -> pd.Categorical:
     return pd.Categorical.from_codes(np.zeros(count, np.int8), [word], validate=False)
+
+
+def as_words(column: Any) -> pd.Categorical:
+    """Trimmed text, with the empty string for what is missing."""
+    raw = pd.Categorical(column)
+    blank = [""] if (raw.codes < 0).any() else []
+    codes, words = pd.factorize(
+        pd.Index([*(str(w).strip() for w in raw.categories), *blank], object)
+    )
+    return pd.Categorical.from_codes(codes.astype(np.int32)[raw.codes], words, validate=False)
+
+
+def with_faults(rows: RowChecker, bad: np.ndarray, explain: Callable[[int], str]) -> RowChecker:
+    """Note bad rows, to be refused or skipped when the rest are checked."""
+    if not bad.any():
+        return rows
+    rows = rows.only(np.arange(len(bad)))
+    assert rows.numbers is not None
+    found = {rows.numbers[row]: explain(row) for row in np.flatnonzero(bad).tolist()}
+    return RowChecker(rows.name, rows.numbers, found | dict(rows.faults), rows.unit)

@@ -1,23 +1,29 @@
 """The field's classic slips: mistakes in a whole column, and fill values."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from gswt.earth.figure import RADIUS_KM, points_at
-from gswt.errors import InputError
+from gswt.earth.reference import prem
+from gswt.errors import InputError, warn
+from gswt.measurements.plausibility import is_plausible, readings
 from gswt.measurements.rows import RowChecker
-from gswt_kernels.sphere import angle_between
+from gswt.measurements.units import FILL_VALUES
+from gswt.progress import log
+from gswt_kernels.sphere import arc_length
 
-FILL_VALUES = (-999.0, -999.9, -999.25, -9999.0, -99999.0, -12345.0, 12345.0, 9999.0, 99999.0)
 _SAMPLE = 20_000
 _MOST_WAVELENGTHS = 1000
 _OVERRULE = "If the values are right, give --trust-units."
+_SAY_THE_UNIT = "in the heading or with --columns"
+Numbers = Mapping[str, np.ndarray]
 
 
 def reject_fill_values(numbers: Mapping[str, np.ndarray], rows: RowChecker) -> None:
     for name, values in numbers.items():
-        if values.min(initial=0) > -999 and values.max(initial=0) < 9999:
+        if values.min(initial=0) > -999 and values.max(initial=0) < 9999:  # NaN goes on
             continue
         fill = np.isin(values, FILL_VALUES)
         if name == "time" and "orbit" in numbers:  # a long arc can really take that long
@@ -30,38 +36,167 @@ def reject_fill_values(numbers: Mapping[str, np.ndarray], rows: RowChecker) -> N
         )
 
 
-def check_columns(numbers: Mapping[str, np.ndarray], name: str, trust_units: bool) -> None:
+def path_lengths(numbers: Numbers, orbit: Any = 1) -> np.ndarray:
+    source = points_at(numbers["src_lat"], numbers["src_lon"])
+    return RADIUS_KM * arc_length(source, points_at(numbers["rcv_lat"], numbers["rcv_lon"]), orbit)
+
+
+def _some(values: np.ndarray) -> np.ndarray:
+    return values[:: 1 + len(values) // _SAMPLE]
+
+
+def _sample(numbers: Numbers) -> dict[str, np.ndarray]:
+    return {key: _some(values) for key, values in numbers.items()}
+
+
+def with_values_named(numbers: Numbers, name: str, trust_units: bool) -> dict[str, np.ndarray]:
+    """Settle what a wide table's numbers are, and that a bare phase is no phase velocity."""
+    some, numbers = _sample(numbers), dict(numbers)
+    if "bare_phase" in numbers:
+        numbers["phase"] = numbers.pop("bare_phase")
+        if not trust_units and _could_be_velocity(some):
+            doubt = (
+                f"{name}: phase is about {np.median(some['bare_phase']):.3g}, which may be a "
+                "velocity, though a column named phase is an anomaly in radians. Call it "
+                f"phase_velocity or phase(rad), {_SAY_THE_UNIT}."
+            )
+            if len(numbers["phase"]) > 2:  # one or two anomalies may well be that large
+                raise InputError(doubt)
+            warn(doubt)
+    if "wide" in numbers:
+        possible = readings(some["wide"], some["period"], path_lengths(some))
+        if len(possible) != 1:
+            could = (
+                f"could be in {' or in '.join(possible)}"
+                if possible
+                else "are no velocities or times"
+            )
+            raise InputError(
+                f"{name} has a column for each period, and its values {could}. Say what they "
+                f"are {_SAY_THE_UNIT}, as in velocity_20s, time_20s or velocity_20s(m/s)."
+            )
+        quantity = "time" if possible == ["s"] else "velocity"
+        log.info(f"{name}: the values can only be {quantity} in {possible[0]}.")
+        numbers[quantity] = numbers.pop("wide")
+        for key in {quantity, "sigma"} & set(numbers) if possible == ["m/s"] else ():
+            numbers[key] = numbers[key] / 1000
+    return numbers
+
+
+def _could_be_velocity(some: Numbers) -> bool:
+    values, (shortest, longest) = some["bare_phase"], prem("R").band
+    period = np.clip(some["period"], shortest, longest)
+    ratio = values / some.get("reference_velocity", 1 / prem("R").slowness(period))
+    least = np.where((some["period"] < shortest) & ("reference_velocity" not in some), 0, 0.6)
+    return any(np.mean((ratio > least * k) & (ratio < 1.5 * k)) > 0.9 for k in (1, 1000))
+
+
+def check_columns(numbers: Numbers, name: str, trust_units: bool) -> None:
     """Refuse a table whose columns are in the wrong unit or order."""
-    some = {key: values[:: 1 + len(values) // _SAMPLE] for key, values in numbers.items()}
+    some = _sample(numbers)
     for end in ("src", "rcv"):
         _check_latitudes(some[f"{end}_lat"], some[f"{end}_lon"], end, name)
     for column in ("velocity", "reference_velocity"):
         if column in some and np.mean((some[column] > 50) & (some[column] < 15_000)) > 0.5:
             raise InputError(
                 f"{name}: {column} is about {np.nanmedian(some[column]):.4g}, so it seems to be in "
-                "m/s. gswt takes km/s: divide the column, and its errors, by 1000."
+                f"m/s. If so, call it {column}(m/s), {_SAY_THE_UNIT}."
             )
     if trust_units:
         return
     lat = np.concatenate([some["src_lat"], some["rcv_lat"]])
     lon = np.concatenate([some["src_lon"], some["rcv_lon"]])
-    if np.abs(lat).max() <= np.pi / 2 + 1e-4 and np.abs(lon).max() <= 2 * np.pi + 1e-4:
-        raise InputError(
-            f"{name}: every latitude is within ±π/2 and every longitude within ±2π, so they seem "
-            f"to be in radians. gswt takes degrees. {_OVERRULE}"
-        )
-    ends = (points_at(some[f"{end}_lat"], some[f"{end}_lon"]) for end in ("src", "rcv"))
-    distance, period = np.median(RADIUS_KM * angle_between(*ends)), np.median(some["period"])
+    length, period = path_lengths(some), np.median(some["period"])
     speed = np.median(some["velocity"]) if "velocity" in some else 3.5
-    if 0 < period < 1 and distance > _MOST_WAVELENGTHS * speed * period > 0:
+    if np.abs(lon).max() <= 2 * np.pi + 1e-4:
+        if np.abs(lat).max() <= np.pi / 2 + 1e-4:
+            raise InputError(
+                f"{name}: every latitude is within ±π/2 and every longitude within ±2π, so they "
+                f"seem to be in radians. If so, write lat1(rad) and so on, {_SAY_THE_UNIT}. "
+                f"{_OVERRULE}"
+            )
+        # That part of the Gulf of Guinea has islands, and an array on one is small.
+        if lat.min() >= 0 and lat.max() <= np.pi + 1e-4 and np.median(length) < 5 * speed * period:
+            raise InputError(
+                f"{name}: every latitude is from 0 to π and every longitude within ±2π, so they "
+                "seem to be colatitude and longitude in radians. If so, write colat1(rad), "
+                f"lon1(rad) and so on, {_SAY_THE_UNIT}. {_OVERRULE}"
+            )
+    if 0 < period < 1 and np.median(length) > _MOST_WAVELENGTHS * speed * period > 0:
         raise InputError(
-            f"{name}: a period of {period:g} s over {distance:,.0f} km seems to be a frequency in "
-            f"Hz. gswt takes periods in seconds, here {1 / period:.4g}. {_OVERRULE}"
+            f"{name}: a period of {period:g} s is too short for paths of {np.median(length):,.0f} "
+            "km. If the column holds frequency, give its unit, as in frequency(Hz) or "
+            f"frequency(mHz), {_SAY_THE_UNIT}. {_OVERRULE}"
         )
     if "velocity" in some and "sigma" in some and np.median(some["sigma"]) > speed > 0:
         raise InputError(
-            f"{name}: sigma is larger than velocity. It must be in the value's unit, km/s, "
-            f"not in seconds or m/s. {_OVERRULE}"
+            f"{name}: sigma is larger than velocity, whose unit it is taken to share. Give its "
+            f"own, as in sigma(s), sigma(m/s) or sigma(%), {_SAY_THE_UNIT}. {_OVERRULE}"
+        )
+
+
+def check_lengths(numbers: Numbers, orbit: np.ndarray, name: str) -> None:
+    """A column of distances shows swapped coordinates, and major arcs that are not marked."""
+    some, orbit = _sample(numbers), _some(orbit)
+    if not (known := some.get("distance", np.zeros(1)) > 0).any():
+        return
+
+    def agrees(length: np.ndarray) -> np.ndarray:
+        # In km, metres or degrees; the slack is for rounding, and for the figure of the Earth.
+        stated = [some["distance"] * km for km in (1, 1e-3, RADIUS_KM * np.pi / 180)]
+        options = [
+            (np.abs(own - length) < 0.02 * length + 0.5 * (own == np.round(own)))[known]
+            for own in stated
+        ]
+        return max(options, key=np.sum)
+
+    length = path_lengths(some, orbit)
+    if (share := agrees(length).mean()) > 0.9:
+        return
+    swapped = {
+        f"{end}_{a}": some[f"{end}_{b}"]
+        for end in ("src", "rcv")
+        for a, b in (("lat", "lon"), ("lon", "lat"))
+    }
+    if agrees(path_lengths(swapped, orbit)).mean() > 0.9:
+        cause = "they do if latitude and longitude are swapped. Correct the columns"
+    elif (agrees(length) | agrees(2 * np.pi * RADIUS_KM - length)).mean() > 0.9:
+        cause = "they are those of major arcs. Add a column orbit, with 2 for those rows"
+    else:
+        return warn(
+            f"{name}: {1 - share:.0%} of the distances are not those between the coordinates, "
+            "which gswt goes by. Check the coordinates."
+        )
+    raise InputError(f"{name}: the distances do not match the coordinates; {cause}. {_OVERRULE}")
+
+
+def check_times(
+    numbers: Numbers, value: str, length: np.ndarray, time: np.ndarray, sigma: np.ndarray, name: str
+) -> None:
+    """Slips that leave each row possible, and the table wrong."""
+    some, length, time, sigma = _sample(numbers), _some(length), _some(time), _some(sigma)
+    period = some["period"]
+    if len(set(period)) > 2 and np.mean(np.abs(period / time - 1) < 0.02) > 0.9:
+        raise InputError(
+            f"{name}: each period equals its travel time, so that column seems to hold times. "
+            f"Call it time, {_SAY_THE_UNIT}. {_OVERRULE}"
+        )
+    if value == "delay" and np.mean(np.abs(some["delay"] / time - 0.5) < 0.1) > 0.9:
+        raise InputError(
+            f"{name}: each delay is about as long as the whole travel time, but a delay is the "
+            f"excess over a reference. If they are whole times, call them time, "
+            f"{_SAY_THE_UNIT}. {_OVERRULE}"
+        )
+    if value == "velocity" and np.mean(sigma < 2e-5 * time) > 0.9:
+        warn(
+            f"{name}: the errors are under 0.002 % of the velocities. If they are in another "
+            f"unit, give it, as in sigma(km/s), {_SAY_THE_UNIT}."
+        )
+    is_fundamental = not some.get("overtone", np.zeros(1)).any()
+    if is_fundamental and not is_plausible(length / time, period):
+        warn(
+            f"{name}: {np.median(length / time):.3g} km/s at {np.median(period):g} s is no usual "
+            "velocity for a surface wave. Check the columns and their units."
         )
 
 
@@ -78,5 +213,5 @@ def _check_latitudes(lat: np.ndarray, lon: np.ndarray, end: str, name: str) -> N
     if causes:
         raise InputError(
             f"{name}: {end}_lat reaches {lat[np.abs(lat).argmax()]:g}, beyond ±90°: "
-            f"{', or '.join(causes)}. Correct the columns."
+            f"{', or '.join(causes)}. Correct the headings, or name the columns with --columns."
         )

@@ -10,7 +10,10 @@ from gswt.earth.figure import geographic
 from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError, warn
 from gswt.measurements import slips, vocabulary
-from gswt.measurements.rows import BadRows, RowChecker
+from gswt.measurements.headed import from_frame
+from gswt.measurements.long_form import OTHER_ERRORS, path_columns
+from gswt.measurements.plausibility import VELOCITY_RANGE
+from gswt.measurements.rows import BadRows, RowChecker, as_words
 from gswt.measurements.table import (
     COORDINATES,
     KINDS,
@@ -26,20 +29,11 @@ from gswt_kernels import sphere
 
 VALUES = ("velocity", "time", "delay", "phase")
 NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbit", "overtone")
-WORDS = ("wave", "kind", *LABELS)
-# What gswt itself writes beside the native columns.
-DERIVED: tuple[str, ...] = (
-    "distance_km",
-    "predicted_time",
-    "residual",
-    "reason",
-    "amplitude",
-    "snr",
-)
-DERIVED += ("predicted_time_noise", "predicted_time_posterior", "crust_correction", "trace")
-
+_CHECKS = ("distance", *(f"repeated_{name}" for name in VALUES))
+_MAY_HAVE_GAPS = (*OTHER_ERRORS.values(), *_CHECKS)
+_SPOKEN = {"wide": "the value", "bare_phase": "phase"}
+_AGREEMENT = 0.02  # of a value given twice: more than any two figures of the Earth differ by
 MAX_ORBIT = 20
-VELOCITY_RANGE = (0.01, 15.0)
 _COINCIDENT = 1e-7  # radians: 0.6 m
 _ANTIPODAL = 1e-5  # 64 m; nearer than that, rounding chooses the great circle
 
@@ -49,26 +43,12 @@ Columns = Mapping[str, Any]
 def from_table(
     table: Any, *, geocentric: bool = False, skip_bad_rows: bool = False, trust_units: bool = False
 ) -> Measurements:
-    """Measurements from a DataFrame, or a dict of columns, laid out as the native table.
+    """Measurements from a DataFrame, or a dict of columns, headed as a file's would be.
 
     In a dict, a single value stands for a whole column. Keywords are those of `gswt.read`.
     """
-    try:
-        frame = pd.DataFrame(table)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The table has no columns of one length ({error}).") from None
-    names = native_names([str(heading) for heading in frame.columns], "the table")
-    columns = {name: frame.iloc[:, i].array.copy() for i, name in enumerate(names) if name}
-    return from_columns(columns, RowChecker("the table"), geocentric, skip_bad_rows, trust_units)
-
-
-def native_names(headings: list[str], place: str) -> list[str | None]:
-    """The native name of each heading, with a warning for those that go unused."""
-    names = [n if n in NUMERIC + WORDS else None for n in vocabulary.column_names(headings, place)]
-    unused = [h for h, n in zip(headings, names, strict=True) if not n and h not in ("", *DERIVED)]
-    if unused:
-        warn(f"{place}: not native columns, so not used: {', '.join(unused[:10])}.")
-    return names
+    columns, rows, _ = path_columns(from_frame(table))
+    return from_columns(columns, rows, geocentric, skip_bad_rows, trust_units)
 
 
 def from_columns(
@@ -102,23 +82,24 @@ def _checked(
     rows.reject_unparsed()
     if "period" not in columns and "wave" in columns and _all_head_waves(columns["wave"]):
         columns = {**columns, "period": np.ones(len(columns["wave"]))}  # a nominal 1 s
-    value_name = _value_column(columns, rows.name)
-    count = len(columns[value_name])
-    if not count:
+    _require_columns(columns, rows.name)
+    if not (count := len(columns["period"])):
         raise InputError(f"{rows.name} holds no measurements. Check that it is the right file.")
-    numbers = {
-        # A reference is needed only to make sense of an anomaly.
-        name: finite_numbers(
-            columns[name], name, rows, name == "reference_velocity" and value_name in VALUES[:2]
-        )
-        for name in NUMERIC
-        if name in columns
-    }
-    slips.reject_fill_values(numbers, rows)
+    numbers = _numbers(columns, rows)
+    slips.reject_fill_values({k: v for k, v in numbers.items() if k not in _CHECKS}, rows)
+    numbers = slips.with_values_named(numbers, rows.name, trust_units)
+    value_name = next(name for name in VALUES if name in numbers)
     slips.check_columns(numbers, rows.name, trust_units)
     for name in COORDINATES:
         check_coordinate(numbers[name], name, rows)
-    for name in ("period", "velocity", "time", "sigma", "reference_velocity"):
+    for name in (
+        "period",
+        "velocity",
+        "time",
+        "sigma",
+        "reference_velocity",
+        *OTHER_ERRORS.values(),
+    ):
         if name in numbers:
             _check_positive(numbers[name], name, rows)
     wave, orbit = _waves_and_orbits(columns["wave"], numbers.get("orbit"), rows)
@@ -127,7 +108,14 @@ def _checked(
     channels, channel = _channels(wave, numbers["period"], kind, overtone)
     paths, path = _paths(numbers, orbit, geocentric, rows)
     length = paths.length_km[path]
+    if not trust_units:
+        slips.check_lengths(numbers, orbit, rows.name)
     time, seconds_per_unit = _times(value_name, numbers, length, channels, channel, rows)
+    for other in [name for name in VALUES if f"repeated_{name}" in numbers]:
+        repeat = numbers | {other: numbers[f"repeated_{other}"]}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            again = _times(other, repeat, length, channels, channel, rows)[0]
+        _check_agreement(time, again, f"{value_name} and {other}", rows)
     rows.reject(
         (time * VELOCITY_RANGE[0] > length) | (time * VELOCITY_RANGE[1] < length),
         lambda row: (
@@ -137,8 +125,14 @@ def _checked(
         ),
     )
     sigma = numbers["sigma"] * seconds_per_unit if "sigma" in numbers else absent(count)
-    if "sigma_seconds" in columns:  # from formats whose errors are not in the value's unit
-        sigma = finite_numbers(columns["sigma_seconds"], "weight", rows)
+    for name in set(OTHER_ERRORS.values()) & set(numbers):
+        seconds = {
+            "sigma_velocity": time**2 / length,
+            "sigma_radians": numbers["period"] / (2 * np.pi),
+        }
+        sigma = np.fmax(sigma, numbers[name] * seconds.get(name, 1))
+    if not trust_units:
+        slips.check_times(numbers, value_name, length, time, sigma, rows.name)
     return Measurements(
         paths,
         channels,
@@ -147,35 +141,72 @@ def _checked(
         time,
         sigma=sigma,
         reference_velocity=numbers.get("reference_velocity", absent(count)),
-        labels={name: _words(columns[name]) for name in LABELS if name in columns},
+        labels={name: as_words(columns[name]) for name in LABELS if name in columns},
     )
 
 
 def _all_head_waves(column: Any) -> bool:
-    words = _words(column).categories
+    words = as_words(column).categories
     return len(words) > 0 and all(word.lower() in ("pn", "sn") for word in words)
 
 
-def _value_column(columns: Columns, name: str) -> str:
-    if missing := [c for c in (*COORDINATES, "wave", "period") if c not in columns]:
-        flags = " and ".join(f"--{column}" for column in missing if column not in COORDINATES)
-        remedy = "Add it" if missing[0] in COORDINATES else f"Give {flags}"
-        raise InputError(f"{name} has no column {', '.join(missing)}. {remedy}.")
-    values = [column for column in VALUES if column in columns]
-    if len(values) != 1:
+def _require_columns(columns: Columns, name: str) -> None:
+    by_hand = "name the columns in order, as in --columns lat1,lon1,lat2,lon2,period,velocity"
+    if missing := [own for own in COORDINATES if own not in columns]:
+        raise InputError(f"{name} has no column {', '.join(missing)}. Add it, or {by_hand}.")
+    if not {*VALUES, "wide", "bare_phase"} & set(columns):
         raise InputError(
-            f"{name} needs exactly one of the columns {', '.join(VALUES)}; "
-            f"it has {' and '.join(values) or 'none'}."
+            f"{name} needs exactly one of the columns {', '.join(VALUES)}; it has none. Rename "
+            f"the column that holds the values, or {by_hand}."
         )
-    return values[0]
+    if missing := [own for own in ("wave", "period") if own not in columns]:
+        flags = " and ".join(f"--{own}" for own in missing)
+        raise InputError(f"{name} has no column {', '.join(missing)}. Give {flags}.")
+
+
+def _numbers(columns: Columns, rows: RowChecker) -> dict[str, np.ndarray]:
+    # A reference is needed only to make sense of an anomaly.
+    is_anomaly = bool({"delay", "phase", "bare_phase"} & set(columns))
+    optional = (*_MAY_HAVE_GAPS, *["reference_velocity"] * (not is_anomaly))
+    numbers = {
+        name: finite_numbers(column, _SPOKEN.get(name, name), rows, name in optional)
+        for name, column in columns.items()
+        if name in (*NUMERIC, *_MAY_HAVE_GAPS, *_SPOKEN)
+    }
+    for name in {"sigma", *OTHER_ERRORS.values()} & set(numbers):
+        if (
+            numbers[name][0] == 0
+            and len(numbers[name]) > 1
+            and not np.nan_to_num(numbers[name]).any()
+        ):
+            warn(f"{rows.name}: every error is 0, which is taken to mean that none is known.")
+            del numbers[name]
+    return numbers
+
+
+def _check_agreement(time: np.ndarray, again: np.ndarray, names: str, rows: RowChecker) -> None:
+    differs = np.abs(again / time - 1) > _AGREEMENT
+    if differs.mean() > 0.5:
+        raise InputError(
+            f"{rows.place(int(differs.argmax()))}: {names} disagree, as on most rows: they mean "
+            f"{time[differs][0]:.5g} and {again[differs][0]:.5g} s. gswt needs exactly one of "
+            "them. Check the coordinates, or skip a column with - in --columns."
+        )
+    rows.reject(
+        differs,
+        lambda row: (
+            f"{names} disagree: they mean {time[row]:.5g} and {again[row]:.5g} s. Correct one."
+        ),
+    )
 
 
 def finite_numbers(column: Any, name: str, rows: RowChecker, optional: bool = False) -> np.ndarray:
     try:
         values = np.asarray(column, np.float64)
     except (TypeError, ValueError):
-        values = np.asarray(pd.to_numeric(column, errors="coerce"), np.float64)
-        optional = False
+        cells = pd.Series(column)
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+        optional = optional and bool((np.isnan(values) == cells.isna()).all())
     rows.reject(
         np.isinf(values) if optional else ~np.isfinite(values),
         lambda row: (
@@ -198,25 +229,16 @@ def check_coordinate(values: np.ndarray, name: str, rows: RowChecker) -> None:
 
 
 def _check_positive(values: np.ndarray, name: str, rows: RowChecker) -> None:
+    name = name.split("_")[0] if name.startswith("sigma") else name
     rows.reject(
         values <= 0,
         lambda row: f"{name} is {values[row]:g}, but must be positive. Correct or remove the row.",
     )
 
 
-def _words(column: Any) -> pd.Categorical:
-    """Trimmed text, with the empty string for what is missing."""
-    raw = pd.Categorical(column)
-    blank = [""] if (raw.codes < 0).any() else []
-    codes, words = pd.factorize(
-        pd.Index([*(str(w).strip() for w in raw.categories), *blank], object)
-    )
-    return pd.Categorical.from_codes(codes.astype(np.int32)[raw.codes], words, validate=False)
-
-
 def _decode(column: Any, meaning: Callable, expected: str, rows: RowChecker) -> tuple[list, Any]:
     """The meaning of each distinct word, and each row's word."""
-    words = _words(column)
+    words = as_words(column)
     meanings = [meaning(word) for word in words.categories]
     rows.reject(
         np.array([entry is None for entry in meanings])[words.codes],

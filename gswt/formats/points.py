@@ -1,0 +1,43 @@
+"""A table of places at which to evaluate a model."""
+
+import numpy as np
+
+from gswt.errors import InputError
+from gswt.files import FilePath
+from gswt.formats.heading_rows import headed_table
+from gswt.formats.text import load_text
+from gswt.measurements.columns import of_places
+from gswt.measurements.headed import Headed
+from gswt.measurements.headings import PLACES, Heading
+from gswt.measurements.long_form import in_own_unit
+from gswt.measurements.rows import Table
+from gswt.model.evaluation import checked_places
+
+
+def place_score(headings: list[Heading]) -> int:
+    named = [own.quantity for own in headings if own.quantity in (*PLACES, "x", "y")]
+    return len(named) if len(set(named)) > 1 else 0
+
+
+def read_points(path: FilePath) -> list[np.ndarray]:
+    """Latitudes and longitudes from a table whose headings name them."""
+    table = headed_table(load_text(path), place_score)
+    if table is None or len(of_places(table)) < 2:
+        raise InputError(f"{path} has no row of headings with lat and lon. Add one: lat,lon")
+    columns = places_of(table, {}).columns
+    if not len(columns["lat"]):
+        raise InputError(f"{path} holds no points. Add a row for each.")
+    return [columns["lat"], columns["lon"]]
+
+
+def places_of(table: Headed, labels: dict[str, int]) -> Table:
+    """The checked columns lat and lon, in degrees, and those of `labels`."""
+    named = of_places(table)
+    columns, rows, _ = table.load({i: name for name, i in (named | labels).items()}, labels)
+    rows.reject_unparsed()
+    lat, lon = (
+        in_own_unit(columns[axis], table.headings[named[axis]], table.place, rows)
+        for axis in ("lat", "lon")
+    )
+    columns["lat"], columns["lon"] = checked_places(lat, lon, rows)
+    return Table(columns, rows)

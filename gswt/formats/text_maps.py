@@ -1,0 +1,105 @@
+"""A map as a table: with headings, or as rows of `lon lat velocity`."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gswt.errors import InputError, warn
+from gswt.formats.bare_tables import Rows, could_be_periods, first_rows
+from gswt.formats.delimited import Layout, parse_table
+from gswt.formats.heading_rows import headed_table, refuse_unread_headings
+from gswt.formats.map_content import MapContent, checked_points
+from gswt.formats.points import place_score
+from gswt.formats.text import Text
+from gswt.formats.velocity_tables import one_branch_of, velocity_columns
+from gswt.measurements.columns import of_places, of_velocities
+from gswt.measurements.headed import SKIPPED, ColumnNames, Headed
+from gswt.measurements.headings import Heading, understood
+from gswt.measurements.plausibility import is_plausible, readings
+
+_BY_HAND = "lon,lat,velocity"
+_PERTURBATION = re.compile(r"%|percent|pct|anom|pert|^\W*(d|δ|Δ|dln)[cuv]", re.I)
+
+
+def read_text_map(text: Text, asked: dict[str, Any], columns: ColumnNames) -> MapContent:
+    table = headed_table(text, place_score, columns)
+    return _headed(table, asked) if table else _bare(text, asked["period"])
+
+
+def _headed(table: Headed, asked: dict[str, Any]) -> MapContent:
+    if sum(own.quantity in ("lat", "colat") and not own.is_error for own in table.headings) > 1:
+        raise InputError(
+            f"{table.place}: this holds measurements, and is no map or model. Give one."
+        )
+    if len(of_places(table, with_axes=True)) < 2:
+        raise InputError(f"{table.place}: a map needs the columns lat and lon. Name them.")
+    found, stated = one_branch_of(velocity_columns(_with_a_value(table), True), "map", asked)
+    lat, lon, velocity = checked_points(found)
+    return MapContent(lat, lon, velocity, stated, reading=found.reading)
+
+
+def _with_a_value(table: Headed) -> Headed:
+    """The one column that is nothing else holds the velocity, whatever it is called."""
+    unknown = [
+        i for i, own in enumerate(table.headings) if not own.quantity and own.text not in SKIPPED
+    ]
+    if of_velocities(table, at_places=True).values or len(unknown) != 1:
+        return table
+    headings, text = list(table.headings), table.headings[unknown[0]].text
+    if _PERTURBATION.search(text) or headings[unknown[0]].unit:
+        raise InputError(
+            f"{table.place}: '{text}' is a perturbation, and gswt needs the velocity itself. "
+            "Convert the column to km/s."
+        )
+    unit = re.search(r"[(\[].*|(?<=_)k?m_?/?s$", text)
+    stated = understood(f"velocity {unit[0] if unit else ''}").unit
+    headings[unknown[0]] = Heading(text, "velocity", stated)
+    return replace(table, headings=headings)
+
+
+def _bare(text: Text, period: float | None) -> MapContent:
+    if (rows := first_rows(text, 3)) is None:
+        raise InputError(
+            f"{text.name} is no map: expected rows of 'lon lat velocity', .pix or NetCDF."
+        )
+    refuse_unread_headings(text, rows.after, rows.width(), _BY_HAND)
+    _refuse_other_values(text, rows, period)
+    table = parse_table(
+        text, Layout(["lon", "lat", "velocity"], (), rows.delimiter, True), rows.after
+    )
+    table.rows.reject_unparsed()
+    columns, order = table.columns, "lon lat"
+    first_is_wide, second_is_wide = (np.mean(np.abs(columns[n]) > 90) for n in ("lon", "lat"))
+    if second_is_wide > 0.02 and not first_is_wide:
+        columns["lat"], columns["lon"], order = columns["lon"], columns["lat"], "lat lon"
+    lat, lon, velocity = checked_points(table)
+    if len(units := readings(velocity, period, None)) != 1:
+        raise InputError(
+            f"{text.name} has no headings, and its third column, about "
+            f"{np.median(np.nan_to_num(velocity)):.3g}, is no velocity in km/s or m/s. "
+            f"Convert per cent to km/s; or name the columns in order, as in --columns {_BY_HAND}."
+        )
+    if not first_is_wide and not second_is_wide:
+        warn(
+            f"{text.name} has no headings, and is taken for lon lat velocity, though lat lon is "
+            f"possible too. Add a row of headings, or give --columns {_BY_HAND} or "
+            "lat,lon,velocity."
+        )
+    reading = f"{order} velocity, in {units[0]}"
+    reading += f"; not used: the {rows.width() - 3} columns after those" * (rows.width() > 3)
+    return MapContent(lat, lon, velocity / (1000 if units == ["m/s"] else 1), {}, reading=reading)
+
+
+def _refuse_other_values(text: Text, rows: Rows, period: float | None) -> None:
+    """The third column may be a period, a depth or a pixel's size, with the velocity after it."""
+    _, _, third, *others = rows.numbers()
+    rivals = [own for own in others if is_plausible(own) or is_plausible(own / 1000)]
+    is_level = could_be_periods(third, period) and not (np.round(third * 1000) % 5).any()
+    if is_level and any(len(set(own)) >= len(set(third)) for own in rivals or others):
+        raise InputError(
+            f"{text.name} has no headings, and its third column may be a period, a depth or a "
+            "size, not the velocity. Name the columns in order, as in --columns "
+            "lon,lat,period,velocity."
+        )
