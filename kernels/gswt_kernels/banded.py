@@ -35,7 +35,7 @@ def factorise(
     extra = (typical * (shift + padding)).astype(jnp.float32)
     identity = jnp.eye(size, dtype=jnp.float32)
 
-    def step(previous: Array, own: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+    def step(previous: Array, own: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         before, diagonal, extra = own
         below = einsum("ik,jk->ij", before, previous)
         rest = diagonal + identity * extra - einsum("ik,jk->ij", below, below)
