@@ -19,6 +19,7 @@ from gswt.threads import usable_cores
 
 AXIS = "tiles"
 DEVICES = ("auto", "cpu", "gpu")
+THREADED_FFT = "xla_cpu_multi_thread_eigen"
 _MOST_LANES = 4
 Result = TypeVar("Result")
 
@@ -30,6 +31,7 @@ class _Choice(NamedTuple):
 
 _DEFAULT = _Choice()
 _choice: ContextVar[_Choice] = ContextVar("choice", default=_DEFAULT)
+_in_lane: ContextVar[bool] = ContextVar("in_lane", default=False)
 
 
 @contextlib.contextmanager
@@ -98,17 +100,24 @@ def lanes() -> int:
 
 
 def in_lanes(work: Callable[[range], Result], count: int) -> list[Result]:
-    """Share range(count) between threads, always in the same way so that sums are repeatable."""
+    """Share range(count) between threads, always in the same way so that sums are repeatable.
+
+    Programs that `work` runs must come from `lane_jit` or `quick_jit`, which check them.
+    """
     width = max(1, min(lanes(), count))
-    if width == 1:
-        return [work(range(count))]
     choice = _choice.get()
 
     def run(lane: int) -> Result:
-        with using(*choice):
-            # Lanes start from opposite ends, so that they compile different shapes side by side.
-            return work(range(lane, count, width)[:: -1 if lane % 2 else 1])
+        token = _in_lane.set(True)
+        try:
+            with using(*choice) if width > 1 else contextlib.nullcontext():
+                # Lanes start from opposite ends, so as to compile different shapes side by side.
+                return work(range(lane, count, width)[:: -1 if lane % 2 else 1])
+        finally:
+            _in_lane.reset(token)
 
+    if width == 1:
+        return [run(0)]
     with ThreadPoolExecutor(width) as pool:
         return list(pool.map(run, range(width)))
 
@@ -176,27 +185,49 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
 
 
 @cache
-def _quick_options() -> dict[str, Any]:
-    """XLA's older CPU code generator compiles twice as fast. A later XLA may not have it."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+def _known(option: str) -> bool:
+    """A later XLA may not have a compiler option."""
     try:
-        jax.jit(lambda: (), compiler_options=options).lower().compile()
+        jax.jit(lambda: (), compiler_options={option: False}).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+        return False
+    return True
 
 
-def quick_jit(function: Callable, **keywords: Any) -> Any:
-    """`jax.jit`, for programs that the older generator makes just as fast."""
+def lane_jit(function: Callable, turned_off: Sequence[str] = (), **keywords: Any) -> Any:
+    """`jax.jit`, for a program that may run in a lane, with some compiler options turned off."""
     nested = jax.jit(function, **keywords)
+    checked = False
 
     @cache
     def outermost() -> Any:
-        return jax.jit(function, compiler_options=_quick_options(), **keywords)
+        options = {option: False for option in turned_off if _known(option)}
+        return jax.jit(function, compiler_options=options, **keywords)
 
     @wraps(function)
     def run(*arguments: Any, **more: Any) -> Any:
-        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments))
-        return (nested if traced else outermost())(*arguments, **more)
+        nonlocal checked
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+            return nested(*arguments, **more)
+        if _in_lane.get() and not checked:
+            _refuse_blocking_calls(outermost().lower(*arguments, **more).as_text(), turned_off)
+            checked = True
+        return outermost()(*arguments, **more)
 
     return run
+
+
+def quick_jit(function: Callable, turned_off: Sequence[str] = (), **keywords: Any) -> Any:
+    """`lane_jit` with XLA's older CPU code generator, which compiles twice as fast."""
+    return lane_jit(function, ("xla_cpu_use_fusion_emitters", *turned_off), **keywords)
+
+
+def _refuse_blocking_calls(program: str, turned_off: Sequence[str]) -> None:
+    """These hand work to XLA's threads and wait on one of them, so two lanes can deadlock.
+
+    LAPACK's do so in jaxlib 0.10, and Fourier transforms in 0.11.
+    """
+    if "@lapack_" in program:
+        raise RuntimeError("A program in a lane calls LAPACK. Use gswt_kernels.elimination.")
+    if "stablehlo.fft" in program and THREADED_FFT not in turned_off:
+        raise RuntimeError("A program in a lane has a Fourier transform. Turn off THREADED_FFT.")

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from gswt.runtime import AXIS, quick_jit
+from gswt.runtime import AXIS, lane_jit, quick_jit
 from gswt_kernels.sphere import unpacked
 
 
@@ -29,7 +29,7 @@ def build(arcs: Array, columns: Array, integrals: Any, *, group: int) -> Array:
     return _each(one, (arcs, columns), group)
 
 
-@jax.jit
+@lane_jit
 def compacted(values: Array) -> Array:
     return values.astype(jnp.float16)
 
@@ -58,7 +58,7 @@ def _over_devices(function: Callable, mesh: Mesh, split: int) -> Callable:
 
 def _compiler(function: Callable) -> Callable:
     """These gather and scatter, which XLA's newer generator does faster."""
-    return jax.jit if function.__name__ in ("build", "add_gram") else quick_jit
+    return lane_jit if function.__name__ in ("build", "add_gram") else quick_jit
 
 
 @cache

@@ -24,7 +24,7 @@ _UNEXPLAINED = 0.7  # radians
 _DECHIRPED_KM = 400.0  # shorter paths are blended with classical FTAN
 _ERROR_FLOORS = 2e-4, 2e-3  # of a phase and a group time
 
-_analyse = runtime.quick_jit(jax.vmap(ftan.analyse, (0, 0, 0, None)))
+_analyse = runtime.quick_jit(jax.vmap(ftan.analyse, (0, 0, 0, None)), [runtime.THREADED_FFT])
 _towards_classical = runtime.quick_jit(jax.vmap(ftan.towards_classical, (0, 0, 0, 0, None)))
 _fit_delay = runtime.quick_jit(jax.vmap(phase_fit.fit_delay, (0, 0, None, None, None)))
 

@@ -130,7 +130,8 @@ def measure_records(
             tick()
             return found
 
-        results = [*map(run, batches[:1]), *runtime.map_in_lanes(run, batches[1:])]
+        # The first goes alone, so that the lanes do not all compile the same programs.
+        results = runtime.map_in_lanes(run, batches[:1]) + runtime.map_in_lanes(run, batches[1:])
     tables, outcomes, no_phase = [], [], Counter[str]()
     for (own, *_), found in zip(batches, results, strict=True):
         periods = settings.periods_for(own[0].shape.source)

@@ -1,9 +1,14 @@
-"""Symmetric matrices over [column, term]: sparse ones by neighbour lists, and Cholesky factors."""
+"""Symmetric matrices over [column, term]: sparse ones by neighbour lists, and Cholesky factors.
+
+Under `vmap` the factors are taken one at a time, as a batched LAPACK call can deadlock: see
+`elimination`.
+"""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 
 from .sphere import Array as AnyArray
 from .tiles import einsum
@@ -42,7 +47,7 @@ def cholesky(matrix: Array) -> Array:
 
     U stored by rows is L stored by columns, as LAPACK and cuSOLVER want it: no solve copies it.
     """
-    return lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
+    return sequential_vmap(lambda a: lax.linalg.cholesky(a.T, symmetrize_input=False).T)(matrix)
 
 
 def shifted_cholesky(gram: Array, sparse: SparseBlocks, factor: Array, shift: AnyArray) -> Array:
@@ -55,9 +60,13 @@ def shifted_cholesky(gram: Array, sparse: SparseBlocks, factor: Array, shift: An
 
 def solve_lower(upper: Array, b: Array, *, transposed: bool = False) -> Array:
     """L⁻¹ b, or L⁻ᵀ b, where L = Uᵀ."""
-    return lax.linalg.triangular_solve(
-        upper.T, b, left_side=True, lower=True, transpose_a=transposed
-    )
+
+    def solve(upper: Array, b: Array) -> Array:
+        return lax.linalg.triangular_solve(
+            upper.T, b, left_side=True, lower=True, transpose_a=transposed
+        )
+
+    return sequential_vmap(solve)(upper, b)
 
 
 def cholesky_solve(upper: Array, r: Array) -> Array:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .elimination import solve_five_diagonals
 from .sphere import Array
 from .tiles import einsum
 
@@ -118,7 +119,7 @@ def _smoothed(omega: Array, time: Array, trust: Array, bank: Bank, stiffness: An
     def refit(_: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
         weight = (trust + 1e-4) * state[1]
         normal = einsum("fi,f,fj->ij", hats, weight, hats) + penalty
-        knots = jnp.linalg.solve(normal, einsum("fi,f->i", hats, weight * logs))
+        knots = solve_five_diagonals(normal, einsum("fi,f->i", hats, weight * logs))
         return knots, 1 / (1 + ((einsum("fi,i->f", hats, knots) - logs) / usual) ** 2)
 
     knots = lax.fori_loop(0, 3, refit, (jnp.zeros(count), jnp.ones_like(trust)))[0]

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .elimination import solve_dense
 from .ftan import Bank, real_product
 from .tiles import einsum
 
@@ -36,7 +37,7 @@ def fit_delay(
 
     def solved(matrix: Array, own: Array, pull: Array, penalty: Any) -> Array:
         normal = einsum("ki,k,kj->ij", matrix, own, matrix) + penalty + 1e-13 * jnp.eye(count)
-        return jnp.linalg.solve(normal, pull)
+        return solve_dense(normal, pull)
 
     def widen(index: Array, state: Any) -> Any:
         phases = state[0]
