@@ -234,7 +234,9 @@ def _splits(line: str) -> Iterator[tuple[list[str], str | None]]:
                 yield [field.strip() for field in re.split(outside, plain)], delimiter
     words: list[str] = []
     for word in (own.strip('"') for own in _WORD.findall(plain)):
-        if words and (word[:1] in ("(", "[", "%") or ("/" in word and units.is_unit(word))):
+        if words and (
+            word[:1] in ("(", "[", "%") or (re.fullmatch(r"\w+/\w+", word) and units.is_unit(word))
+        ):
             words[-1] += f" {word}"
         else:
             words.append(word)
@@ -278,7 +280,8 @@ def _grouped(words: list[str], width: int, earth: bool) -> list[str] | None:
             heading = understood(" ".join(words[start:end]), earth)
             merit, rests = best(end, left - 1)
             if rests and (heading.quantity or end == start + 1):
-                merit += (end - start) * bool(heading.quantity) * 2 + bool(heading.quantity)
+                size = end - start  # even sizes keep Source Lat apart from Source Lon
+                merit += 100 * (2 * size + 1) * bool(heading.quantity) - size**2
                 options.setdefault(merit, []).extend((heading.text, *rest) for rest in rests[:2])
         return max(options.items(), default=(0, []))
 

@@ -111,7 +111,7 @@ _COMPOUNDS = {
         "pair name": "pair",
     }.items()
 }
-_FALSE_FRIENDS = ("lab", "last", "lost", "state", "sid", "rid")  # words that parts happen to spell
+_FALSE_FRIENDS = ("lab", "state", "sid", "rid")  # words that parts happen to spell
 _LETTER_ENDS = {"a": "src", "i": "src", "e": "src", "b": "rcv", "j": "rcv", "r": "rcv", "s": "s"}
 
 # A layered Earth has its own words: there vph is a P velocity, and not a phase velocity.
@@ -273,7 +273,7 @@ def _pieces(word: str, letters: int = 1) -> tuple[str, ...] | None:
         for cut in range(len(word) - 1, 1 - letters, -1)
         if word[:cut] in _PARTS and (rest := _pieces(word[cut:], letters - (cut == 1))) is not None
     ]
-    return min(options, key=len, default=None)
+    return min(options, key=lambda own: (len(own), -min(map(len, own))), default=None)
 
 
 def _of_waves(words: list[str]) -> Heading | None:

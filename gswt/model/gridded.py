@@ -50,13 +50,20 @@ class GriddedMap:
             half = np.diff(self.lon).max() / 2
             lon = np.r_[self.lon[0] - half, self.lon, self.lon[-1] + half]
             values = np.pad(values, ((0, 0), (1, 1)), "edge")
-        return RegularGridInterpolator((lat, lon), values, bounds_error=False)
+        known = np.isfinite(values)
+        both = np.stack([np.where(known, values, 0), known], axis=-1)
+        return RegularGridInterpolator((lat, lon), both, bounds_error=False)
 
     def velocity_at(self, points: np.ndarray, method: str = "linear") -> np.ndarray:
-        """NaN off the map."""
+        """NaN off the map. Beside a gap, a value holds to the edge of its own cell."""
         lat, lon = np.degrees(sphere.lat_lon(points)) if self.geocentric else coordinates_of(points)
         west = self._interpolator.grid[1][0]
-        velocity = self._interpolator((lat, west + (lon - west) % 360), method)
+        places = np.stack([lat, west + (lon - west) % 360], axis=-1).reshape(-1, 2)
+        velocity, share = self._interpolator(places, method).T
+        if (beside_gap := share < 1 - 1e-12).any():
+            is_known = self._interpolator(places[beside_gap], "nearest")[:, 1] > 0
+            velocity[beside_gap] /= np.where(is_known, share[beside_gap], np.nan)
+        velocity = velocity.reshape(np.shape(lat))
         return velocity if self.background is None else np.nan_to_num(velocity, nan=self.background)
 
     def slowness_along(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -42,8 +42,8 @@ def factorise(
         inverse = solve_lower(cholesky(rest), identity)
         return inverse, (inverse, below)
 
-    last, (inverse, below) = lax.scan(step, identity, (bands[0], bands[1], extra))
-    return Factor(rank, inverse, below), jnp.isfinite(last).all()
+    last, stacks = lax.scan(step, identity, (bands[0], bands[1], extra))
+    return Factor(rank, *stacks), jnp.isfinite(last).all()
 
 
 def solve(factor: Factor, r: Array) -> Array:

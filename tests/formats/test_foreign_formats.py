@@ -30,17 +30,6 @@ refphase delobsphase delerrphase
 HEAD = "src_lat,src_lon,rcv_lat,rcv_lon,wave,period,velocity\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, **options):
-        (tmp_path / "data.txt").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
-        return gswt.read(tmp_path / "data.txt", **options)
-
-    return from_content
-
-
 @pytest.mark.parametrize("name", SAMPLES)
 @pytest.mark.parametrize(
     "save",

@@ -31,9 +31,9 @@ def test_a_map_serves_as_truth_and_as_reference(cli):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("0 0 3900\n1 0 3900\n0 1 3900\n1 1 3900", "not velocities in km/s"),
+        ("x y c\n0 0 3900\n1 0 3900\n0 1 3900\n1 1 3900", "not velocities in km/s"),
         ("0 0 4\n1 0 4\n0 1 -999\n1 1 4", "line 3.*fill value"),
-        ("0 100 4\n1 100 4\n0 101 4\n1 101 4", "swapped"),
+        ("lon lat c\n0 100 4\n1 100 4\n0 101 4\n1 101 4", "order of the columns"),
         ("0 0 4\n1 0 4\n0 1 4\n1 1 4\n1 1 3", "different values"),
         ("0 0 4\n1 0 4\n0 1 4\n1 1 4", "no value at latitude"),
     ],
@@ -58,5 +58,7 @@ def test_raytomos_residuals_are_reproduced(cli):
 def test_a_real_pix_file_is_read():
     model = gswt.read_map(DATA / "gdm52" / "R25_USANT15.pix")
     assert (model.waves, model.band()) == (("R",), (25, 25))
-    found = gswt.evaluate(model, [49.125, 0], [-122.125, 0])["phase_velocity"]
-    np.testing.assert_allclose(found, [3.6669 * (1 - 0.017144), 3.6669])
+    lat, lon, _, percent = np.loadtxt(DATA / "gdm52" / "R25_USANT15.pix").T
+    geographic = np.degrees(np.arctan(np.tan(np.radians(lat)) / 0.99330562))
+    found = gswt.evaluate(model, np.r_[geographic, 0], np.r_[lon, 0])["phase_velocity"]
+    np.testing.assert_allclose(found, 3.6669 * (1 + np.r_[percent, 0] / 100), 1e-6)
