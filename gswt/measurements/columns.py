@@ -38,6 +38,11 @@ def of_paths(table: Headed) -> Choice:
     for axis, quantities in (("lat", ("lat", "colat", "y")), ("lon", ("lon", "x"))):
         for end, index in _ends(choice.table, quantities, axis).items():
             choice.named[f"{end}_{axis}"] = index
+    if not {"src_lat", "rcv_lat"} & set(choice.named) and _holding(table, ("y",)):
+        raise InputError(
+            f"{table.place}: x and y may be kilometres on a projection, and gswt takes longitude "
+            "and latitude. If they are those, call them so, in the headings or with --columns."
+        )
     for end, index in _ends(choice.table, ("name",), "name").items():
         if _names_one_place(choice, index, choice.named.get(f"{end}_lat")):
             choice.named["event" if end == "src" else "station"] = index

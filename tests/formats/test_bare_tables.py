@@ -179,21 +179,12 @@ class TestCases:
     @pytest.mark.parametrize(
         "name",
         [
-            "base.csv",
-            "Tc.txt",
-            "slat.csv",
-            "phasevel.csv",
-            "units.txt",
-            "NE.csv",
-            "freq.csv",
-            "ms.csv",
-            "dist_time.csv",
-            "origin_time.csv",
-            "base.xlsx",
-            "base.parquet",
-            "hash_event.csv",
-            "errpct2.csv",
-            "T_first2.txt",
+            *(
+                f"{own}.csv"
+                for own in ("base", "slat", "phasevel", "NE", "freq", "ms", "dist_time")
+            ),
+            *(f"{own}.csv" for own in ("origin_time", "hash_event", "errpct2")),
+            *("Tc.txt", "units.txt", "T_first2.txt", "base.xlsx", "base.parquet"),
         ],
     )
     def test_as_base(self, name):
