@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from gswt.formats.text import Line, Text
+from gswt.measurements.headed import MISSING
 from gswt.measurements.rows import RowChecker, Table
 from gswt.threads import usable_cores
 
@@ -32,7 +33,6 @@ _BEARING = re.compile(
 )
 _SECONDS_OF_ARC = re.compile(r"'\s*[\d.,]+\"+")
 _RULER_WORD = "\x01"
-_MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "#N/A", "null", "NULL"]
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,7 @@ def _parse_with_pandas(block: bytes, layout: Layout) -> _Block:
         },
         decimal=layout.decimal,
         keep_default_na=False,
-        na_values={i: _MISSING if i in numeric else [""] for i in range(width)},
+        na_values={i: list(MISSING) if i in numeric else [""] for i in range(width)},
         skip_blank_lines=False,
         skipinitialspace=layout.delimiter != "\t" and b" " in block,
         low_memory=False,
@@ -215,7 +215,7 @@ def _as_words(values: pd.Categorical) -> pd.Categorical:
 
 
 def _number_in(field: str, name: str, layout: Layout) -> float | None:
-    if field in _MISSING:
+    if field in MISSING:
         return np.nan
     if name in layout.percent:
         field = field.removesuffix("%").strip()

@@ -13,6 +13,7 @@ from gswt.formats.text import MAX_TITLE_LINES, Line, Text
 from gswt.measurements import units
 from gswt.measurements.headed import (
     AND_THE_REST,
+    MISSING,
     SAMPLE_ROWS,
     ColumnNames,
     Headed,
@@ -25,7 +26,7 @@ from gswt.measurements.rows import Table
 _DELIMITERS = (",", ";", "\t", "|")
 _LEAD = re.compile(r"^ *(?:[#%!*]+|//)? *(?:(?:columns?|fields?|format|header)s? *[:=])?", re.I)
 _WORD = re.compile(r'"[^"]*"|(?:[^\s(\[]|[(\[][^)\]]*[)\]]?)+')
-_RULER = re.compile(r"[\s#=+|:,;-]*[=-]{3}[\s=+|:,;-]*")
+_RULER = re.compile(r"(?=.*[=-])[\s#=+|:,;-]+")
 _PROSE = {"a", "an", "and", "are", "at", "by", "for", "from", "in", "is", "of", "on", "the", "with"}
 _MOST_WORDS = 60
 
@@ -171,7 +172,7 @@ def _headed(
 ) -> Headed:
     rows = [split(row, delimiter) for row in _rows_after(text, last, SAMPLE_ROWS)]
     samples = [
-        [row[index] for row in rows if index < len(row) and row[index].lower() not in ("", "nan")]
+        [row[index] for row in rows if index < len(row) and row[index] not in MISSING]
         for index in range(len(texts))
     ]
     headings = [understood(own, earth) for own in texts]

@@ -10,7 +10,7 @@ from gswt.measurements.rows import Table
 
 # Control characters stand in while the rows are parsed.
 _NEWLINE, _HASH = "\x02", "\x03"
-_HASHED = re.compile(rb"(?m)^#[^\s#][^\n]*")
+_HASHED = re.compile(rb"(?m)^[ \t]*(#)[^\s#][^\n]*")
 _QUOTED = re.compile(rb'(?m)(?:^|(?<=[,;\t| ]))"((?:[^"]|""){1,1000})"(?=[,;\t| \n])')
 _SPREADSHEET_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
@@ -51,7 +51,7 @@ def _with_hashes_kept(text: Text, layout: Layout, after: Line | None) -> Text:
         whole = len(fields) >= len(layout.names) and not any(fields[len(layout.names) :])
         return whole and 2 * sum(is_quantity(fields[i]) for i in numeric) > len(numeric)
 
-    starts = [match.start() for match in _HASHED.finditer(text.content, start) if is_row(match[0])]
+    starts = [match.start(1) for match in _HASHED.finditer(text.content, start) if is_row(match[0])]
     if not starts:
         return text
     firsts = [split(line.text, layout.delimiter)[0] for line in text.lines(200, after)]

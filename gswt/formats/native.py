@@ -16,7 +16,7 @@ from gswt.formats.heading_rows import HeadingRow, find_headings, headed_table
 from gswt.formats.hints import Hints
 from gswt.formats.points import place_score
 from gswt.formats.text import Text
-from gswt.measurements.headed import ColumnNames, Headed, from_arrays
+from gswt.measurements.headed import SKIPPED, ColumnNames, Headed, from_arrays
 from gswt.measurements.headings import VALUES, Heading, understood
 from gswt.measurements.long_form import WORDS, path_columns
 from gswt.measurements.rows import Table
@@ -26,7 +26,6 @@ FORMAT, VERSION = "gswt-measurements", 2  # 2 adds overtone, quality, Pn and Sn
 HDF5_SUFFIXES = (".h5", ".hdf5")
 TABLE_SUFFIXES = (".csv", ".csv.gz", *HDF5_SUFFIXES)
 _SEISLIB = ["lat", "lon", "lat", "lon", "velocity"]
-_RAYTOMO = [*_SEISLIB, "weight"]
 
 
 def path_score(headings: list[Heading]) -> int:
@@ -49,12 +48,7 @@ def headed(text: Text, columns: ColumnNames) -> Headed | None:
 
 
 def recognises(text: Text, hints: Hints) -> bool:
-    if (found := heading_row(text)) is None:
-        return False
-    # Headings over RayTomo's columns leave it RayTomo's, with its weights and its free text.
-    named = [understood(own).quantity for own in found.texts]
-    is_raytomo = named[1:7] == _RAYTOMO and named[7:8] in ([], ["orbit"]) and not any(named[8:])
-    return not (is_raytomo and found.delimiter is None and named[0] in (None, "name"))
+    return heading_row(text) is not None
 
 
 def parse(text: Text, hints: Hints) -> Table:
@@ -72,7 +66,7 @@ def of_headed(table: Headed, hints: Hints) -> Table:
         # --period must not label rows of several periods as one.
         column = table.numbers(index)
         is_suspect = own.quantity is None and hints.period in column and len(set(column)) > 1
-        if is_suspect and own.text and could_be_periods(column, None):
+        if is_suspect and own.text != SKIPPED and could_be_periods(column, None):
             raise InputError(
                 f"{table.place}: the column '{own.text}' may hold periods, which --period would "
                 "overrule. Call it period, or skip it with - in --columns."

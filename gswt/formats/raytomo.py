@@ -14,6 +14,7 @@ from gswt.formats.bare_tables import Rows, could_be_periods, doubtful, first_row
 from gswt.formats.delimited import Layout, parse_table
 from gswt.formats.hints import Hints
 from gswt.formats.text import Text
+from gswt.measurements.headings import understood
 from gswt.measurements.plausibility import is_plausible, readings
 from gswt.measurements.rows import Table, with_faults
 from gswt.measurements.table import COORDINATES
@@ -53,6 +54,18 @@ class Form:
             checker = with_faults(checker, ~(weight > 0), lambda row: why)
             columns["sigma_seconds"] = 1 / np.where(weight > 0, weight, np.nan)
         return Table(columns, checker, _layout(width))
+
+
+def form_under(headings: list[str]) -> str | None:
+    """Headings that only repeat RayTomo's columns leave it RayTomo's, weights and all."""
+    named = list(map(understood, headings))
+    quantities = [own.quantity for own in named]
+    is_plain = not any(own.unit or own.wave or own.kind == "group" for own in named)
+    expected = ["lat", "lon", "lat", "lon", "velocity", "weight"]
+    if not is_plain or quantities[0] not in (None, "name") or quantities[1:7] != expected:
+        return None
+    has_orbit = quantities[7:8] == ["orbit"]
+    return None if any(quantities[7 + has_orbit :]) else "raytomo" if has_orbit else "raytomo-old"
 
 
 def _layout(width: int) -> str:

@@ -252,7 +252,8 @@ def _warn_of_headings(text: Text, format: str) -> None:
 def _detect(text: Text, hints: Hints) -> str:
     for name, module in _MARKED.items():
         if module.recognises(text, hints):
-            return name
+            found = native.heading_row(text) if module is native else None
+            return (found and not found.delimiter and raytomo.form_under(found.texts)) or name
     if rows := first_rows(text, 2):
         refuse_unread_headings(text, rows.after, len(list(filter(None, rows.sample[0]))), BY_HAND)
     for name, module in _BY_POSITION.items():

@@ -5,6 +5,7 @@ STATIONS and in the STACoord.dat that prepare_tomo.py of ThomasLecocq/msnoise-to
 """
 
 import re
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 from os import PathLike
@@ -110,7 +111,7 @@ def _unplaced_ends(columns: dict[str, Any]) -> dict[str, str]:
 
 
 def _key(name: str) -> str:
-    return name.strip().upper().replace("_", ".")
+    return unicodedata.normalize("NFKC", name).strip().upper().replace("_", ".")
 
 
 def _listed(name: str, columns: dict[str, Any]) -> Stations:

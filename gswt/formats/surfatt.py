@@ -12,7 +12,7 @@ from gswt.errors import InputError, warn
 from gswt.formats import native
 from gswt.formats.hints import Hints
 from gswt.formats.text import Text
-from gswt.measurements.headed import Headed
+from gswt.measurements.headed import SKIPPED, Headed
 from gswt.measurements.headings import Heading
 from gswt.measurements.long_form import path_columns
 from gswt.measurements.rows import Table, with_faults
@@ -37,7 +37,7 @@ def parse(text: Text, hints: Hints) -> Table:
         )
     texts = [own.text.lower() for own in table.headings]
     headings = [
-        Heading("") if t in ("vel", "weight") else own
+        Heading(SKIPPED) if t in ("vel", "weight") else own
         for t, own in zip(texts, table.headings, strict=True)
     ]
     columns, rows, _ = path_columns(replace(table, headings=headings))

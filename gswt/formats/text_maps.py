@@ -43,7 +43,9 @@ def _headed(table: Headed, asked: dict[str, Any]) -> MapContent:
 def _with_a_value(table: Headed) -> Headed:
     """The one column that is nothing else holds the velocity, whatever it is called."""
     unknown = [
-        i for i, own in enumerate(table.headings) if not own.quantity and own.text not in SKIPPED
+        i
+        for i, own in enumerate(table.headings)
+        if not own.quantity and own.text not in ("", SKIPPED)
     ]
     if of_velocities(table, at_places=True).values or len(unknown) != 1:
         return table

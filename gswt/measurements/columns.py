@@ -130,11 +130,11 @@ def _by_content(table: Headed, index: int) -> Heading:
         for own, meaning in (("wave", vocabulary.wave_and_orbit), ("kind", vocabulary.kind_name)):
             if is_plain and all(map(meaning, words)):
                 return heading if name == own else Heading(heading.text, own, rank=_BY_CONTENT)
-    is_date = name == "time" and all(cell[:1].isdigit() for cell in table.samples[index])
-    is_other = name in ("type", "distance", "wide") or (
-        heading.is_symbol and name not in ("x", "y")
-    )
-    return unknown if is_date or is_other else heading
+    # Cells such as 20s or 40.1N are the heading's, and are parsed or refused later.
+    starts_with_digits = all(cell[:1].isdigit() for cell in table.samples[index])
+    is_other = heading.is_symbol and name not in ("x", "y") and not starts_with_digits
+    is_date = name == "time" and starts_with_digits
+    return unknown if is_date or is_other or name in ("type", "distance") else heading
 
 
 def _with_phase_settled(table: Headed, headings: list[Heading], is_velocity: bool) -> list[Heading]:

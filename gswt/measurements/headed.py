@@ -14,7 +14,8 @@ from gswt.measurements.rows import RowChecker, Table
 
 SAMPLE_ROWS = 200
 ColumnNames = str | Sequence[str] | None
-SKIPPED = ("", "-", "_", "skip")
+MISSING = ("", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
+SKIPPED = "-"
 AND_THE_REST = "..."
 
 
@@ -49,8 +50,13 @@ class Headed:
         return first
 
     def unused(self, used: Collection[int]) -> list[str]:
-        texts = [own.text for index, own in enumerate(self.headings) if index not in used]
-        return [text for text in texts if text not in SKIPPED and not text.startswith("Unnamed: ")]
+        """Their headings. A first column without one is the row numbers that pandas writes."""
+        return [
+            own.text or f"column {index + 1}"
+            for index, own in enumerate(self.headings)
+            if index not in used and own.text not in (SKIPPED, "Unnamed: 0")
+            if own.text or (index and self.samples[index])
+        ]
 
 
 def names_by_hand(columns: str | Sequence[str]) -> list[str]:
@@ -60,13 +66,13 @@ def names_by_hand(columns: str | Sequence[str]) -> list[str]:
             r",(?![^(\[]*[)\]])" if "," in columns else r"\s+(?![(\[])", columns.strip()
         )
     names = [str(name).strip() for name in columns]
-    return ["" if name.lower() in SKIPPED else name for name in names]
+    return [SKIPPED if name.lower() in ("", "_", "skip") else name for name in names]
 
 
 def fitted(names: list[str], width: int, place: str) -> list[str]:
     """One name for each of `width` columns."""
     if names[-1:] == [AND_THE_REST] and len(names) - 1 <= width:
-        return names[:-1] + [""] * (width - len(names) + 1)
+        return names[:-1] + [SKIPPED] * (width - len(names) + 1)
     if len(names) != width:
         raise InputError(
             f"{place} has {width} columns, but --columns names {len(names)}. Name each in order; "
@@ -106,4 +112,4 @@ def from_frame(table: Any, name: str = "the table", columns: ColumnNames = None)
 
 
 def _is_empty(cell: Any) -> bool:
-    return pd.isna(cell) is True or str(cell).strip().lower() in ("", "nan")
+    return pd.isna(cell) is True or str(cell).strip() in MISSING

@@ -151,7 +151,7 @@ _GREEK = {
     "σ": "sigma",
     "ω": "omega",
 }
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+(?:[.p]\d+)?|[%°/±]|[^\W\d_]+")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+(?:[.,p]\d+)?|[%°/±]|[^\W\d_]+")
 _BRACKET = re.compile(r"[(\[{]([^)\]}]*)[)\]}]?")
 _LONGEST = 80
 
@@ -195,6 +195,9 @@ def understood(text: str, earth: bool = False) -> Heading:
     unknown = Heading(text)
     if len(text) > _LONGEST:
         return unknown
+    if not earth and re.fullmatch(r"\d*[.,]?\d+(e[-+]?\d\d?)?", text, re.I):
+        period = float(text.replace(",", "."))
+        return Heading(text, "wide", period=period, rank=_SYMBOL_RANK + 1) if period else unknown
     plain = unicodedata.normalize("NFKD", text.replace("º", "°").replace("+/-", "±"))
     plain = "".join(c for c in plain if not unicodedata.combining(c)).strip(" \t\"'#")
     plain = re.sub("[Δδ](?=[tT])", "d", plain)
@@ -216,7 +219,9 @@ def understood(text: str, earth: bool = False) -> Heading:
         return unknown
     if stated and found.quantity == "phase" and units.factor("velocity", stated[0]):
         found = replace(found, quantity="velocity", kind="phase")
-    return replace(found, text=text, unit=", ".join([*filter(None, [found.unit]), *stated]))
+    return replace(
+        found, text=text, unit=", ".join(dict.fromkeys([*filter(None, [found.unit]), *stated]))
+    )
 
 
 def _with_unit(words: list[str], earth: bool) -> Heading | None:
@@ -284,7 +289,7 @@ def _of_waves(words: list[str]) -> Heading | None:
         words = ["".join(words)]
     for word in words:
         if word[0].isdigit():
-            roles["number"].append(word.replace("p", "."))
+            roles["number"].append(re.sub("[,p]", ".", word))
             continue
         # In lat1_s and c_20s, the letter is a unit.
         pieces = None if word in _FALSE_FRIENDS else _pieces(word)

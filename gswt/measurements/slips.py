@@ -192,6 +192,11 @@ def check_times(
             f"{name}: the errors are under 0.002 % of the velocities. If they are in another "
             f"unit, give it, as in sigma(km/s), {_SAY_THE_UNIT}."
         )
+    if value == "velocity" and np.mean(sigma > 0.25 * time) > 0.5:
+        warn(
+            f"{name}: most errors are over a quarter of the velocity. If they are in another "
+            f"unit, give it, as in sigma(%) or sigma(s), {_SAY_THE_UNIT}."
+        )
     is_fundamental = not some.get("overtone", np.zeros(1)).any()
     if is_fundamental and not is_plausible(length / time, period):
         warn(

@@ -192,12 +192,11 @@ def _check_agreement(time: np.ndarray, again: np.ndarray, names: str, rows: RowC
             f"{time[differs][0]:.5g} and {again[differs][0]:.5g} s. gswt needs exactly one of "
             "them. Check the coordinates, or skip a column with - in --columns."
         )
-    rows.reject(
-        differs,
-        lambda row: (
-            f"{names} disagree: they mean {time[row]:.5g} and {again[row]:.5g} s. Correct one."
-        ),
-    )
+    if differs.any():
+        warn(
+            f"{rows.place(int(differs.argmax()))}: {names} disagree by over {_AGREEMENT:.0%}, on "
+            f"{differs.sum():,} of {len(differs):,} rows in all. The {names.split()[0]} is used."
+        )
 
 
 def finite_numbers(column: Any, name: str, rows: RowChecker, optional: bool = False) -> np.ndarray:

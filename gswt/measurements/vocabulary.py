@@ -11,6 +11,7 @@ _KINDS = {
     "c": "phase",
     "group": "group",
     "gr": "group",
+    "grp": "group",
     "u": "group",
 }
 # The components of a seismogram, or of a correlation, that hold one wave alone.

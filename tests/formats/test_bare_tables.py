@@ -67,13 +67,14 @@ def test_a_file_that_could_be_something_else_is_refused(read, content, period, m
         ("Rayleigh wave phase velocity at 20 s, from source to receiver\n" + SEISLIB, "seislib"),
         ("# lat and lon of both stations, and velocity in m/s\n" + SEISLIB, "format seislib"),
         ("# latA lonA latB lonB c\n" + SEISLIB, "c as phase velocity in m/s"),
+        ("n lat lon lat lon c weight\n" + rows(IDS, *ENDS.T, SPEED, 2), "format raytomo-old"),
         (rows(IDS, *ENDS.T, SPEED), "format raytomo-old: id lat lon lat lon velocity."),
         (
             "# id lat lon lat lon velocity weight orbit\n" + rows(IDS, *ENDS.T, SPEED, 2, 1, "x y"),
             "format raytomo: id lat lon lat lon velocity weight orbit",
         ),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_the_run_says_what_it_took_a_file_for(read, caplog, content, said):
     with caplog.at_level(logging.INFO, "gswt"):
@@ -87,8 +88,8 @@ def test_a_title_with_a_word_for_each_column_is_pointed_out(read):
 
 
 def test_a_named_format_settles_a_doubt(read):
-    content = rows(IDS, *ENDS.T, SPEED, 0.02)
-    assert read(content, wave="R", period=20, format="raytomo-old").sigma[0] == pytest.approx(50)
+    content = rows(IDS, *ENDS.T, SPEED, 0.1)
+    assert read(content, wave="R", period=20, format="raytomo-old").sigma[0] == pytest.approx(10)
     with pytest.warns(gswt.GswtWarning, match="these headings are not used"):
         read("lon1 lat1 lon2 lat2 c\n" + SEISLIB, wave="R", period=20, format="seislib")
 

@@ -212,6 +212,7 @@ def test_headings_over_rows_that_spaces_part(read, head):
         ("10,20,30", 1),
         ("10,20,30", 1000),
         ("10s,20 s,30.0s", 1),
+        ("1.0E+01,2e1,30.0", 1),
         ("T10,T20,T30", 1),
         ("c_10s,c_20s,c_30s", 1),
         ("c10 (m/s),c20 (m/s),c30 (m/s)", 1000),
@@ -219,7 +220,9 @@ def test_headings_over_rows_that_spaces_part(read, head):
     ],
 )
 def test_a_column_for_each_period(read, headings, scale):
-    gaps = np.where(np.arange(10) < 3, "", "3700" if scale > 1 else "3.7")
+    gaps = np.where(
+        np.arange(10) < 3, ["", "-", "nan"][len(headings) % 3], "3700" if scale > 1 else "3.7"
+    )
     content = paths(headings, 3.1 * scale, SPEED * scale, gaps)
     assert_survey(read(content, wave="R", period=20))
     counts = read(content, wave="R").to_table()["period"].round(6).value_counts()
@@ -266,6 +269,7 @@ def test_phase_and_group_side_by_side(read, headings):
         (paths("t,v", TIME, SPEED), "seems to hold times"),
         (paths("frequency,velocity", 50, SPEED), r"frequency\(mHz\)"),
         (paths("period,kind,group_velocity", 20, "phase", SPEED), "line 2: the kind is 'phase'"),
+        (paths("T,c", "20s", SPEED), "line 2: period is '20s'"),
         (paths("10,20", 0.01, 0.02), "a column for each period"),
         (paths("10,20", 3.1, np.where(KM > 900, "fast", "3.4")), "'fast', not a number"),
         (paths("period,velocity", 20, SPEED, 7), "6 headings, but the rows have 7"),
@@ -276,7 +280,7 @@ def test_phase_and_group_side_by_side(read, headings):
         (paths("T,c", 20, SPEED).replace("40.1,10.2", "10.2E,40.1N"), "line 2: src_lat is '10.2E'"),
         (paths("T,c", 20, SPEED).replace("40.1,", "-40.1S,"), "line 2: src_lat"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_what_cannot_be_read_surely_is_refused(read, content, message):
     with pytest.raises(gswt.InputError, match=message):
@@ -489,3 +493,21 @@ def test_any_order_spelling_and_delimiter(tmp_path_factory, data):
     head = pick("", "# ") + sep.join(style(name) for name, _ in columns)
     file.write_text(table(head, *(values for _, values in columns), sep=sep))
     assert_survey(gswt.read(file, wave="R"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (paths("T,c,err", 20, SPEED, 1.5), "over a quarter of the velocity"),
+        (paths("T,c (m/s),err", 20, 1000 * SPEED, 0.02), "errors are under"),
+        (paths("T,c,err", 20, SPEED, 0), "every error is 0"),
+        (paths("T,vel,tt", 20, SPEED, TIME * np.r_[1.1, [1] * 9]), "line 2: .* on 1 of 10 rows"),
+        (paths("T,c,dist", 20, SPEED, 2 * KM), "distances are not those"),
+        (paths("T,c", 20, 10), "no usual velocity"),
+        (paths("20,,30", SPEED, 3.5, 3.6), "not used: column 6"),
+    ],
+    ids=range(7),
+)
+def test_what_is_possible_but_unlikely_draws_a_warning(read, content, message):
+    with pytest.warns(gswt.GswtWarning, match=message):
+        read(content, wave="R")
