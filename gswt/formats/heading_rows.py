@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 from gswt.errors import InputError, warn
 from gswt.formats.delimited import Layout, is_comment, is_number, is_quantity, split
+from gswt.formats.heading_splits import is_prose, regrouped, splits, trimmed
 from gswt.formats.labelled_rows import parse_labelled
 from gswt.formats.text import MAX_TITLE_LINES, Line, Text
 from gswt.measurements import units
@@ -23,12 +23,7 @@ from gswt.measurements.headed import (
 from gswt.measurements.headings import Heading, understood
 from gswt.measurements.rows import Table
 
-_DELIMITERS = (",", ";", "\t", "|")
-_LEAD = re.compile(r"^ *(?:[#%!*]+|//)? *(?:(?:columns?|fields?|format|header)s? *[:=])?", re.I)
-_WORD = re.compile(r'"[^"]*"|(?:[^\s(\[]|[(\[][^)\]]*[)\]]?)+')
 _RULER = re.compile(r"(?=.*[=-])[\s#=+|:,;-]+")
-_PROSE = {"a", "an", "and", "are", "at", "by", "for", "from", "in", "is", "of", "on", "the", "with"}
-_MOST_WORDS = 60
 
 # How many of the columns that a reader cannot do without are among these headings; 0 if too few.
 Score = Callable[[list[Heading]], int]
@@ -55,7 +50,7 @@ def headed_table(
 def under(text: Text, found: HeadingRow, earth: bool = False) -> Headed:
     place = f"{text.name}, line {found.line.number}"
     if not found.fits and (rows := _rows_after(text, found.last, 5)):
-        widths = {len(_trimmed(split(row, found.delimiter))) for row in rows}
+        widths = {len(trimmed(split(row, found.delimiter))) for row in rows}
         if len(widths) == 1 and len(rows) > 1:
             raise InputError(
                 f"{place}: there are {len(found.texts)} headings, but the rows have {widths.pop()} "
@@ -69,11 +64,18 @@ def find_headings(text: Text, score: Score, earth: bool = False) -> HeadingRow |
     """The line above the numbers that best names the columns beneath it."""
     best, best_rank = None, (False, 0)
     for line in text.lines(MAX_TITLE_LINES):
+        if (
+            best
+            and best.fits
+            and not (is_comment(line) or is_comment(best.line))
+            and any(map(is_number, _loose_fields(line)))
+        ):
+            break
         rank, row = (False, 0), None
         if re.search(r"[^\W\d_]", line.text) and not _is_row_of_labels(text, line):
             for own in _readings(text, line, earth):
                 headings = [understood(field, earth) for field in own.texts]
-                if (count := score(headings)) and (own.fits or not _is_prose(own.texts)):
+                if (count := score(headings)) and (own.fits or not is_prose(own.texts)):
                     known = sum(heading.quantity is not None for heading in headings)
                     if (own.fits, count + known) > rank:
                         rank, row = (own.fits, count + known), own
@@ -94,13 +96,13 @@ def refuse_unread_headings(
     remedy = f", or name the columns in order, as in --columns {example}" if example else ""
     above = [n for n in text.lines(MAX_TITLE_LINES) if last_title and n.number <= last_title.number]
     for line in [n for n in above if not _RULER.fullmatch(n.text)][:-3:-1]:
-        for fields, delimiter in _splits(line.text):
-            fields = _trimmed(fields)
+        for fields, delimiter in splits(line.text):
+            fields = trimmed(fields)
             if len(fields) != width or any(map(is_number, fields)) or ":" in fields[0]:
                 continue
             place, shown = f"{text.name}, line {line.number}", " ".join(fields)[:80]
             is_sentence = re.fullmatch(r"[A-Z][A-Za-z]+( [a-z-]{3,})+\.?", " ".join(fields))
-            if delimiter is None and (is_sentence or _is_prose(fields)):
+            if delimiter is None and (is_sentence or is_prose(fields)):
                 return warn(
                     f"{place}: '{shown}' is taken for a title. If these are headings, rename "
                     f"them in plain English{remedy}."
@@ -136,14 +138,9 @@ def row_delimiter(rows: list[str]) -> str | None:
     # Where semicolons part the fields, commas are decimal marks.
     options = present[:1] if present[:1] == [";"] else [None, *present]
     if all(is_number(word) for row in rows for word in row.split()):
-        return (
-            "\t"
-            if "\t" in present
-            and len({row.count("\t") for row in rows})
-            == 1
-            < len({len(row.split()) for row in rows})
-            else None
-        )
+        # Only tabs show where a cell is empty.
+        has_gaps = len({row.count("\t") for row in rows}) < len({len(row.split()) for row in rows})
+        return "\t" if "\t" in present and has_gaps else None
     return max(options, key=merit)
 
 
@@ -155,7 +152,7 @@ def _named_by_hand(text: Text, found: HeadingRow | None, names: list[str], earth
     if names[-1:] == [AND_THE_REST]:
         return _headed(text, text.name, names[:-1], delimiter, last, earth, free_text=True)
     widths = [len(split(row, delimiter)) for row in rows]
-    filled = max(len(_trimmed(split(row, delimiter))) for row in rows)
+    filled = max(len(trimmed(split(row, delimiter))) for row in rows)
     width = max(widths, key=widths.count)
     names = fitted(names, len(names) if filled <= len(names) <= width else width, text.name)
     return _headed(text, text.name, names, delimiter, last, earth)
@@ -207,87 +204,33 @@ def _is_data(line: Line, is_expected: bool) -> bool:
 
 
 def _is_row_of_labels(text: Text, line: Line) -> bool:
-    """sta1 sta2 20 3.4 is no wide table's headings if the next row starts with sta1 sta3."""
+    """STA STB 2 3.4 would do for a wide table's headings, but its words recur in later rows."""
     fields = _loose_fields(line)
     if not any(map(is_number, fields)) or is_comment(line):
         return False
-    following = [_loose_fields(n) for n in text.lines(1, line)]
-    shapes = [[re.sub(r"[\d.+-]+", "0", field) for field in own] for own in (fields, *following)]
-    return shapes[0] == shapes[-1] and bool(following)
-
-
-def _is_prose(fields: list[str]) -> bool:
-    return any(field in _PROSE for field in fields)
-
-
-def _trimmed(fields: list[str]) -> list[str]:
-    return fields[: max((index + 1 for index, field in enumerate(fields) if field), default=0)]
-
-
-def _splits(line: str) -> Iterator[tuple[list[str], str | None]]:
-    """The ways in which a line might be a row of headings."""
-    plain = _LEAD.sub("", line, count=1)
-    for delimiter in _DELIMITERS:
-        if delimiter in plain:
-            yield split(plain, delimiter), delimiter
-            if '"' not in plain and re.search(rf"[(\[][^)\]]*{re.escape(delimiter)}", plain):
-                outside = rf"{re.escape(delimiter)}(?![^(\[]*[)\]])"
-                yield [field.strip() for field in re.split(outside, plain)], delimiter
-    words: list[str] = []
-    for word in (own.strip('"') for own in _WORD.findall(plain)):
-        if words and (
-            word[:1] in ("(", "[", "%") or (re.fullmatch(r"\w+/\w+", word) and units.is_unit(word))
-        ):
-            words[-1] += f" {word}"
-        else:
-            words.append(word)
-    yield words, None
-    if "  " in plain.strip():
-        yield re.split(r"\s{2,}", plain.strip()), None
+    later = {field for row in text.lines(50, line) for field in _loose_fields(row)[:2]}
+    return any(field in later for field in fields[:2] if not is_number(field))
 
 
 def _readings(text: Text, line: Line, earth: bool) -> Iterator[HeadingRow]:
     rows = [row for row in _rows_after(text, line, 6) if re.search(r"\d", row)]
     shared = row_delimiter(rows) if rows else None
-    for fields, delimiter in _splits(line.text):
+    for fields, delimiter in splits(line.text):
         options = [delimiter] if not rows or (delimiter and delimiter in rows[0]) else []
         for own in dict.fromkeys([*options, shared] if rows else options):
             cells = [split(row, own) for row in rows]
             fits = any(
-                len(_trimmed(row)) <= len(fields) and len(_trimmed(fields)) <= len(row)
+                len(trimmed(row)) <= len(fields) and len(trimmed(fields)) <= len(row)
                 for row in cells
             )
-            width = len(_trimmed(cells[0])) if cells else len(fields)
-            if not fits and delimiter is None and (grouped := _grouped(fields, width, earth)):
+            width = len(trimmed(cells[0])) if cells else len(fields)
+            if not fits and delimiter is None and (grouped := regrouped(fields, width, earth)):
                 yield HeadingRow(line, grouped, own, True, line)
             if fits or own == delimiter or not options:
                 # Rows need not repeat the empty fields at the end of their headings.
                 least = min((len(row) for row in cells), default=len(fields))
-                texts = fields if least >= len(fields) else _trimmed(fields)
+                texts = fields if least >= len(fields) else trimmed(fields)
                 yield HeadingRow(line, texts, own, fits or not rows, line)
-
-
-def _grouped(words: list[str], width: int, earth: bool) -> list[str] | None:
-    """Headings of several words each, if only one way of joining them leaves most understood."""
-    if not 0 < width < len(words) <= _MOST_WORDS:
-        return None
-
-    @cache
-    def best(start: int, left: int) -> tuple[int, list[tuple[str, ...]]]:
-        if not left or start == len(words):
-            return 0, [()] * (not left and start == len(words))
-        options: dict[int, list[tuple[str, ...]]] = {}
-        for end in range(start + 1, min(start + 5, len(words)) + 1):
-            heading = understood(" ".join(words[start:end]), earth)
-            merit, rests = best(end, left - 1)
-            if rests and (heading.quantity or end == start + 1):
-                size = end - start  # even sizes keep Source Lat apart from Source Lon
-                merit += 100 * (2 * size + 1) * bool(heading.quantity) - size**2
-                options.setdefault(merit, []).extend((heading.text, *rest) for rest in rests[:2])
-        return max(options.items(), default=(0, []))
-
-    ways = best(0, width)[1]
-    return list(ways[0]) if len(ways) == 1 else None
 
 
 def _with_units(text: Text, found: HeadingRow) -> HeadingRow:
@@ -299,17 +242,10 @@ def _with_units(text: Text, found: HeadingRow) -> HeadingRow:
         plain = re.sub(r"^ *[#%!]+ *", "", line.text)
         own = [field.strip("()[] ") for field in split(plain, found.delimiter)]
         stated = [field for field in own if units.spelling(field)]
-        if (
-            not stated
-            or any(map(is_number, stated))
-            or 2 * sum(map(units.is_unit, stated)) <= len(stated)
-        ):
+        if any(map(is_number, stated)) or 2 * sum(map(units.is_unit, stated)) <= len(stated):
             break
-        if (
-            not len(_trimmed(own))
-            <= len(found.texts)
-            <= len(own) + len(own) * bool(found.delimiter)
-        ):
+        is_short = found.delimiter is None and len(own) < len(found.texts)
+        if is_short or len(trimmed(own)) > len(found.texts):
             if is_comment(line) and len(stated) < 2:
                 break
             raise InputError(

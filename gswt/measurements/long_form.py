@@ -12,32 +12,15 @@ from gswt.measurements.columns import PERIODS, Choice, of_paths
 from gswt.measurements.headed import Headed
 from gswt.measurements.headings import Heading
 from gswt.measurements.rows import RowChecker, Table, as_words, constant_words
+from gswt.measurements.table import LABELS
 
-WORDS = (
-    "wave",
-    "kind",
-    "component",
-    "event",
-    "station",
-    "quality",
-    "pair",
-    "src_network",
-    "rcv_network",
-)
+WORDS = ("wave", "kind", "component", *LABELS, "pair", "src_network", "rcv_network")
 # An error in another dimension than its value's, or one that some rows lack.
 OTHER_ERRORS = {"velocity": "sigma_velocity", "time": "sigma_seconds", "phase": "sigma_radians"}
+_SPELT_OUT = {"colat": "colatitude", "frequency": "frequency", "omega": "angular frequency"}
 # What gswt itself writes beside the native columns.
-_DERIVED = (
-    "predicted_time",
-    "predicted_time_noise",
-    "predicted_time_posterior",
-    "residual",
-    "reason",
-    "amplitude",
-    "snr",
-    "crust_correction",
-    "trace",
-)
+_PREDICTED = ("predicted_time", "predicted_time_noise", "predicted_time_posterior", "residual")
+_DERIVED = (*_PREDICTED, "reason", "amplitude", "snr", "crust_correction", "trace")
 
 
 def path_columns(table: Headed) -> Table:
@@ -72,7 +55,7 @@ def long_form(choice: Choice) -> Table:
     parts = []
     for index in choice.values:
         value = headings[index]
-        own = {"velocity" if value.quantity == "slowness" else _carrier(value): converted(index)}
+        own = {_carrier(value): converted(index)}
         if (error := choice.errors.get(index)) is not None:
             own |= _error(choice, index, loaded[names[error]], loaded[names[index]], rows)
         parts.append(own)
@@ -87,11 +70,9 @@ def long_form(choice: Choice) -> Table:
 
 def _carrier(value: Heading) -> str:
     """The column that carries a value. A bare phase is doubted later: it may be a velocity."""
-    return (
-        "bare_phase"
-        if value.quantity == "phase" and value.rank == 1 and not value.unit
-        else value.quantity or ""
-    )
+    if value.quantity == "phase" and value.rank == 1 and not value.unit:
+        return "bare_phase"
+    return "velocity" if value.quantity == "slowness" else value.quantity or ""
 
 
 def in_own_unit(column: Any, heading: Heading, place: str, rows: RowChecker) -> Any:
@@ -133,10 +114,8 @@ def _error(
     value, error = headings[index], headings[choice.errors[index]]
     own = units.DIMENSION.get(value.quantity or "", "")
     # The error of a phase velocity may be headed phase_err.
-    is_of_value = error.quantity in ("sigma", value.quantity) or (error.quantity, own) == (
-        "phase",
-        "velocity",
-    )
+    is_of_value = error.quantity in ("sigma", value.quantity)
+    is_of_value |= error.quantity == "phase" and own == "velocity"
     dimension = own if is_of_value else units.DIMENSION[error.quantity or ""]
     of_repeat = [headings[i].unit for name, i in choice.repeats.items() if name == error.quantity]
     unit = error.unit or (value.unit if is_of_value else "".join(of_repeat))
@@ -237,14 +216,11 @@ def _reading(choice: Choice) -> str:
         what = "values" if own.quantity == "wide" else own.quantity
         at = f"at {own.period:g} s" if own.period else ""
         meanings[index] = " ".join(filter(None, [own.wave, own.kind, what, at]))
-    for index, own in enumerate(headings):
-        if index in meanings and own.quantity in ("colat", *PERIODS[1:]):
-            meanings[index] = {"colat": "colatitude", "omega": "angular frequency"}.get(
-                own.quantity, "frequency"
-            )
-            meanings[index] += " in Hz" * (own.quantity == "frequency" and not own.unit)
-        if index in meanings and own.unit and units.is_unit(own.unit):
-            meanings[index] += f" in {own.unit}"
+    for index in meanings:
+        own = headings[index]
+        meanings[index] = _SPELT_OUT.get(own.quantity or "", meanings[index])
+        unit = own.unit or {"frequency": "Hz", "omega": "rad/s"}.get(own.quantity or "", "")
+        meanings[index] += f" in {unit}" * units.is_unit(unit)
     said = [
         f"{headings[index].text} as {meaning}"
         for index, meaning in sorted(meanings.items())

@@ -511,3 +511,12 @@ def test_any_order_spelling_and_delimiter(tmp_path_factory, data):
 def test_what_is_possible_but_unlikely_draws_a_warning(read, content, message):
     with pytest.warns(gswt.GswtWarning, match=message):
         read(content, wave="R")
+
+
+def test_stations_whose_names_read_like_headings(read):
+    listing = pd.DataFrame({"name": ["STA", "STB", "STC"], "lat": [40, 41, 42], "lon": 10})
+    rows = "STA,STB,2,3.4\nSTA,STC,2,3.5\n"
+    assert len(read("sta1,sta2,T,c\n" + rows, wave="R", stations=listing)) == 2
+    assert len(read("sta1,sta2,5,10\n" + rows, wave="R", stations=listing)) == 4
+    with pytest.raises(gswt.InputError, match="no headings"):
+        read(rows, wave="R", stations=listing)
