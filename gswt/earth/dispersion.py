@@ -12,8 +12,16 @@ from jax import lax
 from numpy.typing import ArrayLike
 
 from gswt import runtime
-from gswt.earth.layered import PROPERTIES, Earth, is_flat, require_physical, stacked, with_layers
-from gswt.errors import InputError, SolveError
+from gswt.earth.layered import (
+    PROPERTIES,
+    Earth,
+    is_flat,
+    reciprocal,
+    require_physical,
+    stacked,
+    with_layers,
+)
+from gswt.errors import InputError, SolveError, warn
 from gswt.progress import counting
 from gswt_kernels import modes
 from gswt_kernels.modes import SIDES, Settings
@@ -61,13 +69,32 @@ def checked_request(wave: str, periods: Any, overtone: Any, gravity: str) -> tup
         raise InputError(f"--wave {wave}: give R (spheroidal modes) or L (toroidal modes).")
     if gravity not in GRAVITIES:
         raise InputError(f"--gravity {gravity}: give {', '.join(GRAVITIES)}.")
-    if not np.isin(overtone, range(MOST_OVERTONE + 1)).all():
+    if not np.size(overtone) or not np.isin(overtone, range(MOST_OVERTONE + 1)).all():
         raise InputError(f"--overtone {overtone}: give 0, the fundamental, to {MOST_OVERTONE}.")
     if not isinstance(periods, jax.core.Tracer):
-        periods, (low, high) = np.atleast_1d(np.asarray(periods, float)), PERIOD_RANGE
+        try:
+            periods, (low, high) = np.atleast_1d(np.asarray(periods, float)), PERIOD_RANGE
+        except (TypeError, ValueError):
+            raise InputError(f"--periods {periods}: give numbers, in seconds.") from None
         if not periods.size or not ((periods >= low) & (periods <= high)).all():
             raise InputError(f"--periods: give one or more, from {low:g} to {high:g} seconds.")
     return 1 if letter == "L" else 2 + (gravity == "full"), periods
+
+
+def chosen_gravity(earth: Earth, wave: str, gravity: str | None) -> str:
+    """The default, or the caller's choice, which draws a warning where it cannot act."""
+    if not isinstance(earth, Earth):
+        raise InputError(
+            f"Expected an Earth, 'prem' or a file's name, not a {type(earth).__name__}. "
+            "gswt.Earth.from_layers makes an Earth of arrays."
+        )
+    if gravity is None:
+        return GRAVITIES[0]
+    if checked_request(wave, 1.0, 0, gravity)[0] == 1:
+        warn(f"--gravity {gravity} has no effect on Love waves, which do not feel gravity.")
+    elif not isinstance(earth.radius, jax.core.Tracer) and np.all(is_flat(earth)):
+        warn(f"--gravity {gravity} has no effect on flat layers, which have no gravity.")
+    return gravity
 
 
 def layers_of(earth: Earth, gravity: str) -> tuple[Layers, tuple[int, ...]]:
@@ -75,10 +102,7 @@ def layers_of(earth: Earth, gravity: str) -> tuple[Layers, tuple[int, ...]]:
     xp = namespace(*jax.tree.leaves(earth))
     values, depth = stacked(earth) * 1.0, xp.asarray(earth.depth) * 1.0
     shape = np.broadcast_shapes(values.shape[:-3], depth.shape[:-1])
-    quality = values[..., 6:]
-    values = xp.concatenate(
-        [values[..., :6], (quality > 0) / xp.where(quality > 0, quality, 1)], -1
-    )
+    values = xp.concatenate([values[..., :6], reciprocal(values[..., 6:])], -1)
     period = xp.asarray(earth.reference_period)
     reference = (period > 0) * 2 * np.pi / xp.where(period > 0, period, 1)
     attraction = xp.where(is_flat(earth), 0, ATTRACTION * (gravity != "none"))
@@ -188,17 +212,34 @@ def dispersion(
     periods: ArrayLike,
     wave: str,
     *,
-    overtone: int = 0,
-    gravity: str = "full",
+    overtone: ArrayLike = 0,
+    gravity: str | None = None,
     kernels: bool = False,
 ) -> Dispersion:
     """Phase velocity, group velocity and Q of wave "R" or "L" at `periods` (s), for every model.
 
-    `gravity` is "full", "cowling" (no perturbation of the potential: quicker) or "none".
+    Several overtones add an axis to the results, before that of the periods. `gravity` is "full"
+    (the default), "cowling" (no perturbation of the potential: quicker) or "none".
     Velocities have first derivatives under `jax.grad` and `jax.jvp`. JAX's transforms need its
     64-bit types, and under them a mode that cannot be found is NaN rather than an error.
     """
-    return solved(earth, periods, wave, overtone, gravity, kernels)
+    gravity = chosen_gravity(earth, wave, gravity)
+    listed = checked_request(wave, periods, overtone, gravity)[1]
+    if np.ndim(overtone) != 1 or np.size(overtone) == 1:
+        return solved(earth, listed, wave, overtone, gravity, kernels)
+    branches = [solved(earth, listed, wave, n, gravity, kernels) for n in np.asarray(overtone)]
+    return _side_by_side(branches)
+
+
+def _side_by_side(branches: list[Dispersion]) -> Dispersion:
+    first = branches[0]
+    xp, axis = namespace(first.phase_velocity), first.phase_velocity.ndim - 1
+
+    def joined(*arrays: Array) -> Array:
+        # The kernels' radius and reference period have no axis of periods.
+        return xp.stack(arrays, axis) if np.ndim(arrays[0]) > axis else arrays[0]
+
+    return jax.tree.map(joined, *branches)
 
 
 def solved(
@@ -260,6 +301,6 @@ def _as_earth(earth: Earth, by_depth: Array, by_values: Array) -> Earth:
     slopes, xp = with_layers(earth, *unpadded(earth, by_depth, by_values)), namespace(by_depth)
     for name in PROPERTIES[6:]:
         quality = xp.asarray(getattr(earth, name))[..., None, :, :]
-        by_quality = -getattr(slopes, name) / xp.where(quality > 0, quality, np.inf) ** 2
+        by_quality = -getattr(slopes, name) * reciprocal(quality) ** 2
         slopes = replace(slopes, **{name: by_quality})
     return slopes

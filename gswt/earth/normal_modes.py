@@ -1,6 +1,5 @@
 """One Earth's modes in full: dispersion, eigenfunctions and sensitivity kernels."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -178,18 +177,20 @@ def modes(
     periods: ArrayLike,
     wave: str,
     *,
-    overtone: int | Sequence[int] = 0,
-    gravity: str = "full",
+    overtone: ArrayLike = 0,
+    gravity: str | None = None,
 ) -> Modes:
     """The spheroidal ("R") or toroidal ("L") modes of one Earth at `periods` (s).
 
     Overtones are numbered without Stoneley and inner-core modes. `gravity` is as in `dispersion`.
     """
+    gravity = solver.chosen_gravity(earth, wave, gravity)
     if np.ndim(earth.depth) != 1 or np.ndim(stacked(earth)) != 3:
         raise InputError("gswt.modes takes one model. For many at once, use gswt.dispersion.")
     earth = jax.tree.map(lambda array: np.asarray(array, float), earth)
     listed = solver.checked_request(wave, periods, overtone, gravity)[1]
-    number, period = (own.ravel() for own in np.meshgrid(overtone, listed, indexing="ij"))
+    grid = np.meshgrid(np.asarray(overtone, int), listed, indexing="ij")
+    number, period = (array.ravel() for array in grid)
     found = solver.solved(earth, period, wave, number, gravity)
     order = 2 * np.pi * earth.radius / (period * found.phase_velocity) - 0.5
     table = pd.DataFrame({

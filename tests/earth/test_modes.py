@@ -105,8 +105,9 @@ def test_a_uniform_sphere_has_lambs_frequencies(wave, degree):
     periods = [2 * np.pi * 3000 / 5 / brentq(lamb, x[i], x[i + 1], (degree, wave)) for i in signs]
     values = (np.full((1, 2), own) for own in (4, 9, 9, 5, 5, 1, 0, 0))
     ball = gswt.Earth(np.array([0, 3000.0]), *values, radius=3000.0)
+    gravity = "none" if wave == "R" else None
     for overtone, period in enumerate(periods):
-        table = gswt.modes(ball, period, wave, overtone=overtone, gravity="none").table
+        table = gswt.modes(ball, period, wave, overtone=overtone, gravity=gravity).table
         assert table["angular_order"][0] + 0.5 == pytest.approx(degree + 0.5, rel=3e-4)
 
 

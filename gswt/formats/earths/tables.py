@@ -1,0 +1,133 @@
+"""Tables of uniform layers, by thickness, top or bottom, and of values by depth or radius."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gswt.earth.layered import VPV, VSV
+from gswt.errors import InputError, warn
+from gswt.formats.earths import plausibility
+from gswt.formats.earths.plausibility import LENGTHS, SPEEDS
+from gswt.formats.earths.positions import read_by_position
+from gswt.formats.earths.profile import (
+    Profile,
+    has_steps,
+    materials,
+    of_depths,
+    of_layers,
+    of_radii,
+)
+from gswt.formats.earths.rows import Columns
+from gswt.formats.small_tables import read_columns
+from gswt.formats.text import Text
+from gswt.measurements.rows import RowChecker
+
+_QUALITIES = "q_mu", "q_kappa", "q_p"
+_WANTED = (*LENGTHS, *SPEEDS, "eta", "density", *_QUALITIES)
+_SI_UNITS = dict.fromkeys(LENGTHS, "m") | dict.fromkeys(SPEEDS, "m/s") | {"density": "kg/m³"}
+_DEEPEST_FLAT = 100.0  # km: a table by depth that goes further is taken as a sphere
+_ROUNDING = 1e-3  # of the whole depth
+
+
+def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
+    table = read_columns(text, _WANTED, names, gaps=("thickness", "bottom", *_QUALITIES))
+    if table is None:
+        columns, rows = read_by_position(text)
+        units = {}
+    else:
+        rows = table.rows
+        columns = _gaps_filled(_chosen(table.values, table.place), rows)
+        units = {name: h.scale(table.place) for name, h in table.headings.items() if h.unit}
+    is_si = any(units.get(name, 1) != 1 for name in SPEEDS)
+    columns, in_si = plausibility.in_own_units(columns, units, rows, is_si)
+    listed = (f"{name} in {_SI_UNITS[name]}" if name in in_si else name for name in columns)
+    format = f"a table of {', '.join(listed)}"
+    values = materials(columns, rows)
+    if {"thickness", "top", "bottom"} & set(columns):
+        top, thickness = _layers(columns, rows)
+        profile = of_layers(format, thickness, values, rows, top)
+        return replace(profile, spherical=bool(profile.core.any()))
+    if "radius" in columns:
+        return of_radii(format, columns["radius"], values, rows)
+    if columns["depth"][-1] == 0 and values[-1, VPV] > values[0, VPV]:
+        raise InputError(
+            f"{rows.place(len(values) - 1)}: the last row is at depth 0 but is faster than the "
+            "first, like a half-space. If these are layers, the headings need one thickness."
+        )
+    profile = of_depths(format, columns["depth"], values, rows)
+    if names is None and has_steps(columns["depth"], values[:, VSV]):
+        warn(
+            f"{text.name}: no depth is repeated, so the model has no jumps, and is linear between "
+            "its rows. If each row starts a uniform layer, head that column 'top'."
+        )
+    return replace(profile, spherical=bool(profile.depth[-1] > _DEEPEST_FLAT))
+
+
+def _chosen(columns: Columns, place: str) -> Columns:
+    """Those that make the model. Of two that say the same, the more exact is kept."""
+    needs = {
+        "thickness or depth": LENGTHS,
+        "vp": ("vp", "vpv"),
+        "vs": ("vs", "vsv"),
+        "density": ("density",),
+    }
+    if missing := [need for need, names in needs.items() if not set(names) & set(columns)]:
+        raise InputError(
+            f"{place}: the headings need one {' and one '.join(missing)}. Add what is missing, or "
+            "name the columns with --columns."
+        )
+    better = {"vp": "vpv", "vs": "vsv", "q_p": "q_kappa"}
+    if unused := [name for name, other in better.items() if {name, other} <= set(columns)]:
+        kept = " and ".join(better[name] for name in unused)
+        warn(f"{place}: {' and '.join(unused)} is not used, since the table gives {kept}.")
+    return {name: values for name, values in columns.items() if name not in unused}
+
+
+def _gaps_filled(columns: Columns, rows: RowChecker) -> Columns:
+    """A half-space needs no thickness or bottom, and a fluid no Qμ. An infinite Q is no loss."""
+    filled, fluid = dict(columns), columns["vsv" if "vsv" in columns else "vs"] == 0
+    for name, values in columns.items():
+        gap = ~np.isfinite(values)
+        if name in _QUALITIES:
+            allowed, fill = (values == np.inf) | (fluid & (name == "q_mu")), 0.0
+        else:
+            allowed = np.arange(len(values)) == len(values) - 1
+            fill = np.r_[0, values][-2] if name == "bottom" else 0.0
+        missing = f"{name} is missing. Fill it in."
+        rows.reject(gap & ~allowed, lambda row, missing=missing: missing)  # type: ignore[misc]
+        filled[name] = np.where(gap, fill, values)
+    return filled
+
+
+def _layers(columns: Columns, rows: RowChecker) -> tuple[float, np.ndarray]:
+    """The depth of the surface, and each layer's thickness."""
+    tops, bottoms = columns.get("top"), columns.get("bottom")
+    if "thickness" in columns:
+        thickness = columns["thickness"]
+    elif bottoms is not None:
+        tops = columns.get("depth") if tops is None else tops
+        thickness = np.diff(bottoms, prepend=0 if tops is None else tops[0])
+        thickness[-1] = max(thickness[-1], 0)  # a half-space's bottom is often written as 0
+    else:
+        thickness = np.r_[np.diff(columns["top"]), 0]
+    surface = 0.0 if tops is None else float(tops[0])
+    if surface > 0:
+        raise InputError(f"{rows.place(0)}: the model starts {surface:g} km down. Start it at 0.")
+    depth = surface + np.r_[0, thickness[:-1].cumsum()]
+    for name, given, due in (("top", tops, depth), ("bottom", bottoms, depth[1:])):
+        if given is not None:
+            _require_meeting(name, given[: len(due)], due, rows)
+    if "thickness" not in columns:
+        rows.reject(thickness < 0, lambda row: "the depths are out of order here. Sort the rows.")
+    return surface, thickness
+
+
+def _require_meeting(name: str, given: np.ndarray, due: np.ndarray, rows: RowChecker) -> None:
+    rows.reject(
+        np.abs(given - due) > _ROUNDING * np.abs(due).max(initial=0),
+        lambda row: (
+            f"{name} is {given[row]:g} km, but the other lengths make it {due[row]:g} km. "
+            "Make the layers meet, and state each column's unit."
+        ),
+    )
