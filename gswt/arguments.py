@@ -105,9 +105,8 @@ def _open_files(function: str, given: dict[str, Any]) -> None:
 
 def _measurements(data: Any, model: Any = None) -> Any:
     """With a model, a file gives the rows that the model was made from."""
-    if isinstance(data, Mapping) or hasattr(data, "columns"):
-        return gswt.from_table(data)
-    if _is_name(data) or (isinstance(data, list | tuple) and all(map(_is_name, data))):
+    is_table = isinstance(data, Mapping) or hasattr(data, "columns")
+    if is_table or _is_name(data) or (isinstance(data, list | tuple) and all(map(_is_name, data))):
         from gswt.formats.models import own_rows
 
         return gswt.read(data, **own_rows(model) if model else {})

@@ -96,7 +96,7 @@ def check_output(
     kind = kind or (kinds.BY_SUFFIX.get(suffix) if suffixes else None)
     if kind and would_replace(target) and (held := kinds.kind_of(target)) != kind:
         raise InputError(
-            f"{path} exists and holds {held}, but gswt would replace it with {kind}. "
+            f"{path} exists and holds {held}, not {kind}, so it is not replaced. "
             "Choose another name for the output, or give --force (in Python, force=True)."
         )
     if kind in _OWN_SUFFIXES and suffix in _FORMAT_SUFFIXES - set(_OWN_SUFFIXES[kind]):

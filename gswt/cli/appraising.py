@@ -118,12 +118,15 @@ def corrections(
     period: Period = None,
     kind: Kind = None,
     step: options.Step = None,
+    columns: options.Columns = None,
+    map_geocentric: options.MapGeocentric = False,
     json: Json = False,
 ) -> None:
     """Map a station's travel-time corrections, for a source anywhere."""
     check_output(output, _GRID_SUFFIXES, [model_file])
     about: Any = {"wave": wave, "period": period, "kind": kind}
-    grid = gswt.correction_surface(model_or_map(model_file, about), station, step, **about)
+    model = model_or_map(model_file, about, map_geocentric, columns=columns)
+    grid = gswt.correction_surface(model, station, step, **about)
     gswt.save(grid, output)
     display.print_grid(grid, output, json)
 

@@ -113,7 +113,7 @@ def plot(
 
 
 def _one_period(reading: Reading) -> float | None:
-    if len(periods := reading.listed_periods()) > 1:
+    if len(periods := reading.chosen_periods()) > 1:
         raise InputError("This figure is of one period. Give it with --period.")
     return periods[0] if periods else None
 

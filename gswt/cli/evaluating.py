@@ -14,7 +14,7 @@ from gswt.errors import InputError, no_effect, refuse_given
 from gswt.files import check_output
 
 _AXES = ("lat", "lon", "period")
-_OF_MAPS = ("geocentric",)  # the reading options that a gridded map takes
+_OF_MAPS = ("geocentric", "columns")  # the reading options that a gridded map takes
 
 
 def eval_command(
@@ -31,8 +31,8 @@ def eval_command(
 
     --kind chooses the velocity that .xyz and .pix hold.
     """
-    from gswt.formats.csv_tables import read_points
     from gswt.formats.grids import GRID_SUFFIXES, POINT_SUFFIXES
+    from gswt.formats.points import read_points
 
     if (points is None) == (grid is None):
         raise InputError("Give either --points FILE.csv or --grid DEG.")
@@ -71,28 +71,32 @@ def _models_by_period(
     file: Path, reading: Reading, reads_data: bool
 ) -> tuple[list["gswt.Model"], list[Any], Reading]:
     """The model at each period, the periods, and the options that are left for the data."""
-    from gswt.formats.grids import is_netcdf, read_netcdf
     from gswt.formats.models import names_model
 
     model = gswt.load(file) if names_model(file) else None
     is_map = model is not None and model.part(reading.wave).is_map
     periods: list[Any] = [reading.period]
     if reading.periods and not (reads_data and (reading.period or is_map)):
-        periods = sorted(set(options.period_list(reading.periods) or ()))
-        if reading.period is not None and periods != [reading.period]:
-            raise InputError("--period and --periods disagree. Give one of them.")
-        reading = replace(reading, periods=None)
+        periods, reading = reading.chosen_periods(), replace(reading, periods=None)
     if model:
         if not reads_data:
             refuse_given("a model is evaluated at geographic latitudes", "geocentric")
             no_effect("on a model, without --data", *options.FILE_OPTIONS)
         return [model] * len(periods), periods, reading
-    if len(periods) > 1 and not (is_netcdf(file) and "period" in read_netcdf(file).dims):
-        raise InputError(f"--periods: {file} is the map of one period. Give that one.")
     no_effect("on a gridded map", *(n for n in options.FILE_OPTIONS if n not in _OF_MAPS))
-    about = {"wave": reading.wave, "kind": reading.kind}
-    maps = [model_or_map(file, about | {"period": t}, reading.geocentric) for t in periods]
-    return maps, periods, reading
+    how: Any = {name: getattr(reading, name) for name in ("wave", "kind", *_OF_MAPS)}
+    if len(periods) > 1 and _states_no_period(file, how):
+        raise InputError(f"--periods: {file} is the map of one period. Give that one.")
+    return [model_or_map(file, {"period": period}, **how) for period in periods], periods, reading
+
+
+def _states_no_period(file: Path, how: dict[str, Any]) -> bool:
+    from gswt.model.model import ANY_PERIOD
+
+    try:
+        return model_or_map(file, None, **how).band()[0] == ANY_PERIOD
+    except InputError:  # it holds several, or has a fault that reading each will name
+        return False
 
 
 def _one_field(

@@ -53,6 +53,7 @@ def _run(
     inputs = [*files, *(settings.get(name, "") for name in ("reference", "region"))]
     check_output(output, (), inputs, kinds.MODEL)
     checkpoint = output.with_name(output.name + ".checkpoint")
+    check_output(checkpoint, (), inputs)
     with running_on(machine) as leading:
         data = reading.read(files)
         model = getattr(gswt, function)(

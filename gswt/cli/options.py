@@ -13,8 +13,9 @@ from typer import Argument, Context, Option
 import gswt
 from gswt.errors import InputError, giving, no_effect
 from gswt.files import forcing, outputs
+from gswt.progress import log
 
-DataFiles = Annotated[list[Path], Argument(metavar="DATA...", help="Files of measurements.")]
+DataFiles = Annotated[list[Path], Argument(metavar="DATA...", help="Files or folders of data.")]
 ModelFile = Annotated[Path, Argument(metavar="MODEL.h5", help="A model file, or a gridded map.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Wave = Annotated[str | None, Option(help="R or L; needed if the model has both.")]
@@ -38,6 +39,13 @@ Device = Annotated[str, Option(help="auto, cpu or gpu.")]
 Force = Annotated[
     bool, Option("--force", help="Replace an existing output even if it is of another kind.")
 ]
+Columns = Annotated[
+    str | None, Option(help="Name a gridded map's columns by hand, in order: lat,lon,velocity.")
+]
+_FORMATS = (
+    "native, baytomo, dsurftomo, etl97, jdsurfg, msnoise, raytomo, raytomo-old, rem3d, seislib, "
+    "surfatt or yao"
+)
 _WRITING = {"output", "plot", "statics"}  # a command with one of these options gets --force
 
 
@@ -61,16 +69,26 @@ def _machine(help: str, *names: str, **more: Any) -> Any:
 class Reading:
     """The keywords of `gswt.read`."""
 
-    format: Annotated[
-        str, _reading("auto, native, etl97, raytomo, raytomo-old, dsurftomo, seislib, rem3d.")
-    ] = "auto"
+    format: Annotated[str, _reading(f"auto, {_FORMATS}.")] = "auto"
     wave: Annotated[str | None, _reading("R or L: selects rows, or says what they are.")] = None
     period: Annotated[float | None, _reading("In seconds: likewise.")] = None
     periods: Annotated[
-        str | None, _reading("T1,T2,..., FIRST:LAST:STEP, or a DSurfTomo .in file.")
+        str | None, _reading("T1,T2,..., FIRST:LAST:STEP, or DSurfTomo's input file.")
     ] = None
     kind: Annotated[str | None, _reading("phase or group: likewise.")] = None
     overtone: Annotated[int | None, _reading("0 is the fundamental mode: likewise.")] = None
+    columns: Annotated[
+        str | None,
+        _reading(
+            "Name the table's columns by hand, in order, as in "
+            "lat1,lon1,lat2,lon2,period,velocity(m/s); - skips one."
+        ),
+    ] = None
+    stations: Annotated[
+        Path | None,
+        _reading("A station list, for a table that only names its stations.", metavar="FILE"),
+    ] = None
+    sheet: Annotated[str | None, _reading("Which of a workbook's sheets to read.")] = None
     geocentric: Annotated[bool, _reading("Latitudes are geocentric.", "--geocentric")] = False
     skip_bad_rows: Annotated[bool, _reading("Count them, and go on.", "--skip-bad-rows")] = False
     trust_units: Annotated[
@@ -87,11 +105,39 @@ class Reading:
         """Those of --period and --periods together."""
         return listed_periods(self.period, self.periods)
 
+    def chosen_periods(self) -> list[float]:
+        """That of --period, which --periods may only list among others; or those of --periods."""
+        if self.period is None:
+            return sorted(set(period_list(self.periods) or ()))
+        if not self._periods_file() and self.period not in (
+            period_list(self.periods) or [self.period]
+        ):
+            raise InputError("--period and --periods disagree. Give one of them.")
+        no_effect("beside --period", "periods")
+        return [self.period]
+
+    def _periods_file(self) -> str | None:
+        text = self.periods or ""
+        return text if text.lower().endswith(".in") or os.path.isfile(text) else None
+
     def read(self, files: list[Path]) -> "gswt.Measurements":
-        named = self.periods and (self.periods.endswith(".in") or os.path.isfile(self.periods))
-        periods = self.periods if named else period_list(self.periods)
+        named = self._periods_file()
+        periods = named or period_list(self.periods)
         asked: Any = asdict(self) | {"periods": periods or ()}
-        return gswt.read(files, **asked)
+        for file in (self.stations, named):
+            if file and Path(file).resolve() in outputs().files:
+                raise InputError(f"{file} is an input of this run. Choose another for the output.")
+        return gswt.read([own for file in files for own in _without_outputs(file)], **asked)
+
+
+def _without_outputs(file: Path) -> list[Path]:
+    """A folder's files, if an earlier run of this command left its output among them."""
+    inside = sorted(file.glob("[!.]*")) if file.is_dir() else []
+    written = [own for own in inside if own.resolve() in outputs().files]
+    if not written or written == inside or any(own.is_dir() for own in inside):
+        return [file]
+    log.info(f"Not reading {', '.join(map(str, written))}, which this run writes.")
+    return [own for own in inside if own not in written]
 
 
 # Those that tell how to read a file, not which of its rows to take.

@@ -36,6 +36,8 @@ def predict(
         check_output(output, (".csv", ".csv.gz"), [model_file, *files, *(bars.data or ())])
     elif bars.errors:
         raise InputError("--errors adds a column to the table of residuals. Give -o FILE.csv.")
+    if not bars.errors:
+        no_effect("on predictions, which store nothing, without --errors", "memory")
     data = reading.read(files)
     model = model_or_map(model_file, data, map_geocentric)
     with running_on(machine) as leading:
@@ -209,13 +211,16 @@ def spectrum(
     kind: Annotated[str | None, Option(help="phase or group.")] = None,
     window: Annotated[str | None, Option(help="hamming or cosine:N.")] = None,
     output: Annotated[Path | None, options.output("Coefficients, as pyshtools reads them.")] = None,
+    columns: options.Columns = None,
+    map_geocentric: options.MapGeocentric = False,
     json: Json = False,
 ) -> None:
     """Expand a velocity map in spherical harmonics, and give its power spectrum."""
     if output:
         check_output(output, (), [model_file], kinds.HARMONICS)
     about: Any = {"wave": wave, "period": period, "kind": kind}
-    expansion = gswt.expand(model_or_map(model_file, about), degree, window=window, **about)
+    model = model_or_map(model_file, about, map_geocentric, columns=columns)
+    expansion = gswt.expand(model, degree, window=window, **about)
     if output:
         gswt.save(expansion, output)
     if json:

@@ -26,7 +26,7 @@ def model_or_map(file: FilePath, about: Any, geocentric: bool = False, **more: A
     With None, the map need not say what it is of. Other keywords are those of `map_model`.
     """
     if names_model(file):
-        no_effect(f"on the model file {file}", "map_geocentric")
+        no_effect(f"on the model file {file}", "map_geocentric", *more.keys() & {"columns"})
         return model_file.load(file)
     from gswt.formats.maps import map_model
 

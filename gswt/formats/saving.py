@@ -51,8 +51,7 @@ def _write(thing: Any, path: FilePath, field: str | None) -> None:
         with replacing(path) as draft:
             np.savetxt(draft, rows, fmt="%d, %d, %.16e, %.16e")
     elif hasattr(thing, "to_netcdf"):
-        corner = thing.isel(dict.fromkeys(thing.dims, slice(1)))
-        _check_table(corner.to_dataframe().reset_index(), path, grids.GRID_SUFFIXES)
+        _check_table(thing, path, grids.GRID_SUFFIXES)
         grids.write_grid(thing, path, field)
     else:
         raise InputError(
@@ -61,10 +60,13 @@ def _write(thing: Any, path: FilePath, field: str | None) -> None:
         )
 
 
-def _check_table(table: pd.DataFrame, path: FilePath, suffixes: Iterable[str]) -> None:
-    """A table may have any headings, and may always replace one with the same."""
-    headings = table[:0].to_csv(index=False).encode()
-    is_csv = Path(path).suffix.lower() == ".csv"
-    measured = is_csv and kinds.kind_of_start(headings) == kinds.MEASUREMENTS
-    with forcing(is_csv and Path(path).is_file() and kinds.head(Path(path)).startswith(headings)):
-        check_output(path, suffixes, kind=kinds.MEASUREMENTS if measured else None)
+def _check_table(table: Any, path: FilePath, suffixes: Iterable[str]) -> None:
+    """A table or grid may have any headings, and may always replace a table with the same."""
+    if Path(path).suffix.lower() != ".csv":
+        return check_output(path, suffixes)
+    if not isinstance(table, pd.DataFrame):
+        table = table.head(1).to_dataframe().reset_index()
+    headings = table.head(0).to_csv(index=False).encode()
+    measured = kinds.kind_of_start(headings) == kinds.MEASUREMENTS
+    with forcing(Path(path).is_file() and kinds.head(Path(path)).startswith(headings)):
+        check_output(path, suffixes, kind=kinds.MEASUREMENTS if measured else kinds.RESULTS)

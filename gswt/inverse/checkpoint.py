@@ -63,7 +63,7 @@ class Checkpoint:
             f"{s.basis.size} {s.reference.name}" for s in starts
         ]
         if resume and not self.path.exists():
-            warn(f"There is no checkpoint {self.path}, so the run starts from the beginning.")
+            warn(f"There is no checkpoint {self.path} to --resume, so the run starts afresh.")
         elif resume:
             self._restore(self.path)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gswt.errors import no_effect, warn
+from gswt.errors import no_effect, warn, was_given
 from gswt.inverse.settings import Orders, Settings
 from gswt.model.model import WaveModel
 from gswt.model.theory import warn_of_idle_kernel_options
@@ -41,7 +41,7 @@ def warn_of_idle_modelling(settings: Settings, cases: Sequence[Case]) -> None:
     for name, used in terms.items():
         value = getattr(settings, name)
         count = len(value.split(",")) if isinstance(value, str) else np.size(value)
-        if count > used > 0:
+        if was_given(name) and count > used > 0:
             warn(
                 f"--{name.replace('_', '-')} has {count} values, one for each term, but the model "
                 f"has terms for {used}. The rest have no effect."

@@ -95,6 +95,8 @@ def sweep(
         ]
         warn_of_idle_modelling(base, [Case.of(start) for _, start in cases])
         no_effect("in a sweep, which is given its dampings", "overdamping")
+        if maps and (inverse_frequency or len(data.channels) == len(data.waves)):
+            no_effect("in a sweep that makes maps anyway", "maps")
         if not plan.keep:
             no_effect("in a sweep that keeps no model", "tolerance")
         warn_of_tiny_errors(data, base.sigma_floor)

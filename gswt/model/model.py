@@ -98,7 +98,7 @@ class WaveModel:
 
     def checked_period(self, period: ArrayLike | None) -> np.ndarray:
         """`period` if it is in the band; a map's own if None."""
-        name = WAVE_NAMES[self.wave]
+        name = WAVE_NAMES.get(self.wave, "gridded")
         if period is None:
             if not self.is_map:
                 raise InputError(f"The {name} model covers {self.describe_band()}. Give --period.")
