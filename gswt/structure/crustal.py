@@ -121,6 +121,8 @@ class Branch:
         longest, shortest = _LONGEST_OVERTONE if self.overtone else _LONGEST, self.periods.min()
         band = 1 / np.linspace(1 / longest, 1 / min(shortest, MOHO_ALONE), 12)
         fitting = Branch(self.wave, np.tile(band, len(overtones)), overtones.repeat(12), self.types)
+        if not self.overtone and np.array_equal(band, self.periods):
+            fitting = self  # its modes are already found
         return self.linear(columns, fitting.fitted_depths(shortest >= MOHO_ALONE)[:, kind])
 
 
@@ -248,7 +250,7 @@ def type_shifts(types: ArrayLike | None = None) -> dict[tuple[float, str], dict[
             effects = {
                 "nonlinear": branch.nonlinear(columns, kind),
                 "linear": branch.linear(columns),
-                "modified": branch.linear(columns, branch.fitted_depths(shortest >= MOHO_ALONE)),
+                "modified": branch.modified(columns, kind),
             }
             shifts = {name: own[SHIFT] * 500 / np.pi for name, own in effects.items()}
             result[shortest, wave] = {"frequency": 1000 * frequency, **shifts}
