@@ -1,5 +1,6 @@
 """Resolution and errors, against repeated inversions and plain dense algebra."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,9 @@ import xarray
 import gswt
 from gswt import runtime
 from gswt.appraisal.resolution import distances, widths
+from gswt.appraisal.uncertainty import field_errors
 from gswt.bases.terms import block_matrix
-from gswt.earth.figure import coordinates_of
+from gswt.earth.figure import coordinates_of, points_at
 from gswt.inverse.penalty import unit_slowness
 from gswt_kernels import sphere
 from helpers import DATA, exact_data, needs_data, random_model, random_paths, random_points
@@ -69,9 +71,7 @@ def test_resolution_times_a_model_is_the_inversion_of_its_data(settings):
 def test_a_kernel_averages_the_truth_into_the_estimate(case):
     truth, _, model, appraisal = case
     kernel, part = appraisal.kernel((20, 50), 2), truth.parts[0]
-    points = gswt.earth.figure.points_at(
-        kernel["lat"].to_numpy()[:, None], kernel["lon"].to_numpy()
-    )
+    points = points_at(kernel["lat"].to_numpy()[:, None], kernel["lon"].to_numpy())
     terms = part.basis.local_terms(part.coefficients[..., 0], points.reshape(-1, 3))
     total = sum(
         integral(kernel, n, t.reshape(90, -1)) for n, t in zip(kernel, terms.T, strict=True)
@@ -113,6 +113,50 @@ def test_noise_errors_are_the_spread_of_200_inversions(float64, case):
     assert np.mean(np.std(times, axis=0) / appraisal.time_errors(data, "noise")) == pytest.approx(
         1, abs=0.03
     )
+
+
+def test_errors_of_every_field_are_its_changes_under_each_source_of_error():
+    """With only three sources, the terms' errors are strongly correlated."""
+    part = random_model().parts[0]
+    spread = 1e-6 * np.random.default_rng(0).normal(size=(part.coefficients.size, 3))
+    stated = field_errors(part, spread, points_at(LAT, LON), 55.0)
+    steps = unit_slowness(part) * spread.T.reshape(3, *part.coefficients.shape)
+    here, *moved = (
+        gswt.evaluate(gswt.Model((replace(part, coefficients=x),)), LAT, LON, period=55)
+        for x in (part.coefficients, *(part.coefficients + steps))
+    )
+    for name in ("phase_velocity", "group_velocity", "aniso2_percent", "fast2_deg"):
+        expected = np.linalg.norm([own[name] - here[name] for own in moved], axis=0)
+        # The size of anisotropy also feels the isotropic term's error, a hundred times less.
+        rtol = 1e-3 if name.endswith("velocity") else 0.05
+        np.testing.assert_allclose(stated[name], expected, rtol=rtol, err_msg=name)
+
+
+def test_data_that_state_no_errors_are_given_their_scatter(case):
+    data = case[1]
+    noise = 5 * np.random.default_rng(0).normal(size=len(data))
+    time = data.length_km / data.reference_velocity + noise
+    errors = []
+    for sigma, damping in ((5.0, 1e7), (np.nan, 25e7)):  # the same fit
+        own = replace(data, time=time, sigma=np.full(len(data), sigma))
+        model = gswt.invert_map(own, **MAP | {"damping": damping})
+        errors.append(gswt.appraise(model, own).errors(LAT, LON, "noise")["phase_velocity_noise"])
+    np.testing.assert_allclose(errors[1], errors[0], rtol=0.1)
+
+
+def test_the_errors_of_averages_are_their_scatter_on_pure_noise(case):
+    data, random, scores = case[1], np.random.default_rng(0), []
+    for _ in range(6):
+        noise = data.sigma * random.normal(size=len(data))
+        own = replace(data, time=data.length_km / data.reference_velocity + noise)
+        found = gswt.appraise(gswt.invert_map(own, **MAP), own).averages("backus-gilbert", 30)
+        anomaly = found["phase_velocity"] - data.reference_velocity[0]
+        # The size of anisotropy holds the errors of two terms.
+        size = found["aniso2_percent"] / 2**0.5
+        scores.append(
+            [anomaly / found["phase_velocity_noise"], size / found["aniso2_percent_noise"]]
+        )
+    np.testing.assert_allclose(np.sqrt(np.mean(np.square(scores), axis=(0, 2, 3))), 1, atol=0.15)
 
 
 def test_posterior_intervals_cover_truths_from_the_prior(float64, case):
@@ -224,6 +268,8 @@ def test_a_correction_surface_holds_the_paths_own_times(case):
         path["phase_time"] - path["distance_km"] / gswt.evaluate(model, 45, 15)["phase_velocity"][0]
     )
     assert grid["time_correction"].sel(lat=-15, lon=105) == pytest.approx(expected, abs=1e-3)
+    speedup = path["phase_velocity"] - gswt.evaluate(model, 45, 15)["phase_velocity"][0]
+    assert grid["velocity_correction"].sel(lat=-15, lon=105) == pytest.approx(1000 * speedup, 1e-3)
     assert grid["time"].isnull().sum() == 2  # the station and its antipode
 
 
@@ -258,7 +304,7 @@ def test_the_commands_give_grids_error_bars_and_a_page_that_keeps_names_as_text(
         and name not in page
         and "<b>" not in page
     )
-    assert "http" not in page.replace("http-equiv", "").split("base64")[0]
+    assert "http" not in re.sub(r"http-equiv|base64,[\w+/=]+", "", page)
 
 
 @needs_data

@@ -1,5 +1,7 @@
 """Every theory on every basis, against sampling and brute-force quadrature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.sparse.linalg import lsqr
@@ -8,12 +10,23 @@ import gswt
 from gswt.bases.harmonics import gauss_grid
 from gswt.bases.names import make_basis
 from gswt.bases.regions import Box
+from gswt.earth.figure import points_at
+from gswt.earth.reference import ReferenceCurve
 from gswt.forward.operator import planned, stored
 from gswt.forward.sampler import path_integrals
 from gswt.measurements.table import Paths
 from gswt.model.theory import Theory
 from gswt_kernels import sphere
-from helpers import DATA, dense, gdm52_map, needs_data, operator_of, random_paths
+from helpers import (
+    DATA,
+    dense,
+    gdm52_map,
+    needs_data,
+    operator_of,
+    random_model,
+    random_paths,
+    table_of,
+)
 
 pytestmark = pytest.mark.usefixtures("float64")
 WAVELENGTH = 400.0
@@ -193,3 +206,53 @@ def test_levshins_findings_on_gdm52(tmp_path):
 
     assert apart("f7", "ray") < apart("f1", "ray")
     assert apart("f1", "f1-boxcar") < 0.5 * apart("f1", "ray")
+
+
+def seconds_through(field, x, zones):
+    """For a slowness anomaly on PATHS, at a wavelength of 400 km; no zones is the ray."""
+    if not zones:
+        return 6371 * path_integrals(PATHS, lambda *at: along(field, x, *at), 0.002)
+    return 6371 * np.array([brute_force(field, x, PATHS, i, zones) for i in range(len(PATHS))])
+
+
+@pytest.mark.parametrize(
+    ("kind", "period", "curve"),
+    [
+        # At 100 s, the middle of its band, this curve has c = 4 km/s and U = 2.5 km/s.
+        ("phase", 100, (0.25, -0.15 * np.log(2))),
+        ("group", 100, (0.25, -0.15 * np.log(2))),
+        # A map of U = 2.5 km/s alone. PREM's Rayleigh wave is 400 km long at 98 s.
+        ("group", 98, (0.4,)),
+    ],
+    ids=["phase", "group", "group-map"],
+)
+def test_a_models_kernels_have_the_wavelength_of_its_phase(kind, period, curve):
+    model = random_model([50, 200] if len(curve) > 1 else [period], (), "splines:362")
+    part = model.parts[0]
+    x = part.coefficients[:, :, 0]  # the same at every frequency, so for phase and group alike
+    part = replace(
+        part,
+        kinds=part.kinds if len(curve) > 1 else (kind,),
+        reference=ReferenceCurve("made up", part.band, curve),
+        coefficients=x[..., None].repeat(len(curve), axis=2),
+    )
+    data = gswt.from_table(table_of(PATHS, wave="R", period=period, kind=kind, velocity=3.0))
+    found = gswt.predict(gswt.Model((part,)), data, theory="f1").time
+    found = found - data.length_km / (4 if kind == "phase" else 2.5)
+    expected = seconds_through(part.basis, x, 1)
+    assert np.abs(found - expected).max() < 0.01 * np.abs(expected).max()
+
+
+def test_kernels_through_a_gridded_map_agree_with_quadrature(tmp_path):
+    field = make_basis("harmonics:12")
+    x = 1e-4 * np.random.default_rng(0).normal(size=(field.size, 1)) * (field.degrees > 6)[:, None]
+    lat, lon = (own.ravel() for own in np.mgrid[-88.5:90:3, -178.5:180:3])
+    velocity = 1 / (0.25 + field.local_terms(x, points_at(lat, lon))[:, 0])
+    np.savetxt(tmp_path / "map.txt", np.column_stack([lon, lat, velocity]))
+    model = gswt.read_map(tmp_path / "map.txt", wave="R", period=100)
+    data = gswt.from_table(table_of(PATHS, wave="R", period=100, velocity=4.0))
+    found = gswt.predict(model, data, theory="f1").time - gswt.predict(model, data).time
+    expected = seconds_through(field, x, 1) - seconds_through(field, x, 0)
+    # Straight lines between values 3° apart keep 95 % of degree 12.
+    assert np.abs(found - expected).max() < 0.1 * np.abs(expected).max()
+    assert np.abs(expected).max() > 1

@@ -6,8 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 import gswt
+from gswt.inverse.robust import huber_factors
+from gswt.measurements.weights import row_weights
 from helpers import correlation_with_gdm52, etl97, needs_data, random_paths, table_of
 
 
@@ -94,6 +97,16 @@ def test_a_robust_dispersion_model_shrugs_off_blunders(tiny):
         for robust in (False, True)
     )
     assert robust < 0.15 * plain
+
+
+def test_huber_weights_are_95_per_cent_efficient_on_gaussian_noise():
+    """An estimate with the influence ψ has the variance ⟨ψ²⟩ / ⟨ψ'⟩², where the mean's is 1."""
+    z = ndtri((np.arange(4000) + 0.5) / 4000)
+    data = gswt.from_table(table_of(random_paths(4000), wave="R", period=50, velocity=4.0))
+    # The stated errors, of 1 s, are a third of the true ones.
+    influence = z * huber_factors(data, row_weights(data, 1, False), 3 * z)
+    efficiency = np.mean(np.gradient(influence, z)) ** 2 / np.mean(influence**2)
+    assert efficiency == pytest.approx(0.95, abs=0.003)
 
 
 @needs_data

@@ -19,7 +19,6 @@ from gswt.model.theory import Theory
 from gswt_kernels import sphere
 from helpers import (
     DATA,
-    area_correlation,
     dense,
     etl97,
     exact_data,
@@ -123,6 +122,37 @@ def test_gaussian_smoothing_costs_what_it_should(name):
     assert abs(constant @ penalty @ constant) < 1e-10
 
 
+@pytest.mark.parametrize("name", ["nodes:2562", "harmonics:4"])
+def test_gaussian_smoothing_carries_anisotropy_in_parallel(name):
+    """As in diffusion, degree l of spin s keeps exp(-(l (l + 1) - s²) σ² / 2) of itself."""
+    basis, smooth = make_basis(name, (2,)), make_basis("harmonics:3", (2,))
+    x = np.random.default_rng(0).normal(size=(smooth.size, 3))
+    x *= np.outer(smooth.degrees == 3, [0, 1, 1])
+    squares = np.sum(smooth.local_terms(x, sphere.even_points(2000)) ** 2) / 2000
+    settings = Settings(smoothing=(500, 900))
+    penalty = block_matrix(*lateral_penalty(basis, None, settings), basis.size)
+    wave = basis.fit(lambda points: smooth.local_terms(x, points)).ravel()
+    expected = (1 - np.exp(-(3 * 4 - 2**2) * (900 / 6371) ** 2 / 2)) ** 2
+    assert wave @ penalty @ wave / squares == pytest.approx(expected, rel=0.15)
+
+
+def test_each_azimuthal_order_takes_its_own_damping():
+    truth = random_model([70], (2, 4), "splines:42")
+    data = exact_data(truth, random_paths(1500), [(70, "phase")])
+    options = {"basis": "splines:42", "anisotropy": "2,4", "damping": 10}
+    model = gswt.invert_map(data, anisotropy_damping=(1, 1e10), **options)
+    found, true = (gswt.global_average(own).iloc[0] for own in (model, truth))
+    assert found["strength4"] < 0.01 * true["strength4"]
+    assert found["strength2"] > 0.5 * true["strength2"]
+
+
+def test_coverage_follows_a_major_arc_round_the_far_side():
+    points = points_at(np.zeros(3), np.array([30.0, 150, -90]))
+    for orbit, expected in ((1, [1, 0, 0]), (2, [0, 1, 1])):
+        path = Paths(*np.array([[0.0], [0], [0], [60]]), np.array([orbit]))
+        assert coverage(path, np.ones(1), points, 0.02)[0].tolist() == expected
+
+
 def test_coverage_counts_paths_and_their_spread():
     ends = np.array(
         [[0, -10, 0, 10], [0.1, -9, 0.1, 9], [-10, 0.1, 10, 0.2], [0.1, 20, 0.1, 40]], float
@@ -196,22 +226,37 @@ def test_three_bases_agree_on_r0075():
 
 
 @needs_data
-def test_nodes_and_gaussian_smoothing_reproduce_raytomo():
+def test_raytomos_own_settings_give_its_map_and_residuals():
+    """The dampings are from its log. Its penalty is (α × normalisation)² times a sum over nodes
+    (swt_sph.f and line.f in NoiseCIEI/RayTomo), and ours is the damping times their mean."""
+    damping, azimuthal_damping = (2000 * 2.41176) ** 2 * 1736, (1000 * 3.15385) ** 2 * 1016
     folder = DATA / "raytomo"
+    data = gswt.read(folder / "data_50", wave="L", period=50)
     model = gswt.invert_map(
-        gswt.read(folder / "data_50", wave="L", period=50),
+        data,
         reference=gswt.read_map(folder / "CU_Lp_50", wave="L", period=50, geocentric=True),
         region=gswt.read_region(folder / "contour.ctr"),
         **{"basis": "nodes:5deg", "anisotropy": 2, "smoothing": (450, 600), "path_weights": False},
-        **{"damping": 5.3e10, "anisotropy_damping": 0.25, "norm_damping": (1e-3, 0)},
+        **{"damping": damping, "anisotropy_damping": azimuthal_damping / damping},
     )
-    assert model.fits[0].rms == pytest.approx(16.6, abs=0.05)
+    after, before = np.loadtxt(next(folder.glob("*.resid")), usecols=(8, 9)).T
+    apart = gswt.predict(model, data).residual - after
+    assert np.linalg.norm(apart) < 0.12 * np.linalg.norm(before - after)
+
     with gzip.open(next(folder.glob("*.1.gz"))) as file:
-        lon, lat, _, _, theirs = np.loadtxt(file, usecols=range(5))[::7].T
-    ours = model.parts[0].basis.local_terms(model.parts[0].coefficients, points_at(lat, lon))[
-        :, 0, 0
-    ]
-    assert area_correlation(ours, theirs, lat) >= 0.90
+        lon, lat, speed, start, _, size, fast = np.loadtxt(file, usecols=range(7))[::7].T
+    ours = {name: own.to_numpy() for name, own in gswt.evaluate(model, lat, lon).items()}
+    weight = np.sqrt(np.cos(np.radians(lat)))
+    isotropic = ours["phase_velocity"] - start, speed - start
+    azimuthal = (
+        ours["aniso2_percent"] * np.exp(2j * np.radians(ours["fast2_deg"])),
+        200 * size / speed * np.exp(2j * np.radians(fast)),
+    )
+    for pair in (isotropic, azimuthal):
+        found, theirs = weight * np.array(pair)
+        sizes = np.linalg.norm([found, theirs], axis=1)
+        assert np.vdot(theirs, found).real >= 0.90 * sizes.prod()
+        assert sizes[0] == pytest.approx(sizes[1], rel=0.2)
 
 
 @needs_data

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ import gswt
 from gswt.earth.figure import RADIUS_KM, points_at
 from gswt.forward.sampler import path_integrals
 from gswt.measurements.table import Paths
+from gswt.model.model import Static
 from helpers import paper_basis, random_model
 
 MODEL = random_model((25, 35, 50, 75, 100, 150, 250))
@@ -58,6 +61,33 @@ def test_the_global_average_is_the_area_mean_of_a_grid():
             np.average(grid[name].mean("lon"), weights=area), 2e-5
         )
     assert average["prem_phase_velocity"] == pytest.approx(3.9514, abs=3e-4)
+
+
+def test_the_mean_of_a_gridded_map_weighs_by_area(tmp_path):
+    lat, lon = (own.ravel() for own in np.mgrid[-88:90:4, -178:180:4])
+    slowness = 0.24 + 0.03 * np.sin(np.radians(lat)) ** 2  # sin² averages to a third
+    np.savetxt(tmp_path / "map.txt", np.column_stack([lon, lat, 1 / slowness]))
+    grid = gswt.evaluate_grid(gswt.read_map(tmp_path / "map.txt", wave="R", period=50), 30)
+    assert grid.attrs["reference_phase_velocity"] == pytest.approx(4, rel=1e-4)
+
+
+def test_a_static_delays_its_own_station_or_event_at_its_own_period_and_kind():
+    statics = (
+        Static(50, "phase", "station", "10.0000 20.0000", 3.0),
+        Static(50, "phase", "event", "10.0000 20.0000", -7.0),
+    )
+    rows = [
+        (-30, 100, 10, 20, 50, "phase"),
+        (10, 20, -30, 100, 50, "phase"),
+        (-30, 100, 10, 20, 75, "phase"),
+        (-30, 100, 10, 20, 50, "group"),
+    ]
+    names = "src_lat", "src_lon", "rcv_lat", "rcv_lon", "period", "kind"
+    table = dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
+    data = gswt.from_table(table | {"wave": "R", "velocity": 4.0})
+    delayed = gswt.Model((replace(MODEL.parts[0], statics=statics),))
+    added = gswt.predict(delayed, data).time - gswt.predict(MODEL, data).time
+    np.testing.assert_allclose(added, [3, -7, 0, 0], atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -7,14 +7,15 @@ import pytest
 import xarray
 
 import gswt
-from gswt.earth.crust import Crust, earths, simple_columns
+from gswt.earth.crust import Crust, earths, prem_columns, simple_columns
 from gswt.earth.layered import split
 from gswt.earth.prem import prem_earth
+from gswt.earth.reference import prem as prem_curve
 from gswt.structure import crustal
 from gswt.structure.depth import invert_curves
-from gswt.structure.fitting import Curves
-from gswt.structure.profiles import starting_profiles
-from helpers import DATA, area_correlation, etl97, gdm52_map, needs_data
+from gswt.structure.fitting import Curves, fit
+from gswt.structure.profiles import UNKNOWNS, starting_profiles
+from helpers import DATA, area_correlation, etl97, gdm52_map, needs_data, random_model
 
 pytestmark = pytest.mark.xdist_group("modes")
 TYPES = simple_columns(crustal.SEVEN_TYPES)
@@ -48,6 +49,66 @@ def test_a_frequency_shift_keeps_the_wavenumber_and_the_methods_meet_near_a_type
         )
 
 
+def prem_moved(interfaces, km):
+    """PREM's crust in every cell, with some of its interfaces deeper."""
+    columns = prem_columns()[np.zeros(8, int)]
+    columns.depth[:, interfaces] += km
+    return Crust("moved", 90, columns)
+
+
+@pytest.mark.parametrize("interfaces", [slice(1, 7), -1], ids=["floor", "moho"])
+def test_the_linear_correction_is_the_slope_of_the_exact_one(interfaces):
+    crusts = [prem_moved(interfaces, km) for km in (0.1, -0.1)]
+    deeper, shallower = (gswt.dispersion(earths(c.columns[[0]]), 40, "L") for c in crusts)
+    maps = [gswt.crustal_maps(crust, [40], "L", method="linear") for crust in crusts]
+    for name in ("phase_velocity", "group_velocity"):
+        expected = (getattr(deeper, name) - getattr(shallower, name)).item()
+        assert (maps[0][name] - maps[1][name])[0, 0, 0].item() == pytest.approx(expected, rel=0.01)
+
+
+def test_the_modified_maps_follow_lekics_equation_11():
+    """To 60 s, each type's Moho is moved so as to fit its exact shifts by least squares."""
+    periods = 1 / np.linspace(1 / 250, 1 / 60, 12)
+    linear, modified, exact = (
+        gswt.crustal_maps(HALVES, periods, "L", method=method).isel(lat=0, lon=[0, 3])
+        for method in ("linear", "modified", "exact")
+    )
+    h = gswt.crustal_maps(prem_moved(-1, 0.1), periods, "L")["frequency_shift"][:, 0, 0].to_numpy()
+    missing = (exact - linear)["frequency_shift"].to_numpy()
+    np.testing.assert_allclose(
+        (modified - linear)["frequency_shift"], np.outer(h, h @ missing) / (h @ h), rtol=0.01
+    )
+    before, after = ((own - exact)["phase_velocity"] ** 2 for own in (linear, modified))
+    assert (after.sum("period") < 0.25 * before.sum("period")).all()
+    # What is added to the group slowness is the slope of what is added to the wavenumber.
+    added, omega = 1 / modified - 1 / linear, 2 * np.pi / exact["period"].to_numpy()
+    slope = np.gradient(omega[:, None] * added["phase_velocity"].to_numpy(), omega, axis=0)
+    np.testing.assert_allclose(added["group_velocity"][1:-1], slope[1:-1], rtol=0.03)
+
+
+def test_cells_fall_into_lekics_seven_regions():
+    """His Table 1 holds each region's mean, which must lie in that region."""
+    crust = Crust("types", 90, TYPES[np.r_[:7, 0]])
+    found = gswt.crustal_maps(crust, [40], "L", method="nonlinear")["crustal_type"]
+    assert found.to_numpy().ravel().tolist() == [1, 2, 3, 4, 5, 6, 7, 1]
+
+
+@pytest.mark.parametrize("overtone", [0, 1])
+def test_a_correction_is_for_its_own_overtone_and_for_geographic_cells(overtone):
+    """The crust thickens at 45°N, which is 0.19° from the geocentric parallel of that name."""
+    crust = Crust("cap", 45, TYPES[np.repeat([1, 1, 1, 4], 8)])
+    ends = {"src_lat": [44], "src_lon": 10, "rcv_lat": 46, "rcv_lon": 10}
+    data = gswt.from_table(
+        ends | {"wave": "L", "period": 40, "overtone": overtone, "velocity": 4.5}
+    )
+    thin, thick, usual = (
+        1 / gswt.dispersion(earth, 40, "L", overtone=overtone).phase_velocity.item()
+        for earth in (earths(TYPES[[1]]), earths(TYPES[[4]]), prem_earth())
+    )
+    slower = (data.time - gswt.remove_crust(data, crust).time) / data.length_km
+    assert slower[0] == pytest.approx((thin + thick) / 2 - usual, abs=0.03 * (thick - thin))
+
+
 def test_a_path_correction_is_the_path_average():
     ends = {"src_lat": 0, "src_lon": -20, "rcv_lat": 0, "rcv_lon": 60}
     data = gswt.from_table(
@@ -72,6 +133,9 @@ def test_the_crustal_models_have_tibet_the_pacific_and_the_ice(folder):
     ]
     assert 60 < tibet[-1] < 76 and -5.5 < tibet[0] == tibet[1] < -4.5
     assert 4.8 < pacific[1] < 5.6 and 10 < pacific[-1] < 13 and pole[2] - pole[1] > 2
+    # Density, vp and vs of sea water and of ice, as any handbook has them.
+    sea, ice = crust.columns.values[crust.cell(np.array([11, -83]), np.array([-151, 61])), [0, 1]]
+    np.testing.assert_allclose([sea, ice], [[1.02, 1.5, 0], [0.92, 3.8, 1.95]], atol=0.03)
 
 
 @needs_data
@@ -117,6 +181,48 @@ def test_ocean_craton_and_tibet_come_back_within_their_errors(waves):
         scores = np.abs(result[name] - [own[name][0] for own in true]) / result[f"{name}_error"]
         assert scores.max() < 3 and (scores < 2).mean() > 0.9, name
     assert result["vsv_error"][:, 4].max() < 0.08 and result["moho_depth_error"].max() < 6
+
+
+def prem_dispersion(waves, slope=0.0):
+    """A uniform model to 250 s: PREM's slowness, plus `slope` times the frequency."""
+    parts = [random_model([40, 250], (), "harmonics:0", wave=wave).parts[0] for wave in waves]
+    ends = slope * np.array([[[1 / 250, 1 / 40]]])
+    return gswt.Model(tuple(replace(part, coefficients=ends) for part in parts))
+
+
+def test_prems_curves_give_prem_back_with_vsh_above_vsv():
+    grid = gswt.invert_depth(prem_dispersion("LR"), 90, start=prem_earth(700))
+    lid = grid.sel(depth=100).isel(lat=0, lon=0)
+    # Dziewonski & Anderson's polynomials at 100 km.
+    assert (lid["vsv"], lid["vsh"]) == pytest.approx((4.413, 4.544), abs=2e-3)
+    assert lid["radial_anisotropy"] == pytest.approx(2.92, abs=0.05)
+    # Physical dispersion is up to 0.3 % of group velocity, and the potential 0.04 % of phase.
+    assert lid["misfit"] < 0.01
+
+
+def test_phase_and_group_velocities_are_weighed_by_their_own_errors():
+    """The errors are so large that the profile stays at its start."""
+    periods, slope = np.array([40, 70, 120]), 0.1
+    options = {"periods": list(periods), "phase_error": 40, "group_error": 100}
+    grid = gswt.invert_depth(prem_dispersion("L", slope), 90, start=prem_earth(700), **options)
+    phase = slope / periods / prem_curve("L").slowness(periods)
+    group = 2 * slope / periods / prem_curve("L").slowness(periods, "group")
+    assert grid["chi2"][0, 0] == pytest.approx(np.mean(np.r_[phase / 0.4, group] ** 2), rel=0.02)
+
+
+def test_a_linear_problem_gets_the_gaussian_posterior():
+    """Against the formulas in data space, which share no step with the fit's."""
+    random = np.random.default_rng(0)
+    profiles = starting_profiles(None, np.array([50.0]), np.array([-100.0]), fix_crust=False)
+    design, excess = random.normal(size=(10, UNKNOWNS)), 0.05 * random.normal(size=10)
+    curves = Curves("R", np.arange(5), 4 + excess.reshape(1, 2, 5), np.full((1, 2, 5), 0.02))
+    found = fit(profiles, [curves], lambda _, m, __: (4 + m @ design.T, design[None]))
+    prior = profiles.prior_root() @ profiles.prior_root().T
+    gain = prior @ design.T @ np.linalg.inv(design @ prior @ design.T + 0.02**2 * np.eye(10))
+    np.testing.assert_allclose(found.unknowns[0], gain @ excess, atol=1e-9)
+    np.testing.assert_allclose(
+        found.root[0] @ found.root[0].T, prior - gain @ design @ prior, atol=1e-10
+    )
 
 
 def test_the_depth_command_writes_a_grid_that_plot_draws(cli, tiny, tmp_path):

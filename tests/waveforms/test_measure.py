@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import gswt
-from gswt.earth.figure import coordinates_of
-from helpers import DATA, needs_data, paths_between, random_model, random_points, table_of
+from gswt.earth.figure import coordinates_of, points_at
+from gswt.waveforms.references import guide_for
+from helpers import DATA, azimuth, needs_data, paths_between, random_model, random_points, table_of
 from seismograms import ORIGIN, group_slowness, slowness, trace, wave_train
 
 ENDS, KM = (0, 0, 0, 72), 72 * np.pi / 180 * 6371
@@ -91,13 +92,58 @@ def test_the_greens_function_and_either_side_agree():
     )
 
 
+def test_each_side_of_a_correlation_is_its_own_wave():
+    lags = np.r_[train(0.02, noise=0)[:0:-1], train(-0.02, noise=0)]
+    stream = obspy.Stream([trace(lags, 2.0, ENDS, start=-4998.0)])
+    for side, anomaly in (("negative", 0.02), ("positive", -0.02)):
+        assert errors(gswt.measure(stream, side=side, **NOISE).table, anomaly)["phase"] < 0.02
+
+
+def test_the_amplitude_is_that_of_the_fourier_integral():
+    samples = 300 * train(noise=0)
+    table = gswt.measure(obspy.Stream([trace(samples, 2.0, ENDS)]), **NOISE).table
+    table = table[table["period"] >= 40]  # filters blur the spectrum's steep end, by 6 % at 25 s
+    waves = np.exp(-2j * np.pi * np.outer(1 / table["period"], 2.0 * np.arange(len(samples))))
+    np.testing.assert_allclose(table["amplitude"], 2.0 * np.abs(waves @ samples), rtol=0.02)
+
+
+def test_a_guides_group_slowness_is_the_slope_of_its_wavenumber():
+    periods = np.geomspace(5, 100, 30)  # with c ∝ T^0.2, U is c / 1.2
+    guide = guide_for((periods, 2 * periods**0.2), "R", None)
+    at = np.array([8.0, 20, 70])
+    phase, group = guide.at(2 * np.pi / at, np.zeros(1, int))
+    np.testing.assert_allclose([phase[0], group[0]], [at**-0.2 / 2, 0.6 * at**-0.2], rtol=1e-4)
+
+
+def test_horizontals_are_rotated_by_the_bearing_at_the_station():
+    """On this path the wave leaves to the north-east and arrives heading south-east."""
+    ends = (45, 0, 45, 112)
+    source, receiver = points_at(np.array([[45.0], [45]]), np.array([[0.0], [112]]))
+    km, ahead = paths_between(source, receiver).length_km[0], azimuth(receiver, source)[0] + np.pi
+    love, rayleigh = (
+        wave_train(lambda t, wave=wave: km * slowness(t, 0, wave), 2500, 2.0) for wave in "LR"
+    )
+    motion = (3 * rayleigh + 1j * love) * np.exp(1j * ahead)  # north + i east
+    stream = obspy.Stream(
+        [trace(motion.real, 2.0, ends, "LHN"), trace(motion.imag, 2.0, ends, "LHE")]
+    )
+    twin = obspy.Stream([trace(love, 2.0, ends, "LHT")])
+    worst = errors(gswt.measure(stream, periods=PERIODS, synthetics=twin).table, 0, "L")
+    assert worst["phase"] < 0.02 and worst["group"] < 1
+
+
+def test_a_vertical_that_points_down_is_turned_over():
+    stream = obspy.Stream([trace(-train(noise=0), 2.0, ENDS, cmpinc=180.0)])
+    assert errors(gswt.measure(stream, **NOISE).table)["phase"] < 0.02
+
+
 @pytest.mark.filterwarnings("ignore:.*group velocity only")
 def test_an_earthquake_needs_a_synthetic_for_its_phase_and_love_waves_are_rotated(tmp_path):
     def horizontals(samples, name):
         # The wave arrives from the west, so the transverse direction is south.
-        for channel, azimuth in (("LH1", 30.0), ("LH2", 120.0)):
+        for channel, bearing in (("LH1", 30.0), ("LH2", 120.0)):
             own = trace(
-                samples * np.cos(np.radians(azimuth - 180)), 2.0, ENDS, channel, cmpaz=azimuth
+                samples * np.cos(np.radians(bearing - 180)), 2.0, ENDS, channel, cmpaz=bearing
             )
             own.write(str(tmp_path / f"{name}{channel}.sac"), "SAC")
         return sorted(tmp_path.glob(f"{name}*"))
@@ -197,7 +243,10 @@ def test_seismograms_through_a_model_give_it_back():
         )
         assert np.std(found - true) < 0.1 * np.std(true)
     guided = gswt.measure(stream[:8], reference=model, **NOISE).data
-    assert np.abs(gswt.predict(truth, guided).residual / guided.time).max() < 0.01
+    error = np.abs(gswt.predict(truth, guided).residual / guided.time)
+    is_phase = guided.to_table()["kind"] == "phase"
+    # The anomalies themselves are under 1 %, so only a tighter bound tells them from PREM.
+    assert error.max() < 0.01 and error[is_phase].max() < 1e-3
 
 
 @needs_data
