@@ -55,8 +55,11 @@ def raytomo() -> None:
     """RayTomo's test case: its cone radii, and what the major arcs add south of 45°S"""
     folder = DATA / "raytomo"
     data = gswt.read(folder / "data_50", wave="L", period=50)
-    settings = {"basis": "nodes:5deg", "anisotropy": 2, "smoothing": (450, 600), "damping": 5.3e10}
-    settings |= {"anisotropy_damping": 0.25, "path_weights": False}
+    settings = {"basis": "nodes:5deg", "anisotropy": 2, "smoothing": (450, 600)}
+    # From its log: (α × normalisation)² × nodes, since it sums over nodes where gswt averages.
+    isotropic, azimuthal = (2000 * 2.41176) ** 2 * 1736, (1000 * 3.15385) ** 2 * 1016
+    settings |= {"damping": isotropic, "anisotropy_damping": azimuthal / isotropic}
+    settings["path_weights"] = False
     settings["reference"] = gswt.read_map(folder / "CU_Lp_50", wave="L", period=50, geocentric=True)
     for name, own in (("minor arcs", data[data.paths.orbit[data.path] == 1]), ("both arcs", data)):
         model = gswt.invert_map(own, **settings)
