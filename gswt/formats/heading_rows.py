@@ -208,6 +208,8 @@ def _is_row_of_labels(text: Text, line: Line) -> bool:
     fields = _loose_fields(line)
     if not any(map(is_number, fields)) or is_comment(line):
         return False
+    if is_number(fields[0]):
+        return True
     later = {field for row in text.lines(50, line) for field in _loose_fields(row)[:2]}
     return any(field in later for field in fields[:2] if not is_number(field))
 
