@@ -9,6 +9,7 @@ from .radial import LOSS_MU, VPV, VSH, VSV, Layers, Mesh, softening
 
 FLAT = 1e8  # a radius beyond this makes the last layer a half-space
 _DECAY = 7.5  # e-folds of amplitude beneath the deepest turning point
+_INTO_CORE = 3.5  # e-folds, at least, of a buried fluid that the mesh enters
 _LEAST = 1e-5  # radians of phase
 _STONELEY = 0.55  # a wave on a buried fluid's boundary is faster than this share of the solid's S
 
@@ -83,6 +84,8 @@ def mesh_for(
         end = jnp.where(finishes, 1, start + jnp.where(sliver, least / thickness, left / pieces))
         beneath = jnp.maximum(top + end * thickness - jnp.maximum(depth, turning), 0)
         decay += beneath * wavenumbers((start + end) / 2)[1]
+        # A thin fluid over a fixed floor guides a slow wave, which would be counted as a mode.
+        decay = jnp.where(sliver, jnp.minimum(decay, _DECAY - _INTO_CORE), decay)
         ends = (decay > _DECAY) | (finishes & last) | (toroidal & sliver)
         mesh = Mesh(
             mesh.layer.at[index].set(layer),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 import gswt
@@ -44,6 +45,14 @@ def test_ak135_has_mineoss_dispersion(wave):
     periods, theirs = mineos(wave, 0)
     for name in ("tak135sph.mod", "nntak135sph.mod"):
         np.testing.assert_allclose(phase_velocity(CPS / name, periods, wave), theirs, rtol=1e-3)
+
+
+@needs_data
+def test_a_mesh_that_barely_enters_the_core_adds_no_mode():
+    """At these periods the first overtone has all but decayed at the top of the core."""
+    periods, theirs = np.arange(216, 240, 3), CubicSpline(*mineos("R", 1))
+    ours = phase_velocity(CPS / "tak135-f.txt", periods, "R", overtone=1)
+    np.testing.assert_allclose(ours, theirs(periods), rtol=1e-3)
 
 
 @needs_data
