@@ -59,9 +59,10 @@ CPS_ROWS = lines(THICKNESS, VP, VS, DENSITY, QP, QS, 0 * ONE, 0 * ONE, ONE, ONE)
 # Each with whether it is flat, and its reference period.
 SPELLINGS = {
     "deck": (f"crust\n1 1. 1 ifanis tref ifdeck\n6 0 0 n nic noc\n{CARDS}", False, 1),
-    "deck, no title": (f"\n0 -1 1\n6 0 0\n{CARDS}END\n", False, 0),
+    "deck, no title": (f"\n0 -1 1\n6 0 0\n{CARDS[:-1]} surface\nEND\n", False, 0),
     "model96": (model96(CPS_ROWS), True, 1),
     "model96, no title": (model96(CPS_ROWS, title="", shape="SPHERICAL EARTH"), False, 1),
+    "model96, long title": (model96(CPS_ROWS, title="a\ncrust", shape="SPHERICAL"), False, 1),
     "model96, 1/Q": (
         model96(lines(THICKNESS, VP, VS, DENSITY, 1 / QP, 1 / QS, *np.zeros((4, 3)))),
         True,
@@ -78,10 +79,11 @@ SPELLINGS = {
     "older geopsy": (f"3\n{lines(1000 * THICKNESS, *SI, QS, QP)}", True, 0),
     "bare": (lines(THICKNESS, VP, VS, DENSITY, QS, QK), True, 0),
     "bare, Qp Qs": (f"3\n{lines(THICKNESS, VP, VS, DENSITY, QP, QS)}", True, 0),
-    "bare, vs first": (lines(THICKNESS, VS, VP, DENSITY, QS, QK), True, 0),
-    "bare, thickness last": (lines(VP, VS, DENSITY, THICKNESS, QS, QK), True, 0),
+    "bare, vs first": (lines(THICKNESS, VS, VP, DENSITY, QP, QS), True, 0),
+    "bare, thickness last": (lines(VP, VS, DENSITY, THICKNESS, QP, QS), True, 0),
     "bare, SI": (lines(1000 * THICKNESS, *SI, QS, QK), True, 0),
     "bare, km and m/s": (lines(THICKNESS, *SI, QS, QK), True, 0),
+    "bare, Qκ first": (by_depth(DENSITY, VP, VS, QK, QS), False, 0),
     "bare depths": (ND, False, 0),
     "bare radii": (upward(by_depth(VP, VS, DENSITY, QP, QS, radius=True)), False, 0),
     "thickness": (
@@ -268,6 +270,11 @@ STEEP = np.array([0, 6300, 6335, 6336, 6371.0]), 3, 8
         ("top bottom vp vs rho\n" + lines(TOP, [18, 35, 99], VP, VS, DENSITY), "line 3: top is 20"),
         (ND.replace("\n35 8.04", "\nmantle\n3.5 8.04"), "line 6: .* out of order"),
         ("0 5.8 3.2\n30 5.8 3.2\nmantle\n30 8 4.5\n99 8 4.5\n", "need depth, vp, vs and density"),
+        ("MODEL.01\nSPHERICAL EARTH\nH VP VS RHO\n20 6 3.5 2.7\n0 8 4.5 3.3\n", "lacks model96's"),
+        (
+            axisem("depth vp vs rho", by_depth(*SI), "km", "F").replace("COLUMNS", ""),
+            "COLUMNS must",
+        ),
         (model96(CPS_ROWS, units="MKS"), "line 4: .*MKS"),
         (model96(CPS_ROWS, "ANISOTROPIC"), "line 3: .*ANISOTROPIC"),
         (model96(CPS_ROWS).replace("CONSTANT", "VARIABLE"), "line 7: .*VARIABLE"),
@@ -279,7 +286,7 @@ STEEP = np.array([0, 6300, 6335, 6336, 6371.0]), 3, 8
         ("3\n5 400 200 1800\n0 900 450 2000\n", "promises 3 layers"),
         ("polynomials\n1 1 0\n13 33 66 6371\n33 0 1221.5\n", "polynomials"),
         (deck(*STEEP, np.array([4.5, 4.5, 4.5, 0, 0])), "line 7: a fluid meets a solid"),
-        (deck(*STEEP, np.array([4.5, 4.5, 4.5, 3, 3])), "spline .* same radius"),
+        ("z vp vs rho\n" + by_depth(VP, VS, DENSITY, scale=-1), "positive downward"),
     ],
 )
 def test_what_is_unsure_or_wrong_is_refused(read, text, message):
@@ -291,6 +298,9 @@ def test_what_is_unsure_or_wrong_is_refused(read, text, message):
     ("text", "message"),
     [
         ("depth vp vs rho\n" + lines(TOP, VP, VS, DENSITY), "head that column 'top'"),
+        (deck(*STEEP, np.array([4.5, 4.5, 4.5, 3, 3])), "taken as linear"),
+        (lines(THICKNESS, VS, VP, DENSITY, QS, QP), "read as Qμ and Qκ"),
+        ("h depth vp vs rho\n" + lines(THICKNESS, TOP, VP, VS, DENSITY), "depth is not used"),
         (lines([5, 20, 999], VP, VS, DENSITY), "read as thicknesses"),
         (model96("5 6 3 2.7 100 50 0.5 0.5 1 1\n0 8 4 3.3 0 0 0 0 1 1\n"), "ETAP and ETAS"),
         (axisem("depth vp vs rho qka qmu", by_depth(*SI, QK, QS), "km", "F"), "not used: qka"),

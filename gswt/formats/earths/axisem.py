@@ -26,7 +26,7 @@ def _keyword(line: Line) -> str:
 
 def recognises(text: Text) -> bool:
     found = {_keyword(line) for line in content_lines(text, 200)}
-    return "COLUMNS" in found and len(found & set(_KEYWORDS)) > 1
+    return len(found & set(_KEYWORDS)) > 1 and bool(found & set(_SWITCHED))
 
 
 def read(text: Text) -> Profile:

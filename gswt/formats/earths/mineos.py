@@ -84,9 +84,10 @@ def _cards(text: Text, after: Line, anisotropic: bool) -> tuple[Columns, RowChec
     lines = content_lines(text, after=after)
     while lines and not any(map(str.isdigit, lines[-1].text[:9])):  # MINEOS reads no further
         lines.pop()
-    width = len(_CARD) if anisotropic or usual_width(lines) >= len(_CARD) else 6
+    usual = usual_width(lines)
+    width = len(_CARD) if anisotropic or usual >= len(_CARD) else 6
     cards = [_separated(line, width) for line in lines]
-    columns, rows = parse_rows(text, cards, _CARD[:width])
+    columns, rows = parse_rows(text, cards, _CARD[:width], free_text=usual == len(_CARD))
     if not anisotropic and width == len(_CARD):
         vph, vsh, _ = (columns.pop(name) for name in _CARD[6:])
         if ((vph > 0) & ((vph != columns["vpv"]) | (vsh != columns["vsv"]))).any():
@@ -116,10 +117,12 @@ def _splined(straight: Profile, radius: np.ndarray, cards: np.ndarray) -> Profil
     remedy = "If the model jumps near there, give two cards the same radius."
     for bad, _ in material_faults(values):
         if bad.any():
-            raise InputError(
+            warn(
                 f"{straight.rows.place(low[bad.any(axis=1).argmax()])}: MINEOS's cubic spline "
-                f"through these cards swings to values that no rock has. {remedy}"
+                "through the cards would swing to values that no rock has, so the deck is taken "
+                f"as linear between its cards. {remedy}"
             )
+            return straight
     around = np.stack([cards[low, None, :ETA], cards[high, None, :ETA]])
     beyond = np.abs(values[..., :ETA] - values[..., :ETA].clip(around.min(0), around.max(0)))
     swing = (beyond / np.maximum(around.max(0), 1e-9)).max(axis=(1, 2))

@@ -27,6 +27,7 @@ _HEADER = (
     ("1-D",),
     ("CONSTANT VELOCITY",),
 )
+_MOST_LINES = 20  # within which the header is looked for
 _FREE_LINES = 5  # lines 8 to 11, and the headings
 
 
@@ -35,20 +36,22 @@ def _key(line: Line) -> str:
 
 
 def _header(text: Text) -> list[Line]:
-    """Lines 3 to 7, or none if this is no model96 file. The title may be blank."""
-    lines = list(text.lines(16))
-    for index, line in enumerate(lines[:8]):
-        if line.text.strip(' \t"').upper().startswith("MODEL"):
-            for header in (lines[index + skip :][: len(_HEADER)] for skip in (2, 1)):
-                pairs = zip(header, _HEADER, strict=False)
-                known = sum(_key(line) in [word[:3] for word in words] for line, words in pairs)
-                if len(header) == len(_HEADER) and known >= 2:
-                    return header
-    return []
+    """Lines 3 to 7, found by what they say, since the title above them may be blank."""
+
+    def known(header: list[Line]) -> int:
+        pairs = zip(header, _HEADER, strict=True)
+        return sum(_key(line) in [word[:3] for word in words] for line, words in pairs)
+
+    lines, count = list(text.lines(_MOST_LINES)), len(_HEADER)
+    windows = [lines[first : first + count] for first in range(len(lines) - count + 1)]
+    return max((window for window in windows if known(window) >= 2), key=known, default=[])
 
 
 def recognises(text: Text) -> bool:
-    return bool(_header(text))
+    """One with a damaged header too, whose rows must not pass for a table of flat layers."""
+    starts = [line.text.strip(' \t"').upper() for line in text.lines(_MOST_LINES)]
+    has_shape = any(start.startswith(_HEADER[2]) for start in starts)
+    return bool(_header(text)) or (has_shape and any(s.startswith("MODEL.") for s in starts))
 
 
 def read(text: Text) -> Profile:

@@ -37,11 +37,19 @@ def read_by_position(text: Text) -> tuple[Columns, RowChecker]:
     columns = dict(zip(_order(table[:4], text.name), table, strict=False))
     axis = _axis(columns, text.name)
     columns = {axis if name == "thickness" else name: v for name, v in columns.items()}
-    # Qκ is seldom under Qμ, and Qp is over Qs.
-    solid = columns["vs"] > 0
-    is_p_first = width == 6 and np.mean((table[4] > table[5])[solid] & (table[5] > 0)[solid]) > 0.5
-    names = ("q_p", "q_mu") if is_p_first else _USUAL[4:]
+    names = _qualities(columns, *table[4:]) if width == 6 else _USUAL[4:]
+    if width == 6 and names == _USUAL[4:] and list(columns)[1:] != list(_USUAL[1:4]):
+        warn(f"{text.name}: the last columns are read as Qμ and Qκ. If not, give --columns.")
     return columns | dict(zip(names, table[4:], strict=False)), rows
+
+
+def _qualities(columns: Columns, first: np.ndarray, second: np.ndarray) -> tuple[str, ...]:
+    """Qμ is the smaller of two. The other is Qp only if shear alone would not lose far more."""
+    solid = columns["vs"] > 0
+    if 2 * ((first > second) & (second > 0))[solid].sum() <= solid.sum():
+        return _USUAL[4:]
+    is_bulk = first * 4 / 3 * columns["vs"] ** 2 > 2 * second * columns["vp"] ** 2
+    return "q_kappa" if (is_bulk & (second > 0)).any() else "q_p", "q_mu"
 
 
 def _unsure(name: str, why: str, example: str = _EXAMPLE) -> InputError:

@@ -26,6 +26,12 @@ from gswt.measurements.rows import RowChecker
 _QUALITIES = "q_mu", "q_kappa", "q_p"
 _WANTED = (*LENGTHS, *SPEEDS, "eta", "density", *_QUALITIES)
 _SI_UNITS = dict.fromkeys(LENGTHS, "m") | dict.fromkeys(SPEEDS, "m/s") | {"density": "kg/m³"}
+# Where a table has both, the second is used.
+_BETTER = (
+    *(("vp", "vpv"), ("vs", "vsv"), ("q_p", "q_kappa")),
+    *(("depth", other) for other in ("thickness", "top", "radius")),
+    *(("radius", other) for other in ("thickness", "top", "bottom")),
+)
 _DEEPEST_FLAT = 100.0  # km: a table by depth that goes further is taken as a sphere
 _ROUNDING = 1e-3  # of the whole depth
 
@@ -50,10 +56,11 @@ def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
         return replace(profile, spherical=bool(profile.core.any()))
     if "radius" in columns:
         return of_radii(format, columns["radius"], values, rows)
-    if columns["depth"][-1] == 0 and values[-1, VPV] > values[0, VPV]:
+    if columns["depth"][-1] < columns["depth"][0] and values[-1, VPV] > values[0, VPV]:
         raise InputError(
-            f"{rows.place(len(values) - 1)}: the last row is at depth 0 but is faster than the "
-            "first, like a half-space. If these are layers, the headings need one thickness."
+            f"{rows.place(len(values) - 1)}: this row is the shallowest, but is faster than the "
+            "deepest. Give depths that are positive downward; for layers, the headings need one "
+            "thickness."
         )
     profile = of_depths(format, columns["depth"], values, rows)
     if names is None and has_steps(columns["depth"], values[:, VSV]):
@@ -65,7 +72,7 @@ def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
 
 
 def _chosen(columns: Columns, place: str) -> Columns:
-    """Those that make the model. Of two that say the same, the more exact is kept."""
+    """Those that make the model. Of two that say the same, one is kept."""
     needs = {
         "thickness or depth": LENGTHS,
         "vp": ("vp", "vpv"),
@@ -77,10 +84,9 @@ def _chosen(columns: Columns, place: str) -> Columns:
             f"{place}: the headings need one {' and one '.join(missing)}. Add what is missing, or "
             "name the columns with --columns."
         )
-    better = {"vp": "vpv", "vs": "vsv", "q_p": "q_kappa"}
-    if unused := [name for name, other in better.items() if {name, other} <= set(columns)]:
-        kept = " and ".join(better[name] for name in unused)
-        warn(f"{place}: {' and '.join(unused)} is not used, since the table gives {kept}.")
+    unused = {name: other for name, other in _BETTER if {name, other} <= set(columns)}
+    for name, other in unused.items():
+        warn(f"{place}: {name} is not used, since the table gives {other}.")
     return {name: values for name, values in columns.items() if name not in unused}
 
 
