@@ -17,9 +17,7 @@ if TYPE_CHECKING:
     from gswt.appraisal.appraisal import appraise
     from gswt.appraisal.comparison import compare
     from gswt.appraisal.corrections import correction_surface
-    from gswt.earth.dispersion import dispersion
     from gswt.earth.layered import Earth
-    from gswt.earth.normal_modes import modes
     from gswt.errors import GswtError, GswtWarning, InputError, SolveError
     from gswt.formats.crusts import read_crust
     from gswt.formats.downloads import fetch
@@ -42,6 +40,7 @@ if TYPE_CHECKING:
     from gswt.model.model import Model
     from gswt.model.spectrum import expand
     from gswt.model.summary import global_average
+    from gswt.named_earths import dispersion, modes
     from gswt.plotting.report import report
     from gswt.structure.crustal import crustal_maps, remove_crust
     from gswt.structure.depth import invert_depth
@@ -95,9 +94,7 @@ _HOMES = {
     "appraisal.appraisal": "appraise",
     "appraisal.comparison": "compare",
     "appraisal.corrections": "correction_surface",
-    "earth.dispersion": "dispersion",
     "earth.layered": "Earth",
-    "earth.normal_modes": "modes",
     "errors": "GswtError GswtWarning InputError SolveError",
     "formats.crusts": "read_crust",
     "formats.downloads": "fetch",
@@ -120,6 +117,7 @@ _HOMES = {
     "model.model": "Model",
     "model.spectrum": "expand",
     "model.summary": "global_average",
+    "named_earths": "dispersion modes",
     "plotting.report": "report",
     "structure.crustal": "remove_crust crustal_maps",
     "structure.depth": "invert_depth",

@@ -46,11 +46,10 @@ def dispersion(
 ) -> solver.Dispersion:
     """Phase velocity, group velocity and Q of wave "R" or "L" at `periods` (s), for every model.
 
-    `earth` may be anything that `read_earth` reads. Several overtones add an axis to the results,
-    before that of the periods. `gravity` is "full" (the default), "cowling" (no perturbation of the
-    potential: quicker) or "none". Velocities have first derivatives under `jax.grad` and `jax.jvp`.
-    JAX's transforms need its 64-bit types, and under them a mode that cannot be found is NaN rather
-    than an error.
+    `earth` may be anything that `read_earth` reads. `overtone` is one number, or one for each
+    period. `gravity` is "full" (the default), "cowling" (no perturbation of the potential: quicker)
+    or "none". Velocities have first derivatives under `jax.grad` and `jax.jvp`. JAX's transforms
+    need its 64-bit types, and under them a mode that cannot be found is NaN rather than an error.
     """
     file = _opened(earth)
     found = solver.dispersion(

@@ -218,28 +218,19 @@ def dispersion(
 ) -> Dispersion:
     """Phase velocity, group velocity and Q of wave "R" or "L" at `periods` (s), for every model.
 
-    Several overtones add an axis to the results, before that of the periods. `gravity` is "full"
-    (the default), "cowling" (no perturbation of the potential: quicker) or "none".
+    `overtone` is one number, or one for each period. `gravity` is "full" (the default), "cowling"
+    (no perturbation of the potential: quicker) or "none".
     Velocities have first derivatives under `jax.grad` and `jax.jvp`. JAX's transforms need its
     64-bit types, and under them a mode that cannot be found is NaN rather than an error.
     """
     gravity = chosen_gravity(earth, wave, gravity)
     listed = checked_request(wave, periods, overtone, gravity)[1]
-    if np.ndim(overtone) != 1 or np.size(overtone) == 1:
-        return solved(earth, listed, wave, overtone, gravity, kernels)
-    branches = [solved(earth, listed, wave, n, gravity, kernels) for n in np.asarray(overtone)]
-    return _side_by_side(branches)
-
-
-def _side_by_side(branches: list[Dispersion]) -> Dispersion:
-    first = branches[0]
-    xp, axis = namespace(first.phase_velocity), first.phase_velocity.ndim - 1
-
-    def joined(*arrays: Array) -> Array:
-        # The kernels' radius and reference period have no axis of periods.
-        return xp.stack(arrays, axis) if np.ndim(arrays[0]) > axis else arrays[0]
-
-    return jax.tree.map(joined, *branches)
+    if np.shape(overtone)[-1:] not in ((), (1,), np.shape(listed)[-1:]):
+        raise InputError(
+            "overtone takes one number, or one for each period. gswt.modes gives every overtone "
+            "at every period."
+        )
+    return solved(earth, listed, wave, overtone, gravity, kernels)
 
 
 def solved(

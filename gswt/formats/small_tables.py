@@ -1,16 +1,14 @@
 """Small tables of numbers, such as the layers of an Earth."""
 
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from gswt.errors import InputError, warn
-from gswt.formats.bare_tables import first_rows
-from gswt.formats.delimited import Layout, parse_table, split
+from gswt.formats.delimited import Layout, parse_table
 from gswt.formats.heading_rows import headed_table
-from gswt.formats.text import MAX_TITLE_LINES, Line, Text
+from gswt.formats.text import Line, Text
 from gswt.measurements import slips
 from gswt.measurements.headed import ColumnNames
 from gswt.measurements.headings import Heading
@@ -73,35 +71,3 @@ def _check(columns: dict[str, np.ndarray], rows: RowChecker, gaps: Collection[st
     for name in set(columns) - set(gaps):
         rows.reject(~np.isfinite(columns[name]), lambda row: "a number is missing. Fill it in.")
     slips.reject_fill_values({n: columns[n] for n in ("vp", "vs", "density") if n in columns}, rows)
-
-
-def named_columns(
-    text: Text,
-    spellings: Mapping[str, Sequence[str]],
-    needed: int,
-    title: Line | None = None,
-    others: bool = False,
-) -> tuple[dict[str, np.ndarray], RowChecker]:
-    """The first `needed` names must be there. With `others`, further columns are expected."""
-    order = list(spellings)
-    known = {own: name for name in order for own in (name.replace("_", ""), *spellings[name])}
-    for line in text.lines(MAX_TITLE_LINES, title):
-        plain = re.sub(r"\s*[(\[].*?[)\]]", "", line.text.lower()).lstrip(" #")
-        words, delimiter = max(
-            ((split(plain, d), d) for d in (",", ";", "\t", None)),
-            key=lambda own: sum(" " not in word for word in own[0]),
-        )
-        names = [known.get(re.sub(r"[\W_]|kms?$", "", word)) for word in words]
-        if sum(map(bool, names)) < max(2, len(words) / 4):
-            continue
-        place = f"{text.name}, line {line.number}"
-        if missing := [name for name in order[:needed] if names.count(name) != 1]:
-            raise InputError(f"{place}: the headings need one {' and one '.join(missing)}.")
-        unused = [word for word, name in zip(words, names, strict=True) if word and not name]
-        if unused and not others:
-            warn(f"{place}: not among {', '.join(order)}, so not used: {', '.join(unused)}.")
-        return number_columns(text, Layout(names, (), delimiter), line)
-    if (found := first_rows(text, needed, title)) is None:
-        raise InputError(f"{text.name}: expected rows of {', '.join(order[:needed])}. Check it.")
-    layout = Layout(order[: found.width()], (), found.delimiter, free_text=others)
-    return number_columns(text, layout, found.after)

@@ -7,7 +7,6 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 import gswt
-from gswt import named_earths
 from helpers import DATA, needs_data
 
 pytestmark = pytest.mark.xdist_group("modes")
@@ -152,14 +151,14 @@ def test_options_that_cannot_act_draw_a_warning(cli, tmp_path):
 
 def test_names_and_arrays_serve_as_arguments(tmp_path):
     periods, overtones = np.array([30, 60]), np.arange(2)
-    table = named_earths.modes("prem", periods, "L", overtone=overtones).table
-    found = named_earths.dispersion("prem", periods, "L", overtone=overtones)
+    table = gswt.modes("prem", periods, "L", overtone=overtones).table
+    found = gswt.dispersion("prem", periods, "L", overtone=overtones)
     assert table["overtone"].tolist() == [0, 0, 1, 1]
-    np.testing.assert_allclose(
-        found.phase_velocity, table["phase_velocity"].to_numpy().reshape(2, 2)
-    )
+    np.testing.assert_allclose(found.phase_velocity, table["phase_velocity"][[0, 3]])
+    with pytest.raises(gswt.InputError, match="one for each period"):
+        gswt.dispersion("prem", periods, "L", overtone=[0, 1, 2])
     (tmp_path / "a.txt").write_text("30 6.1 3.5 2.7\n0 8.1 4.6 3.3\n")
-    ours = named_earths.dispersion(tmp_path / "a.txt", periods, "L").phase_velocity
+    ours = gswt.dispersion(tmp_path / "a.txt", periods, "L").phase_velocity
     layers = np.loadtxt(tmp_path / "a.txt").T
     np.testing.assert_allclose(ours, disba(layers, periods, "L"), rtol=1e-4)
     with pytest.raises(gswt.InputError, match="from_layers"):
