@@ -1,7 +1,9 @@
 """What gswt's HDF5 files have in common: a format name, a version, and clear errors."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import h5py
 
@@ -10,14 +12,42 @@ from gswt.files import FilePath, is_hdf5, replacing
 from gswt.version import __version__
 
 
+class _Draft(io.FileIO):
+    """Keeps a failed write from HDF5, which could then not close the file, and would crash."""
+
+    failure: BaseException | None = None
+
+    def write(self, content: Any) -> int:
+        left = memoryview(content).cast("B")
+        size = len(left)
+        try:
+            while len(left) and not self.failure:
+                left = left[super().write(left) :]
+        except (OSError, KeyboardInterrupt) as error:
+            self.failure = error.with_traceback(None)  # which would outlive HDF5's buffer
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+
 @contextmanager
 def writing(path: FilePath, name: str, version: int) -> Iterator[h5py.File]:
-    # HDF5 1.10's layout has checksums on its own structures, so damage to them is noticed.
-    with replacing(path) as draft, h5py.File(draft, "w", libver=("v110", "v110")) as file:
-        for key, text in (("format", name), ("gswt_version", __version__)):
-            file.attrs.create(key, text, dtype=h5py.string_dtype(length=len(text)))
-        file.attrs["format_version"] = version
-        yield file
+    with replacing(path) as draft, _Draft(draft, "w+") as stream:
+        try:
+            # HDF5 1.10's layout has checksums on its own structures, so damage to them is noticed.
+            with h5py.File(stream, "w", libver=("v110", "v110")) as file:
+                for key, text in (("format", name), ("gswt_version", __version__)):
+                    file.attrs.create(key, text, dtype=h5py.string_dtype(length=len(text)))
+                file.attrs["format_version"] = version
+                yield file
+        finally:
+            if stream.failure:
+                raise stream.failure
 
 
 def text_attribute(file: h5py.File, key: str) -> str | None:
