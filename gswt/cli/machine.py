@@ -6,12 +6,10 @@ Only the command changes JAX's global settings; the library never does.
 import contextlib
 import ctypes
 import os
-import platform
 import re
-import zlib
 from collections.abc import Iterator
-from pathlib import Path
 
+from gswt.cli.compilation_cache import use_compilation_cache as use_compilation_cache
 from gswt.cli.options import Machine
 from gswt.errors import InputError, SolveError
 
@@ -21,24 +19,6 @@ _LOST_AFTER_SECONDS = 30
 _JOIN_SECONDS = 300
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _SIGNS_OF_LOSS = re.compile("gloo|nccl|coordination|connection", re.IGNORECASE)
-
-
-def use_compilation_cache() -> None:
-    """Keep compiled programs between runs. Must be called before JAX is imported."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = os.environ.get("GSWT_CACHE", os.path.join(home, "gswt"))
-    if root in ("", "off"):
-        return
-    # A cluster's nodes share a home folder, but not always an instruction set.
-    processor = platform.machine()
-    with contextlib.suppress(OSError), open("/proc/cpuinfo") as info:
-        processor += next((line for line in info if line.startswith(("flags", "Features"))), "")
-    folder = Path(root, f"compiled-{zlib.crc32(processor.encode()):08x}")
-    with contextlib.suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    if os.access(folder, os.W_OK):
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 def keep_freed_memory() -> None:
