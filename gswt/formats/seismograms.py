@@ -2,10 +2,13 @@
 
 import io
 import os
+import threading
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +16,25 @@ import numpy as np
 
 from gswt import runtime
 from gswt.earth.figure import points_at
-from gswt.errors import InputError, warn
-from gswt.formats.trace_metadata import Metadata, obspy
+from gswt.errors import (
+    InputError,
+    giving,
+    keywords_of,
+    no_effect,
+    require_known,
+    spelt_as_keywords,
+    warn,
+)
+from gswt.formats.curves import read_curve
+from gswt.formats.model_file import load
+from gswt.formats.models import names_model
+from gswt.formats.trace_metadata import Metadata, listed, obspy
 from gswt.measurements.vocabulary import wave_letter
+from gswt.model.model import Model
 from gswt.progress import tracked
 from gswt.waveforms.measuring import Measured, Rejection, measure_records
 from gswt.waveforms.records import UNITS, Record, Settings, Unusable
+from gswt.waveforms.references import checked_curve
 from gswt_kernels import sphere
 
 _SAC_DERIVATIVES = {6: 0, 7: 1, 8: 2}  # by idep
@@ -26,6 +42,8 @@ _CLIPPED_RUN = 4  # samples in a row at the extreme
 _WAVE_OF = {"Z": "R", "T": "L", **dict.fromkeys("NE12", "L")}
 # obspy's guess would also try formats that run code from the file, such as Python's pickles.
 _UNSAFE_FORMATS = ("PICKLE", "CSS", "NNSA_KB_CORE", "Q")
+# Python's warning filters belong to the whole process, and so does the state of obspy's C code.
+_READING = threading.Lock()
 
 
 def measure(
@@ -41,7 +59,8 @@ def measure(
     """Group and phase velocity from `seismograms`: files, folders, or an obspy Stream.
 
     stations, events: StationXML and QuakeML files or obspy's objects; else SAC headers are used.
-    reference: a dispersion model, or a curve as (periods, phase velocities). By default PREM.
+    reference: a dispersion model, or a curve as (periods, phase velocities) or as rows of the
+        two; or the name of a file with either. By default PREM.
     synthetics: seismograms for that reference, which give earthquakes' source phase. Else a
         moment tensor in `events` does; with neither there is group velocity only.
     periods: in seconds. By default 25-250 for earthquakes and 5-50 for noise.
@@ -57,27 +76,57 @@ def measure(
         AFTAN does it. By default the distance over 400 km, up to 1.
     min_snr, min_wavelengths: where a curve ends (6 and 3).
     phase_method: "spline" (Ekström's fit) or "ftan"; "auto" is the first for earthquakes.
+
+    A keyword that can act on none of the records draws a warning. One that asks for what they
+    do not hold, such as only the major arc of correlations, is refused.
     """
+    given = {"stations": stations, "events": events, "synthetics": synthetics} | settings
+    require_known("measure", settings, keywords_of(measure) | keywords_of(Settings))
     chosen = Settings(**settings)
     if chosen.wave:
         chosen = replace(chosen, wave=wave_letter(chosen.wave))
         if chosen.wave not in ("L", "R"):
             raise InputError(f"--wave {chosen.wave}: give R or L.")
-    metadata = Metadata(stations, events)
-    records, rejected = read_records(seismograms, metadata, chosen)
+    reference = _reference(reference, chosen.wave)
+    with giving(spelt_as_keywords(given)), runtime.using(device):
+        metadata = Metadata(stations, events)
+        records, rejected = read_records(seismograms, metadata, chosen)
+        _warn_of_headers(metadata, records)
+        twins: list[Record] = []
+        if synthetics := _stream_or_names(synthetics):
+            twins, unread = read_records(synthetics, metadata, chosen, synthetic=True)
+            rejected += [(name, f"a synthetic: {why}") for name, why in unread]
+        return measure_records(records, chosen, reference, twins, rejected)
+
+
+def _reference(given: Any, wave: str | None) -> Any:
+    if isinstance(given, Model | None):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        return checked_curve(given)
+    if str(given).lower() == "prem":
+        return None
+    return load(given) if names_model(given) else read_curve(given, wave)
+
+
+def _warn_of_headers(metadata: Metadata, records: list[Record]) -> None:
     if metadata.assumed_origins:
         warn("Some SAC headers give no origin time (o), so their reference time is taken for it.")
-    twins: list[Record] = []
-    if synthetics:
-        twins, unread = read_records(synthetics, metadata, chosen, synthetic=True)
-        rejected += [(name, f"a synthetic: {why}") for name, why in unread]
-    with runtime.using(device):
-        return measure_records(records, chosen, reference, twins, rejected)
+    if records and "stations" in metadata.unused:
+        no_effect("here: no station in it matches a record, so their headers are used", "stations")
+    if "events" in metadata.unused and any(own.source == "earthquake" for own in records):
+        no_effect("here: no event in it matches a record, so their headers are used", "events")
+
+
+def _stream_or_names(given: Any) -> Any:
+    if isinstance(given, obspy().Trace):
+        return obspy().Stream([given])
+    return given if isinstance(given, obspy().Stream) else listed(given)
 
 
 def seismogram_files(given: Any) -> list[Path]:
     files = []
-    for path in map(Path, [given] if isinstance(given, str | os.PathLike) else given):
+    for path in map(Path, listed(given)):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder. Check the name.")
         inside = (f for f in path.rglob("*") if f.is_file() and not f.name.startswith("."))
@@ -87,25 +136,31 @@ def seismogram_files(given: Any) -> list[Path]:
     return list(dict.fromkeys(files))
 
 
-def _read(file: Path) -> Any:
+@cache
+def _recognisers() -> dict[str, EntryPoint]:
+    """Each format's own test of a file, in obspy's order but with SAC first."""
     from obspy.core.util.base import ENTRY_POINTS
-    from obspy.core.util.misc import buffered_load_entry_point
 
-    try:
-        content = file.read_bytes()
-        for name in sorted(ENTRY_POINTS["waveform"], key=lambda name: name != "SAC"):
-            home = ENTRY_POINTS["waveform"][name].dist.name, f"obspy.plugin.waveform.{name}"
-            if name not in _UNSAFE_FORMATS and buffered_load_entry_point(*home, "isFormat")(
-                str(file)
-            ):
-                return obspy().read(io.BytesIO(content), name, check_compression=False)
-    except Exception as error:  # its readers raise all kinds
-        raise Unusable(f"damaged: {str(error).strip().splitlines()[0][:100]}") from None
+    tests = {own.group: own for own in entry_points(name="isFormat")}
+    names = sorted(ENTRY_POINTS["waveform"], key=lambda name: name != "SAC")
+    return {n: tests[f"obspy.plugin.waveform.{n}"] for n in names if n not in _UNSAFE_FORMATS}
+
+
+def _read(file: Path) -> Any:
+    for name, test in _recognisers().items():
+        recognises = test.load()  # a failure here is no fault of the file's
+        try:
+            if recognises(str(file)):
+                return obspy().read(io.BytesIO(file.read_bytes()), name, check_compression=False)
+        except Exception as error:  # its readers raise all kinds
+            cause = str(error).strip() or type(error).__name__
+            raise Unusable(f"damaged: {cause.splitlines()[0][:100]}") from None
     raise Unusable("not a seismogram in a format that obspy reads")
 
 
 def _traces(given: Any, rejected: list[Rejection]) -> Iterator[tuple[str, list[Any]]]:
     """Each channel's name, and its pieces."""
+    given = _stream_or_names(given)
     is_stream = isinstance(given, obspy().Stream)
     for file in [None] if is_stream else tracked(seismogram_files(given), "Reading"):
         try:
@@ -165,12 +220,17 @@ def _record(
     start, derivative = stats.starttime - event.time, _SAC_DERIVATIVES.get(header.get("idep"), 0)
     derivative = UNITS.index(settings.units) if settings.units else derivative
     channel = metadata.channel(trace)
-    if source == "earthquake" and not synthetic and channel and channel.response:
+    response_removed = bool(
+        source == "earthquake" and not synthetic and channel and channel.response
+    )
+    if response_removed:
         _remove_response(trace, channel.response, settings)
         derivative = 0
     samples = trace.data * (-1 if metadata.orientation(trace)[1] else 1)
-    if source != "earthquake" and start < -stats.delta / 2:
+    if two_sided := source != "earthquake" and start < -stats.delta / 2:
         samples, start = _one_side(samples, start, stats.delta, settings.side)
+    elif source != "earthquake" and settings.side == "negative":
+        raise Unusable("it has no negative lags; leave out --side")
     station = ".".join(filter(None, [stats.network, stats.station]))
     return Record(
         name,
@@ -186,6 +246,8 @@ def _record(
         event.depth,
         event.tensor,
         event.time,
+        two_sided,
+        response_removed,
     )
 
 
@@ -243,8 +305,9 @@ def read_records(
 ) -> tuple[list[Record], list[Rejection]]:
     records, horizontals = [], defaultdict(list)
     rejected: list[Rejection] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # obspy's would come once for each trace, without its name
+    with _READING, warnings.catch_warnings():
+        # obspy's would come once for each trace, without its name.
+        warnings.filterwarnings("ignore", module="obspy|numpy|scipy")
         for name, pieces in _traces(given, rejected):
             component = pieces[0].stats.channel[-1:].upper()
             if settings.wave and _WAVE_OF.get(component, settings.wave) != settings.wave:

@@ -1,7 +1,8 @@
 """Where and when a trace was recorded: from its SAC header, StationXML or QuakeML."""
 
 import io
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,12 @@ _AZIMUTHS = {"N": 0.0, "E": 90.0}
 def obspy() -> Any:
     try:
         import obspy
-    except ImportError:
+    except ImportError as error:
+        if error.name != "obspy":
+            raise InputError(
+                f"obspy is installed but cannot be imported ({error}). "
+                "Run: pip install --upgrade obspy"
+            ) from None
         raise InputError(
             "Reading seismograms needs obspy, which is not installed. Run: pip install obspy "
             "(or, in gswt's folder, pip install '.[waveforms]')."
@@ -34,12 +40,18 @@ class Event(NamedTuple):
     tensor: np.ndarray | None = None
 
 
+def listed(given: Any) -> list[FilePath]:
+    """One name, or any collection of names."""
+    if isinstance(given, str | os.PathLike | None):
+        return [given] if given else []
+    return list(given)
+
+
 def _merged(given: Any, total: Any, read: Callable, what: str) -> Any:
     """One of obspy's collections, from such an object or from files."""
     if isinstance(given, type(total)):
         return given
-    files: Iterable[FilePath] = given if isinstance(given, list | tuple) else [given] * bool(given)
-    for path in files:
+    for path in listed(given):
         # From memory, since obspy would take a name for a pattern or an address.
         content = io.BytesIO(read_bytes(path))
         try:
@@ -90,6 +102,7 @@ class Metadata:
         self._events = sorted(filter(None, map(_event, catalog)), key=lambda event: event.time)
         self._times = np.array([event.time.timestamp for event in self._events])
         self.assumed_origins = 0
+        self.unused = {"stations", "events"}
 
     def channel(self, trace: Any) -> Any:
         stats = trace.stats
@@ -101,6 +114,7 @@ class Metadata:
         stats = trace.stats
         chosen = self.inventory.select(stats.network, stats.station, time=stats.starttime)
         if own := self.channel(trace) or next((s for network in chosen for s in network), None):
+            self.unused.discard("stations")
             return float(own.latitude), float(own.longitude)
         return _place(trace, "st", "the station's coordinates; give --stations")
 
@@ -128,6 +142,7 @@ class Metadata:
             event = self._events[np.abs(self._times - wanted.timestamp).argmin()]
             slack = 120 if "o" in header else _EARLIEST_ORIGIN
             if abs(event.time - wanted) <= slack and event.time < stats.endtime:
+                self.unused.discard("events")
                 return event
         place = _place(trace, "ev", "the event's coordinates; give --events that hold it")
         self.assumed_origins += "o" not in header and header.get("iztype") != 11

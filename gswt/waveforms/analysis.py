@@ -117,7 +117,7 @@ class _Batch:
             phasors[known] = np.exp(1j * np.angle(self.without_reference(cuts, cleaned)))[known]
             sure[known] = (_interpolated(omega, curve.omega, curve.snr)[0] >= least)[known]
         for index, cut in enumerate(self.cuts):
-            if not known[index] and cut.record.tensor is not None and cut.record.depth is not None:
+            if not known[index] and cut.record.has_mechanism:
                 phasors[index], sure[index] = earthquake_phasor(cut.record, cut.orbit, omega)
                 known[index] = True
         return phasors, sure, known

@@ -14,6 +14,7 @@ from gswt.measurements.table import COORDINATES, KINDS, Measurements, Paths
 from gswt.measurements.validation import from_table
 from gswt.progress import counting
 from gswt.waveforms.analysis import Analysis, analysed, batch_size
+from gswt.waveforms.idle import check_against_records, check_against_sources
 from gswt.waveforms.records import Record, Settings, Unusable
 from gswt.waveforms.references import guide_for
 from gswt.waveforms.spectra import Cut, cut_of
@@ -72,6 +73,8 @@ def _cuts(records: Sequence[Record], settings: Settings, rejected: list[Rejectio
     for orbit in sorted(set(settings.orbits)):
         for record, distance in zip(records, _paths(records, orbit).length_km, strict=True):
             if orbit > 1 and record.source != "earthquake":
+                if orbit == min(settings.orbits):
+                    rejected.append((record.name, "a correlation has only orbit 1"))
                 continue
             try:
                 if distance > 1e4 and abs((distance + 1e4) % 20015.1 - 1e4) < _ANTIPODE_KM:
@@ -103,11 +106,14 @@ def measure_records(
     synthetics: Sequence[Record] = (),
     unread: Sequence[Rejection] = (),
 ) -> Measured:
+    check_against_records(records, settings)
     rejected = list(unread)
     cuts = _cuts(records, settings, rejected)
     by_station, alike = defaultdict(list), defaultdict(list)
     for twin in synthetics:
         by_station[twin.station.split(".")[-1], twin.wave].append(twin)
+    twins = {cut: _twin(cut, by_station, settings) for cut in cuts}
+    check_against_sources(cuts, list(twins.values()))
     for cut in cuts:
         alike[cut.record.wave, cut.shape].append(cut)
     if len({wave for wave, _ in alike}) > 1 and not (
@@ -125,8 +131,8 @@ def measure_records(
 
         def run(batch: Any) -> Analysis:
             own, guide, first = batch
-            twins = [_twin(cut, by_station, settings) for cut in own]
-            found = analysed(own, twins, guide, first + np.arange(len(own)), settings)
+            paths = first + np.arange(len(own))
+            found = analysed(own, [twins[cut] for cut in own], guide, paths, settings)
             tick()
             return found
 

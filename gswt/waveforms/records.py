@@ -14,6 +14,7 @@ UNITS = ("displacement", "velocity", "acceleration")
 _EARTHQUAKE_PERIODS = 25, 27, 30, 32, 35, 40, 45, 50, 60, 75, 100, 125, 150, 200, 250
 _NOISE_PERIODS = 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20, 22, 25, 30, 35, 40, 50
 _ANCHOR_PERIOD = 200.0  # an earthquake's phase is followed from here, where no cycle is in doubt
+_SINGLE_NUMBERS = ("alpha", "dechirp", "min_snr", "min_wavelengths")
 
 
 class Unusable(Exception):
@@ -35,10 +36,33 @@ class Record:
     depth: float | None = None  # km
     tensor: np.ndarray | None = None  # the moment tensor in (up, south, east)
     origin: Any = None  # its time
+    two_sided: bool = False  # a correlation that came with negative lags
+    response_removed: bool = False
+
+    @property
+    def has_mechanism(self) -> bool:
+        return self.tensor is not None and self.depth is not None
 
     @property
     def end(self) -> float:
         return self.start + self.interval * (len(self.samples) - 1)
+
+
+def _plain(name: str, value: Any) -> Any:
+    """A number or a tuple of numbers, from any kind of array or collection."""
+    if value is None:
+        return getattr(Settings, name)
+    single = name in _SINGLE_NUMBERS
+    try:
+        numbers = np.array(value if np.ndim(value) or not np.iterable(value) else [*value], float)
+    except (TypeError, ValueError):
+        numbers = None
+    if numbers is None or isinstance(value, str) or numbers.ndim > (0 if single else 1):
+        raise InputError(f"{name}={value!r}: give {'a number' if single else 'a list of numbers'}.")
+    if single:
+        return numbers.item()
+    whole = name == "orbits"
+    return tuple(int(n) if whole and n.is_integer() else n for n in numbers.ravel().tolist())
 
 
 @dataclass(frozen=True)
@@ -59,9 +83,12 @@ class Settings:
     phase_method: str = "auto"
 
     def __post_init__(self) -> None:
+        for name in ("periods", "orbits", "velocities", *_SINGLE_NUMBERS):
+            object.__setattr__(self, name, _plain(name, getattr(self, name)))
         periods = np.array(_NOISE_PERIODS if self.periods is None else self.periods, float)
         band = periods.size and 0.01 <= periods.min() <= periods.max() <= 500
         speeds = self.velocities or (1, 2)
+        ordered = len(speeds) == 2 and 0.02 <= speeds[0] < speeds[1] <= 10
         for name, allowed, expected in (
             (
                 "periods",
@@ -72,7 +99,7 @@ class Settings:
             ("side", self.side in SIDES, ", ".join(SIDES)),
             ("units", self.units in (None, *UNITS), ", ".join(UNITS)),
             ("orbits", self.orbits and set(self.orbits) <= {1, 2, 3, 4}, "any of 1,2,3,4"),
-            ("velocities", 0.02 <= speeds[0] < speeds[1] <= 10, "the least and greatest, in km/s"),
+            ("velocities", ordered, "the least and greatest, in km/s"),
             ("alpha", self.alpha is None or 5 <= self.alpha <= 200, "5 to 200"),
             ("dechirp", self.dechirp is None or 0 <= self.dechirp <= 1, "0 to 1"),
             ("min_snr", 0 <= self.min_snr < np.inf, "a ratio, zero or more"),

@@ -37,21 +37,23 @@ class Guide:
 
 
 def checked_curve(curve: Any) -> tuple[np.ndarray, np.ndarray]:
+    """From (periods, velocities), from rows of period and velocity, or from a table."""
     try:
         if hasattr(curve, "columns"):
             curve = curve["period"], curve["phase_velocity"]
-        periods, velocity = (np.asarray(own, float) for own in curve)
-        order = np.argsort(periods)
-        periods, velocity = periods[order], velocity[order]
-    except (TypeError, ValueError, KeyError, IndexError):
-        periods = velocity = np.zeros(0)
-    speeds = (velocity > VELOCITY_RANGE[0]) & (velocity < VELOCITY_RANGE[1])
-    if len(periods) < 2 or not (speeds.all() and (np.diff(periods, prepend=0) > 0).all()):
-        raise InputError(
-            "A reference curve is two or more different periods in seconds, each with a phase "
-            "velocity in km/s."
-        )
-    return periods, velocity
+        array = np.array([np.asarray(own, float) for own in curve])
+    except (TypeError, ValueError, KeyError):
+        array = np.zeros(0)
+    for pair in (array, array.T):
+        if pair.ndim == 2 and len(pair) == 2 <= pair.shape[1]:
+            periods, velocity = pair[:, np.argsort(pair[0])]
+            speeds = (velocity > VELOCITY_RANGE[0]) & (velocity < VELOCITY_RANGE[1])
+            if speeds.all() and (np.diff(periods, prepend=0) > 0).all():
+                return periods, velocity
+    raise InputError(
+        "A reference curve is two or more different periods in seconds, each with a phase "
+        "velocity in km/s."
+    )
 
 
 def guide_for(reference: Any, wave: str, paths: Paths) -> Guide:
