@@ -74,7 +74,7 @@ def check(end: str, python: Path, scratch: Path) -> bool:
             for command in (
                 [*uv, "venv", "--quiet", "--python", python, folder / "env"],
                 [*install, f"{ROOT}[{','.join(EXTRAS)}]"],
-                [own, "-u", ROOT / "scripts" / "check_commands.py"],
+                [own, "-u", "-X", "faulthandler", ROOT / "scripts" / "check_commands.py"],
             ):
                 subprocess.run(command, check=True, timeout=LIMIT_SECONDS, **how)
             failure = None
