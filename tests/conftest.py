@@ -52,3 +52,28 @@ def tiny(tmp_path_factory):
     for name, thing in (("data.csv", data), ("truth.h5", truth), ("model.h5", model)):
         gswt.save(thing, folder / name)
     return folder
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """A folder of still smaller inputs of every kind: see small_inputs.py."""
+    from small_inputs import write_inputs
+
+    write_inputs(folder := tmp_path_factory.mktemp("small"))
+    return folder
+
+
+@pytest.fixture
+def sketches(monkeypatch):
+    """Coarse figures, which are quick to draw; and a data set of no files, so no download."""
+    from matplotlib.figure import Figure
+
+    from gswt.formats.downloads import DATA_SETS
+
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda *given, **_: save(*given, format="png", dpi=25))
+    monkeypatch.setattr("gswt.plotting.style.Figure", lambda figsize, layout: Figure(figsize))
+    monkeypatch.setattr("gswt.plotting.world._ROWS", 12)
+    monkeypatch.setattr("gswt.plotting.world.coastlines", list)
+    monkeypatch.setattr("gswt.plotting.report._picture", lambda figure, description: description)
+    monkeypatch.setitem(DATA_SETS, "etl97", DATA_SETS["etl97"]._replace(sha256={}))

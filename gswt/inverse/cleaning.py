@@ -143,6 +143,7 @@ def _check_fit(data: Measurements, reference: Model | None, keywords: dict[str, 
         cases.append(Case(wave, settings.orders_for(wave, is_map), is_map))
     warn_of_idle_modelling(settings, cases)
     warn_of_idle_solving(settings, cases)
+    no_effect("here, where the fit is not returned", *["check"] * settings.check)
     if not keywords.get("checkpoint"):
         no_effect("without a checkpoint file", "checkpoint_every")
 

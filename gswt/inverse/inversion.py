@@ -59,9 +59,7 @@ def invert(data: Measurements, **settings: Any) -> Model:
 
 def invert_map(data: Measurements, **settings: Any) -> Model:
     """The map of one wave, period and kind: isotropic unless told otherwise. See `invert`."""
-    data = one_branch(data)
-    require_one_channel(data)
-    return _invert(data, settings, is_map=True)
+    return _invert(one_branch(data), settings, is_map=True)
 
 
 def require_one_channel(data: Measurements) -> None:
@@ -78,6 +76,8 @@ def require_one_channel(data: Measurements) -> None:
 
 def _invert(data: Measurements, keywords: dict[str, Any], is_map: bool) -> Model:
     settings = Settings.of("invert_map" if is_map else "invert", keywords, CHECKPOINTING)
+    if is_map:
+        require_one_channel(data)
     settings, resume = laid_out(data, settings), keywords.get("resume", False)
     checkpoint = Checkpoint(keywords.get("checkpoint"), keywords.get("checkpoint_every", 30))
     with runtime.using(settings.device, settings.memory):

@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 from gswt.earth.surface import coastlines
 from gswt_kernels.sphere import even_points
 
+_ROWS = 240
 _HEIGHT = Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
 
 
@@ -29,7 +30,7 @@ class World:
     def mesh(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Latitude and longitude of cell centres, and the page coordinates of cell corners."""
         lat, east = np.meshgrid(
-            np.linspace(-90, 90, 241), np.linspace(-180, 180, 481), indexing="ij"
+            np.linspace(-90, 90, _ROWS + 1), np.linspace(-180, 180, 2 * _ROWS + 1), indexing="ij"
         )
         centres = [(a[1:, 1:] + a[:-1, :-1]) / 2 for a in (lat, east)]
         return centres[0], centres[1] + self.centre, self._place(lat, east)
