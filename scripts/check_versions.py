@@ -65,7 +65,8 @@ def check(end: str, python: Path, scratch: Path) -> bool:
         building = SETTINGS["build-system"]["requires"]
         install += ["--constraints", pins(PROJECT["dependencies"] + extras, folder / "pins")]
         install += ["--build-constraints", pins(building, folder / "build-pins")]
-    variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    variables = {name: value for name, value in os.environ.items() if name not in unwanted}
     variables |= {"OPENBLAS_NUM_THREADS": "1", "GSWT_CACHE": str(folder / "cache")}
     log = folder / "log"
     with log.open("w") as out:
