@@ -113,7 +113,7 @@ VALUES = {
     "gravity": "none",
     "spherical": True,
     "read_earth model": 2,
-    "read_earth format": "tvel",
+    "read_earth format": "mineos",
     "read_earth columns": "thickness,vp,vs,density(kg/m3)",
     "reference_period": 20,
     "crustal_maps method": "linear",
@@ -209,7 +209,7 @@ CALLS = {
         },
     ),
     "read_map": Call("read_map", ("@grid.xyz",), R70, "geocentric kind period wave"),
-    "read_earth": Call("read_earth", ("@layers.txt",), {}, ""),
+    "read_earth": Call("read_earth", ("@layers.txt",), {}, "on_prem spherical"),
     "fetch": Call("fetch", ("etl97",), {}, "folder"),
     "save": Call(
         "save",
@@ -219,7 +219,13 @@ CALLS = {
         {"force": Beside(True, {"path": "notes.csv"})},
     ),
     "synthesize": Call("synthesize", (), {"size": "tiny"}, "noise seed truth"),
-    "measure": Call("measure", ("@quake.sac",), {"periods": [40, 70]}, ""),
+    "measure": Call(
+        "measure",
+        ("@quake.sac",),
+        {"periods": [40, 70]},
+        "alpha dechirp events min_snr min_wavelengths orbits periods phase_method reference "
+        "source stations synthetics units velocities wave",
+    ),
     "invert": Call(
         "invert",
         ("@rayleigh.csv",),
@@ -251,7 +257,7 @@ CALLS = {
         FIT | {"cell": 500},
         "anisotropy antipode basis cell checkpoint checkpoint_every coverage_decay damping "
         "fresnel_n max_distance max_iterations merge min_distance min_wavelengths "
-        "norm_damping path_weights region robust set_errors sigma_floor smoothing solver "
+        "norm_damping path_weights reference region robust set_errors sigma_floor smoothing solver "
         "statics theory threshold tolerance",
         {"robust": False},
     ),
@@ -268,7 +274,7 @@ CALLS = {
         ("@one.csv",),
         FIT | {"anisotropy": 2},
         "anisotropy anisotropy_damping basis coverage_decay damping fresnel_n max_iterations "
-        "norm_damping path_weights reference region sigma_floor smoothing theory tolerance",
+        "model norm_damping path_weights reference region sigma_floor smoothing theory tolerance",
     ),
     "differentiable of a model": Call(
         "differentiable",
@@ -286,7 +292,10 @@ CALLS = {
         "predict", ("@both.h5", "@one.csv"), {}, "fresnel_n path_weights sigma_floor theory"
     ),
     "path_dispersion": Call(
-        "path_dispersion", ("@both.h5", (0, 0), (10, 50)), {"wave": "R", "periods": 70}, ""
+        "path_dispersion",
+        ("@both.h5", (0, 0), (10, 50)),
+        {"wave": "R", "periods": 70},
+        "orbit periods wave",
     ),
     "global_average": Call(
         "global_average", ("@both.h5",), {"wave": "R", "periods": 70}, "periods wave"
@@ -307,11 +316,11 @@ CALLS = {
         "report",
         ("@one.h5", "@one.csv"),
         {"path": "out.html", "step": 30},
-        "",
+        "error_scale force memory samples step",
         {"force": Beside(True, {"path": "notes.html"})},
     ),
-    "modes": Call("modes", (earth, [100], "R"), {}, ""),
-    "dispersion": Call("dispersion", (earth, [100], "R"), {}, ""),
+    "modes": Call("modes", (earth, [100], "R"), {}, "gravity overtone"),
+    "dispersion": Call("dispersion", (earth, [100], "R"), {}, "gravity kernels overtone"),
     "crustal_maps": Call(
         "crustal_maps", (CRUST, 70, "L"), {"method": "nonlinear"}, "method overtone types"
     ),
@@ -425,7 +434,8 @@ def outcome(call, small, first, keywords, watched=None):
     arguments = [first, *call.arguments[1:]] if first else call.arguments
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        warnings.filterwarnings("error", rf".*(--{watched}\b|\b{watched}=)", gswt.GswtWarning)
+        flag = str(watched).replace("_", "-")
+        warnings.filterwarnings("error", rf".*(--{flag}\b|\b{watched}=)", gswt.GswtWarning)
         try:
             result = function_named(call.function)(
                 *map(made, arguments), **{k: made(v) for k, v in (call.keywords | keywords).items()}

@@ -128,7 +128,7 @@ VALUES = {
     "truth": "truth.h5",
     "url": "nowhere",
     "measure stations": "@stations.xml",
-    "measure reference": "--wave R | @curve.txt",
+    "measure reference": "--wave R --phase-method spline | @curve.txt",
     "measure periods": "50,60",
     "events": "@events.xml",
     "synthetics": "@quake.sac",
@@ -332,7 +332,8 @@ MODES = {
     "modes": Mode(
         "modes prem --wave R --periods 100 -o out.csv --kernels k.csv "
         "--eigenfunctions e.csv --discontinuities d.csv",
-        "discontinuities eigenfunctions gravity kernels overtone periods plot wave",
+        "discontinuities eigenfunctions gravity kernels overtone periods plot "
+        "reference-period wave",
     ),
     "modes of layers": Mode(
         "modes @layers.txt --wave L --periods 30",
@@ -356,8 +357,9 @@ MODES = {
     ),
     "measure noise": Mode(
         "measure @noise --periods 40,70 --velocities 2.3 5.2 -o out.csv",
-        "alpha cleaned dechirp figures min-wavelengths periods phase-method reference side "
-        "source velocities wave",
+        "alpha cleaned dechirp figures min-wavelengths periods phase-method reference "
+        "side source "
+        "velocities wave",
     ),
     "measure an earthquake": Mode(
         "measure @quake.sac --periods 40,70 -o out.csv",
@@ -376,7 +378,7 @@ MODES = {
     ),
     "convert": Mode(
         "convert @mixed.csv -o out.csv",
-        "",
+        "geocentric kind overtone period periods sigma-floor skip-bad-rows trust-units wave",
         {"skip-bad-rows": "@bad.csv | ", "trust-units": "@radians.csv | "},
     ),
     "convert named stations": Mode(
