@@ -13,7 +13,7 @@ from gswt.earth.reference import in_band
 from gswt.waveforms.excitation import NOISE_PHASORS, earthquake_phasor
 from gswt.waveforms.records import Settings
 from gswt.waveforms.references import Guide
-from gswt.waveforms.spectra import Cut, bank_of, phase_splines
+from gswt.waveforms.spectra import Cut, bank_of, midway_from_last_orbit, phase_splines
 from gswt_kernels import ftan, phase_fit
 
 NO_SOURCE = "no moment tensor or synthetic gives the source's phase"
@@ -149,6 +149,9 @@ def analysed(
     good &= (curve.time > np.maximum(earliest, start + period)) & (
         curve.time < np.minimum(latest, end - period)
     )
+    # An arrival that is nearer to the previous orbit's time than to its own is that orbit's.
+    slowness = guide.at(batch.bank.centres, paths)[1]
+    good &= curve.time > midway_from_last_orbit(batch.distance) * slowness
     run = _best_run(good)
 
     omega = 2 * np.pi / settings.periods_for(shape.source)

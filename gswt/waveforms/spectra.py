@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 from scipy.interpolate import BSpline
 
+from gswt.earth.figure import RADIUS_KM
 from gswt.waveforms.records import Record, Settings, Unusable
 from gswt_kernels.ftan import Bank, Span
 
@@ -16,6 +17,7 @@ _FLOATING_STEP = 0.2  # between its knots' logarithms: the floating filter keeps
 _HEADROOM = 1.7  # of the spectrum over the highest centre
 _PHASE_SPLINES = 10
 _MOST_FREQUENCIES = 40_000
+_USUAL_GROUP_VELOCITY = {"R": 3.8, "L": 4.35}  # km/s, near PREM's at 30 to 200 s
 
 
 class Shape(NamedTuple):
@@ -71,6 +73,11 @@ class Cut:
         return np.concatenate([step * values, np.zeros(size - below)])
 
 
+def midway_from_last_orbit(distance: np.ndarray | float) -> np.ndarray:
+    """The geometric mean of a path's length in km and the previous orbit's; 0 for a minor arc."""
+    return np.sqrt(distance * np.maximum(distance - 2 * (distance % (np.pi * RADIUS_KM)), 0))
+
+
 def cut_of(record: Record, orbit: int, distance: float, settings: Settings) -> Cut:
     """The arrival window, and as much again beside it to hear the noise in."""
     slowest, fastest = settings.velocities_for(record.source, orbit)
@@ -88,6 +95,9 @@ def cut_of(record: Record, orbit: int, distance: float, settings: Settings) -> C
             f"at {needed[0]:.0f} to {needed[1]:.0f} s"
         )
     earliest, latest = distance / fastest, distance / slowest
+    if settings.velocities is None:  # the previous orbit is the stronger, so it is shut out
+        midway = float(midway_from_last_orbit(distance))
+        earliest = max(earliest, midway / _USUAL_GROUP_VELOCITY[record.wave])
     longest = min(band[1], latest / 2)
     first = max(0, int((earliest - 2 * longest - record.start) / record.interval))
     noise = max(6 * longest, (latest - earliest) * (0.25 if record.source == "earthquake" else 2))

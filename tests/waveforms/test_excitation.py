@@ -12,7 +12,7 @@ import gswt
 from gswt.earth.figure import geographic, points_at
 from gswt_kernels import sphere
 from helpers import DATA, needs_data
-from seismograms import catalog, slowness, trace
+from seismograms import catalog, group_slowness, slowness, trace
 
 pytestmark = pytest.mark.xdist_group("excitation")
 ENDS, PERIODS = (20.0, 30.0, -25.0, 95.0), [60, 75, 100, 150]
@@ -142,5 +142,10 @@ def test_yspecs_accelerogram_gives_prem_on_later_orbits():
         stream, events=events, units="acceleration", orbits=(2, 3), periods=PERIODS
     )
     errors = phase_errors(found.table).droplevel("station")
-    for wave, orbit in (("L", 2), ("R", 2), ("R", 3)):
+    for wave, orbit in (("L", 2), ("R", 2), ("L", 3)):
         assert len(errors.get((wave, orbit), ())) == 4 and errors[wave, orbit].max() < 5e-4
+    # The major arc arrives 1500 s before the third orbit, and is the stronger.
+    for wave in "LR":
+        group = found.table.query("kind == 'group' and wave == @wave and orbit == 3")
+        ratio = group["velocity"] * group_slowness(group["period"], 0, wave)
+        assert len(group) >= 3 and np.abs(ratio - 1).max() < 0.01

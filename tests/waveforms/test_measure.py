@@ -132,6 +132,19 @@ def test_horizontals_are_rotated_by_the_bearing_at_the_station():
     assert worst["phase"] < 0.02 and worst["group"] < 1
 
 
+@pytest.mark.filterwarnings("ignore:.*group velocity only")
+def test_a_major_arc_is_not_taken_for_the_minor_arc_before_it():
+    minor, major = (KM / 72 * degrees for degrees in (158, 202))
+    samples = sum(
+        size * wave_train(lambda t, km=km: km * slowness(t), 2500, 4.0)
+        for size, km in ((1, minor), (0.5, major))
+    )
+    stream = obspy.Stream([trace(samples, 4.0, (0, 0, 0, 158))])
+    table = gswt.measure(stream, periods=PERIODS[2:], orbits=(2,)).table
+    assert len(table) == 5
+    np.testing.assert_allclose(table["velocity"] * group_slowness(table["period"]), 1, atol=0.01)
+
+
 def test_a_vertical_that_points_down_is_turned_over():
     stream = obspy.Stream([trace(-train(noise=0), 2.0, ENDS, cmpinc=180.0)])
     assert errors(gswt.measure(stream, **NOISE).table)["phase"] < 0.02
