@@ -56,7 +56,11 @@ def test_every_output_of_eval_holds_the_same_map(cli, tiny):
     pixels = np.loadtxt("map.pix").reshape(18, 36, 4)[::-1].reshape(-1, 4)
     reference = float(re.search(r"#REFVALUE:(.*)", Path("map.pix").read_text())[1])
     np.testing.assert_allclose(pixels[:, :2], table[["lat", "lon"]])
-    np.testing.assert_allclose(reference * (1 + pixels[:, 3] / 100), table["phase_velocity"], 1e-7)
+    # A pixel's latitude is geocentric. Its value is interpolated, here between rows 10° apart.
+    lat = np.degrees(np.arctan(np.tan(np.radians(pixels[:, 0])) / (1 - 1 / 298.257) ** 2))
+    exact = gswt.evaluate(tiny / "model.h5", lat, pixels[:, 1], wave="R", period=75)
+    exact, written = exact["phase_velocity"], reference * (1 + pixels[:, 3] / 100)
+    assert np.std(written - exact) < 0.6 * np.std(table["phase_velocity"] - exact)
 
 
 def test_predict_writes_residuals_in_the_order_of_the_input(cli, tiny):
