@@ -287,7 +287,7 @@ CALLS = {
         "minimize", (lambda small: lambda p: (p - 3.7) ** 4, 0.0), {}, "optimizer steps tolerance"
     ),
     "evaluate": Call("evaluate", ("@both.h5", 10, 20), R70, "period wave"),
-    "evaluate_grid": Call("evaluate_grid", ("@both.h5", 30), R70, "period wave"),
+    "evaluate_grid": Call("evaluate_grid", ("@both.h5", 30), R70, "geocentric period wave"),
     "predict": Call(
         "predict", ("@both.h5", "@one.csv"), {}, "fresnel_n path_weights sigma_floor theory"
     ),

@@ -20,10 +20,7 @@ from seismograms import ORIGIN
 
 NAMES = "model.h5 table.h5 table.csv table.csv.gz grid.nc grid.csv grid.xyz grid.pix power.txt"
 NAMES += " run.checkpoint figure.png figure.pdf figure.svg trace.sac"
-HIDDEN = pytest.mark.xfail(strict=True, reason="the library's own error hides the cause")
-CASES = [
-    pytest.param(n, marks=[HIDDEN] * (n in ("figure.pdf", "trace.sac"))) for n in NAMES.split()
-]
+CASES = NAMES.split()
 
 
 def writers():

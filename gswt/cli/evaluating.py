@@ -48,11 +48,12 @@ def eval_command(
         field = _one_field(field, reading.kind, part.kinds, bars.errors)
     elif len(part.kinds) > 1:
         no_effect(f"on {output}, which holds both phase and group velocity", "kind")
+    is_pix = output.suffix.lower() == ".pix"
     places = read_points(points) if points else None
     results: list[Any] = [
         gswt.evaluate(model, *places, wave=part.wave, period=period)
         if places
-        else gswt.evaluate_grid(model, grid or 0, wave=part.wave, period=period)
+        else gswt.evaluate_grid(model, grid or 0, wave=part.wave, period=period, geocentric=is_pix)
         for model, period in zip(models, periods, strict=True)
     ]
     for appraisal in appraisals(models[0], bars, reading, [part.wave]):

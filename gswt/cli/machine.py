@@ -9,7 +9,6 @@ import os
 import re
 from collections.abc import Iterator
 
-from gswt.cli.compilation_cache import use_compilation_cache as use_compilation_cache
 from gswt.cli.options import Machine
 from gswt.errors import InputError, SolveError
 

@@ -26,7 +26,8 @@ from gswt.cli import (
     structure,
     sweeping,
 )
-from gswt.cli.machine import keep_freed_memory, use_compilation_cache
+from gswt.cli.compilation_cache import use_compilation_cache
+from gswt.cli.machine import keep_freed_memory
 from gswt.cli.options import with_groups
 from gswt.errors import GswtError, GswtWarning, InputError
 from gswt.version import __version__

@@ -1,5 +1,6 @@
 """gswt measure."""
 
+import io
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,6 +60,7 @@ def measure(
     """Measure group and phase velocity on earthquake records or noise correlations."""
     from gswt.formats.csv_tables import write_csv
     from gswt.formats.curves import read_curve
+    from gswt.measurements.vocabulary import wave_letter
 
     rejected = options.rejected_name(output)
     inputs: Any = [*files, reference, *(measuring.stations or ()), *(measuring.events or ())]
@@ -71,7 +73,11 @@ def measure(
         no_effect("without --figures", "max_figures")
     guide: Any = None
     if reference.lower() != "prem":
-        guide = gswt.load(reference) if holds_model(Path(reference)) else read_curve(reference)
+        guide = (
+            gswt.load(reference)
+            if holds_model(Path(reference))
+            else read_curve(reference, measuring.wave and wave_letter(measuring.wave))
+        )
     arcs = options.numbers(orbits, "--orbits") or ()
     asked: Any = options.keywords(measuring) | {
         "periods": options.period_list(periods),
@@ -141,5 +147,6 @@ def _write_sac(outcome: Any, path: Path) -> None:
     trace.kstnm, trace.kevnm = record.station.split(".")[-1][:8], record.event[:16]
     trace.kcmpnm = "Z" if record.wave == "R" else "T"
     check_output(path, [".sac"])
+    trace.write(content := io.BytesIO())
     with replacing(path) as draft:
-        trace.write(str(draft))
+        draft.write_bytes(content.getvalue())

@@ -4,7 +4,6 @@ import pandas as pd
 
 from gswt.files import FilePath, replacing
 from gswt.formats.labelled_rows import kept_as_text
-from gswt.formats.points import read_points as read_points
 
 
 def write_csv(table: pd.DataFrame, path: FilePath, digits: int | None = None) -> None:

@@ -212,7 +212,8 @@ def concatenate(parts: Sequence[Measurements]) -> Measurements:
         return np.concatenate([getattr(part, name) for part in parts])
 
     def label(part: Measurements, name: str) -> pd.Categorical:
-        return part.labels.get(name, constant_words("", len(part)))
+        own = part.labels.get(name, constant_words("", len(part)))
+        return own.rename_categories(pd.Index(own.categories, object))  # one type for all parts
 
     return Measurements(
         paths=Paths(*columns)[examples],

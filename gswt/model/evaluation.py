@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gswt.earth.figure import coordinates_of, points_at
+from gswt.earth.figure import coordinates_of, geographic, points_at
 from gswt.errors import InputError
 from gswt.measurements.rows import RowChecker
 from gswt.measurements.table import WAVE_NAMES
 from gswt.measurements.validation import check_coordinate, finite_numbers
 from gswt.model.model import Model, WaveModel
 from gswt.version import __version__
+from gswt_kernels.sphere import lat_lon
 
 if TYPE_CHECKING:
     import xarray
@@ -98,18 +99,33 @@ def velocity_fields(
 
 
 def evaluate_grid(
-    model: Model, step: float, *, wave: str | None = None, period: ArrayLike | None = None
+    model: Model,
+    step: float,
+    *,
+    wave: str | None = None,
+    period: ArrayLike | None = None,
+    geocentric: bool = False,
 ) -> "xarray.Dataset":
     """The fields of `evaluate` at the centres of cells `step` degrees wide, following CF.
 
     The grid of a regional model spans its region. Several periods give it an axis `period`.
+    With `geocentric` its latitudes are geocentric, as those of a .pix file are.
     """
     part = model.part(wave)
     if len(periods := np.unique(part.checked_period(period))) > 1:
-        return along_period([evaluate_grid(model, step, wave=wave, period=t) for t in periods])
+        return along_period(
+            [
+                evaluate_grid(model, step, wave=wave, period=t, geocentric=geocentric)
+                for t in periods
+            ]
+        )
     period = part.one_period(periods)
-    lat, lon = cell_centres(step, footprint(part))
-    table = evaluate(model, lat[:, None], lon, wave=part.wave, period=period)
+    region = footprint(part)
+    if geocentric and region is not None:
+        region = points_at(*np.degrees(lat_lon(region)))
+    lat, lon = cell_centres(step, region)
+    rows = geographic(lat) if geocentric else lat
+    table = evaluate(model, rows[:, None], lon, wave=part.wave, period=period)
     fields = {
         name: (("lat", "lon"), table[name].to_numpy().reshape(len(lat), -1), field_attributes(name))
         for name in table.columns[3:]
@@ -120,6 +136,8 @@ def evaluate_grid(
         "period": period,
         "reference": part.reference.name,
     }
+    if geocentric:
+        about["latitudes"] = "geocentric"
     for kind in part.kinds:
         about[f"reference_{kind}_velocity"] = float(1 / part.reference.slowness(period, kind))
     return cf_grid(fields, lat, lon, step, about)

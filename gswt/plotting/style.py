@@ -1,5 +1,8 @@
 """The look that all figures share. Figures are made without pyplot, so no display is needed."""
 
+import io
+from pathlib import Path
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -27,5 +30,7 @@ def period_axis(axes: Axes) -> None:
 
 def save_figure(figure: Figure, path: FilePath) -> None:
     check_output(path, FIGURE_SUFFIXES)
+    # On a full disk, the PDF writer's own error would hide the cause.
+    figure.savefig(content := io.BytesIO(), format=Path(path).suffix[1:].lower(), dpi=170)
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=170)
+        draft.write_bytes(content.getvalue())

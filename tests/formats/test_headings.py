@@ -520,3 +520,10 @@ def test_stations_whose_names_read_like_headings(read):
     assert len(read("sta1,sta2,5,10\n" + rows, wave="R", stations=listing)) == 4
     with pytest.raises(gswt.InputError, match="no headings"):
         read(rows, wave="R", stations=listing)
+
+
+def test_tables_with_and_without_labels_are_joined(written):
+    listing = pd.DataFrame(STATIONS, index=["lat", "lon"]).T.rename_axis("station")
+    named = written(table("sta1,sta2,T,c", NAME1, NAME2, 30, SPEED), "named.csv")
+    data = gswt.read(written(paths("T,c", 20, SPEED)), named, wave="R", stations=listing)
+    assert list(data.labels["station"]) == [""] * 10 + list(NAME2)

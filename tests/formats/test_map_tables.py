@@ -138,6 +138,15 @@ def test_written_pixels_are_even_and_geocentric(tmp_path):
     assert np.std(reference * (1 + percent / 100) - right) < 0.01 * np.std(wrong - right)
 
 
+def test_eval_gives_each_pixel_its_own_value(cli, written):
+    file = written(text("#PVEL0: 4.0", LAT - 2, LON * 2 / 3 + 2, 4, np.arange(12) % 5), "in.pix")
+    assert cli("eval", file, "--wave R --period 50 --grid 4 -o out.pix").code == 0
+    given, found = (
+        gswt.read_map(own, wave="R", period=50).parts[0].reference_map for own in (file, "out.pix")
+    )
+    np.testing.assert_allclose(found.velocity, given.velocity, 1e-6)
+
+
 def test_pixels_that_the_first_release_wrote_stay_geographic():
     file = FIXTURES / "map-geographic.pix"
     lat, lon, _, percent = np.loadtxt(file).T

@@ -65,6 +65,11 @@ def _is_headed_otherwise(text: Text) -> bool:
 
 
 def read(text: Text) -> Profile:
+    if _is_headed_otherwise(text):
+        raise InputError(
+            f"{text.name}: its headings are not TauP's depth, vp, vs and density in km, km/s and "
+            "g/cm³. Leave out --format, and it is read as it is headed."
+        )
     lines = [line for line in _parts(text)[1] if not _is_name(line)]
     width = usual_width(lines)
     if width not in (4, 6):
