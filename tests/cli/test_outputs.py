@@ -82,7 +82,7 @@ def test_a_checkpoint_does_not_replace_data(small, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "start", [b"\x1f\x8bdamaged", kinds.HDF5_MAGIC, gzip.compress(b"1 2 3 4\n")]
+    "start", [b"\x1f\x8bdamaged", kinds.HDF5_MAGIC, gzip.compress(b"1 2 3 4\n", mtime=0)]
 )
 def test_a_damaged_or_unknown_file_is_of_no_kind(tmp_path, start):
     (tmp_path / "file").write_bytes(start)
