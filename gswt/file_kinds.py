@@ -44,6 +44,7 @@ _STARTS = (
     (PAGE, rb"(?i)\s*<(!doctype )?html"),
     (RESULTS, _ENDS + rb".*,(predicted_time|reason)\b"),
     (MEASUREMENTS, _ENDS),
+    (OTHER, rb"period,phase_velocity(?!,group_velocity,q,|,.*prem)"),  # someone's own curve
     (RESULTS, rb"((lat|lon|period|depth|wave|distance_km),)+" + _FIELD + _NO_ENDS),
     (RESULTS, rb"wave,period,kind,type,|row,wave,period,|trace,reason\b"),
     (RESULTS, rb"(wave,)?(overtone,period|period,overtone)," + _NO_ENDS),

@@ -32,6 +32,7 @@ def eval_command(
     --kind chooses the velocity that .xyz and .pix hold.
     """
     from gswt.formats.grids import GRID_SUFFIXES, POINT_SUFFIXES
+    from gswt.formats.models import names_model
     from gswt.formats.points import read_points
 
     if (points is None) == (grid is None):
@@ -39,7 +40,9 @@ def eval_command(
     if points and output.suffix.lower() in set(GRID_SUFFIXES) - set(POINT_SUFFIXES):
         raise InputError(f"{output}: that format holds a grid. Give --grid, or write .csv or .xyz.")
     check_output(output, GRID_SUFFIXES, [model_file, points or model_file, *(bars.data or ())])
-    models, periods, reading = _models_by_period(model_file, reading, bool(bars.data))
+    # --columns names those of the first table that there is: a map, the data, or the points.
+    of_points = bool(points and not bars.data and names_model(model_file))
+    models, periods, reading = _models_by_period(model_file, reading, bool(bars.data), of_points)
     part = models[0].part(reading.wave)
     chosen_parts(models[0], reading)
     if output.suffix.lower() in (".xyz", ".pix"):
@@ -49,7 +52,7 @@ def eval_command(
     elif len(part.kinds) > 1:
         no_effect(f"on {output}, which holds both phase and group velocity", "kind")
     is_pix = output.suffix.lower() == ".pix"
-    places = read_points(points) if points else None
+    places = read_points(points, reading.columns if of_points else None) if points else None
     results: list[Any] = [
         gswt.evaluate(model, *places, wave=part.wave, period=period)
         if places
@@ -69,7 +72,7 @@ def eval_command(
 
 
 def _models_by_period(
-    file: Path, reading: Reading, reads_data: bool
+    file: Path, reading: Reading, reads_data: bool, reads_points: bool
 ) -> tuple[list["gswt.Model"], list[Any], Reading]:
     """The model at each period, the periods, and the options that are left for the data."""
     from gswt.formats.models import names_model
@@ -82,7 +85,8 @@ def _models_by_period(
     if model:
         if not reads_data:
             refuse_given("a model is evaluated at geographic latitudes", "geocentric")
-            no_effect("on a model, without --data", *options.FILE_OPTIONS)
+            idle = [name for name in options.FILE_OPTIONS if name != "columns" or not reads_points]
+            no_effect("on a model, without --data", *idle)
         return [model] * len(periods), periods, reading
     no_effect("on a gridded map", *(n for n in options.FILE_OPTIONS if n not in _OF_MAPS))
     how: Any = {name: getattr(reading, name) for name in ("wave", "kind", *_OF_MAPS)}

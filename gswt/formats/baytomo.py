@@ -6,6 +6,8 @@ error in seconds (run_rjtransdim2d.py of ekaestle/baytomo2d). The first line may
 
 import re
 
+import numpy as np
+
 from gswt.errors import InputError
 from gswt.formats.bare_tables import first_rows
 from gswt.formats.delimited import any_number
@@ -52,6 +54,13 @@ def parse(text: Text, hints: Hints) -> Table:
         raise InputError(
             f"{text.name}, line {line.number}: it must list a period for each column of times, "
             f"and the rows have {rows.width() - 4} numbers after their coordinates. Correct it."
+        )
+    numbers = rows.numbers()
+    if spare and np.nanmedian(numbers[-1]) > 0.3 * np.nanmedian(numbers[4:-1]):
+        raise InputError(
+            f"{text.name} has one column more than it has periods, but its last is too large to "
+            "be an error. Name the columns in order, as in --columns "
+            "lat1,lon1,lat2,lon2,-,time_10s."
         )
     texts = [*COORDINATES, *(f"time_{period:.9f}s" for period in periods), *["sigma"] * spare]
     found = HeadingRow(line, texts, rows.delimiter, True, rows.after or line)

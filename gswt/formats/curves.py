@@ -8,8 +8,9 @@ from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.formats.bare_tables import first_rows
 from gswt.formats.delimited import Layout, parse_table
-from gswt.formats.heading_rows import headed_table, refuse_unread_headings
+from gswt.formats.heading_rows import find_headings, headed_table, refuse_unread_headings
 from gswt.formats.text import Text, load_text
+from gswt.formats.titles import check_remarks, remarks_of
 from gswt.formats.velocity_tables import one_branch_of, velocity_columns
 from gswt.measurements.columns import PERIODS
 from gswt.measurements.headings import VALUES, Heading
@@ -33,9 +34,15 @@ def read_curve(path: FilePath, wave: str | None = None) -> tuple[np.ndarray, np.
         found = velocity_columns(table, at_places=False)
         if "period" not in found.columns:
             raise InputError(f"{table.place}: no column holds periods. {_ADD_HEADINGS}")
-        columns, rows, reading = one_branch_of(found, "curve", {"wave": wave, "kind": "phase"})[0]
+        (columns, rows, reading), stated = one_branch_of(
+            found, "curve", {"wave": wave, "kind": "phase"}
+        )
     else:
         columns, rows, reading = _bare(text)
+        stated = {}
+    headings = find_headings(text, _score)
+    remarks = remarks_of(text, rows, headings.line.number if headings else 0)
+    check_remarks(remarks, {*stated, "period", "overtone"}, {"wave": wave, "kind": "phase"})
     rows.reject_unparsed()
     period, velocity = columns["period"], columns["velocity"]
     if not len(period):

@@ -23,6 +23,7 @@ from gswt.measurements.headed import (
 from gswt.measurements.headings import Heading, understood
 from gswt.measurements.rows import Table
 
+_MOST_LATER_LINES = 1000  # that are looked at for further headings
 _RULER = re.compile(r"(?=.*[=-])[\s#=+|:,;-]+")
 
 # How many of the columns that a reader cannot do without are among these headings; 0 if too few.
@@ -44,7 +45,49 @@ def headed_table(
     found = find_headings(text, score, earth)
     if columns is not None:
         return _named_by_hand(text, found, names_by_hand(columns), earth)
-    return found and under(text, found, earth)
+    return found and under(_with_one_heading_row(text, found, score, earth), found, earth)
+
+
+def _with_one_heading_row(text: Text, found: HeadingRow, score: Score, earth: bool) -> Text:
+    """Joined files repeat their headings. The same are passed over, and others refused."""
+    first = next((n for n in text.lines(MAX_TITLE_LINES, found.last) if not is_comment(n)), None)
+    if first is None:
+        return text
+    content, lines = text.content, _lines_like_headings(text.content, first.end, found)
+    meant = _meanings(found.texts, earth)
+    for line, start in lines.items():
+        for fields, _ in splits(line) if line != found.line.text else ():
+            if len(fields) > len(meant) and not is_prose(fields):
+                fields = regrouped(fields, len(meant), earth) or fields
+            own = _meanings(fields, earth)
+            known = sum(heading.quantity is not None for heading in own)
+            if len(own) == len(meant) < 2 * known and score(own) and own != meant:
+                number = content.count(b"\n", 0, start) + 1
+                raise InputError(
+                    f"{text.name}, line {number}: these headings are not those of line "
+                    f"{found.line.number}. Put each table in a file of its own."
+                )
+    # With a row of units, which might differ, they are left to be refused as a bad row.
+    if found.line.text in lines and found.last == found.line:
+        rest = content[found.line.end - 1 :].replace(f"\n{found.line.text}\n".encode(), b"\n\n")
+        content = content[: found.line.end - 1] + rest
+    return replace(text, content=content)
+
+
+def _meanings(texts: list[str], earth: bool) -> list[Heading]:
+    return [replace(understood(text, earth), text="", rank=0) for text in texts]
+
+
+def _lines_like_headings(content: bytes, start: int, found: HeadingRow) -> dict[str, int]:
+    """Comments, and lines that hold the first of the headings, each with where it first starts."""
+    word = next((own for own in found.texts if len(own) > 2 and not is_number(own)), "#")
+    lines: dict[str, int] = {}
+    for mark in dict.fromkeys([word.encode(), b"#"]):
+        end, most = start, len(lines) + _MOST_LATER_LINES
+        while len(lines) < most and (position := content.find(mark, end)) >= 0:
+            begin, end = content.rfind(b"\n", 0, position) + 1, content.index(b"\n", position)
+            lines.setdefault(content[begin:end].decode(), begin)
+    return lines
 
 
 def under(text: Text, found: HeadingRow, earth: bool = False) -> Headed:
@@ -226,6 +269,9 @@ def _readings(text: Text, line: Line, earth: bool) -> Iterator[HeadingRow]:
                 for row in cells
             )
             width = len(trimmed(cells[0])) if cells else len(fields)
+            is_quoted = line.text[0] == '"' and all(row[0] == '"' for row in rows)
+            if cells and is_quoted and all(len(row) == len(fields) + 1 for row in cells):
+                yield HeadingRow(line, ["", *fields], own, True, line)  # R's names of rows
             if not fits and delimiter is None and (grouped := regrouped(fields, width, earth)):
                 yield HeadingRow(line, grouped, own, True, line)
             if fits or own == delimiter or not options:

@@ -58,7 +58,8 @@ def regrouped(words: list[str], width: int, earth: bool) -> list[str] | None:
         for end in range(start + 1, min(start + 5, len(words)) + 1):
             heading = understood(" ".join(words[start:end]), earth)
             merit, rests = best(end, left - 1)
-            if rests and (heading.quantity or end == start + 1):
+            is_past_unit = any(word.endswith((")", "]")) for word in words[start : end - 1])
+            if rests and not is_past_unit and (heading.quantity or end == start + 1):
                 size = end - start  # even sizes keep Source Lat apart from Source Lon
                 merit += 100 * (2 * size + 1) * bool(heading.quantity) - size**2
                 options.setdefault(merit, []).extend((heading.text, *rest) for rest in rests[:2])

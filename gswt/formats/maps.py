@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gswt.errors import InputError
+from gswt.errors import InputError, warn
 from gswt.files import FilePath, checksum
 from gswt.formats.grids import is_netcdf
 from gswt.formats.map_content import MapContent
@@ -14,9 +14,10 @@ from gswt.formats.netcdf_maps import read_netcdf_map
 from gswt.formats.pix import is_pix, read_pix
 from gswt.formats.text import load_text
 from gswt.formats.text_maps import read_text_map
+from gswt.formats.titles import check_remarks
 from gswt.measurements import vocabulary
 from gswt.measurements.headed import ColumnNames
-from gswt.measurements.plausibility import VELOCITY_RANGE
+from gswt.measurements.plausibility import FASTEST, VELOCITY_RANGE
 from gswt.measurements.table import Channel, Source
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import Model, gridded_model
@@ -64,6 +65,7 @@ def map_model(
     }
     content = _content(path, asked, columns)
     stated = content.stated
+    check_remarks(content.remarks, {*stated, "overtone"}, asked)
     for name, given in asked.items():
         own = stated.get(name, given)
         if given and (abs(own / given - 1) > 0.01 if name == "period" else own != given):
@@ -95,7 +97,12 @@ def _gridded(content: MapContent, name: str, geocentric: bool) -> GriddedMap:
         span = f"{known.min():g} to {known.max():g}" if len(known) else "nothing"
         raise InputError(
             f"{name} holds {span}, which are not velocities in km/s. "
-            "State the unit of m/s, as in velocity(m/s); convert per cent first."
+            "Write nan where there is no value, state m/s as in velocity(m/s), and convert "
+            "per cent."
+        )
+    if known.max() > FASTEST:
+        warn(
+            f"{name} reaches {known.max():g} km/s. If that stands for no value, write nan instead."
         )
     lon = np.round(content.lon.astype(float) % 360, 5) % 360
     turn = np.unique(lon)

@@ -107,7 +107,13 @@ def parse_hdf5(path: FilePath, hints: Hints) -> Table:
         def column(index: int, rows: slice) -> Any:
             return _column(stored[keys[index]][rows]) if keys[index] in stored else []
 
-        return of_headed(from_arrays(str(path), keys, column, None), hints)
+        units = [hdf5.text_attribute(file[key], "units") for key in keys]
+        texts = [f"{key} ({unit})" if unit else key for key, unit in zip(keys, units, strict=True)]
+        table = of_headed(from_arrays(str(path), texts, column, None), hints)
+        count = len(next(iter(table.columns.values()), ()))
+        for name in {"wave", "kind", "period", "overtone"} & set(file.attrs) - set(table.columns):
+            table.columns[name] = np.full(count, hdf5.text_attribute(file, name))
+        return table
 
 
 def _column(values: np.ndarray) -> Any:
@@ -129,7 +135,7 @@ def write_table(data: Measurements, path: FilePath, derived: dict[str, Any] | No
     if 0 < (missing := int(np.isnan(data.sigma).sum())) < len(data):
         raise InputError(
             f"{missing:,} of {len(data):,} rows have no error, and a table has one on every row "
-            "or on none. Write those rows apart, or give them a sigma."
+            "or on none. Write those rows apart, or give them one with convert's --sigma-floor."
         )
     table = data.to_table().assign(**derived or {})
     if not str(path).lower().endswith(HDF5_SUFFIXES):

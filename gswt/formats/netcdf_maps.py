@@ -8,15 +8,16 @@ import numpy as np
 from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.formats.grids import at_level, read_netcdf
-from gswt.formats.map_content import MapContent
+from gswt.formats.map_content import FABRIC, MapContent, check_lone_value
+from gswt.formats.titles import Remark
 from gswt.measurements import vocabulary
 from gswt.measurements.headings import Heading, understood
 from gswt.measurements.long_form import in_own_unit
 from gswt.measurements.rows import RowChecker
 
+_DESCRIPTIONS = ("long_name", "title", "description")
 _AXES = {"lat": "lat", "y": "lat", "colat": "lat", "lon": "lon", "x": "lon"}
 _AXES |= {"period": "period", "frequency": "period"}
-_FABRIC = "aniso2_percent", "fast2_deg"
 
 
 def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:
@@ -55,9 +56,11 @@ def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:
         raise InputError(f"{path}: {' and '.join(map(str, dims))} are not in degrees. Regrid it.")
     quantity = "slowness" if understood(value).quantity == "slowness" else "velocity"
     velocity = converted(plane(value), heading(value, quantity))
-    fabric = np.array([plane(own) for own in _FABRIC]) if set(_FABRIC) <= set(planes) else None
+    fabric = np.array([plane(own) for own in FABRIC]) if set(FABRIC) <= set(planes) else None
     reading = f"{value} as the velocity" * (not value.endswith("velocity"))
-    return MapContent(lat.ravel(), lon.ravel(), velocity, stated, fabric, reading)
+    said = [own.get(key) for own in (grid[value].attrs, grid.attrs) for key in _DESCRIPTIONS]
+    remarks = [Remark(str(path), text) for text in said if isinstance(text, str)]
+    return MapContent(lat.ravel(), lon.ravel(), velocity, stated, fabric, reading, remarks)
 
 
 def _stated(attributes: dict, path: FilePath) -> dict[str, Any]:
@@ -92,4 +95,6 @@ def _velocity(names: list[str], asked: dict[str, Any], path: FilePath) -> str:
             f"gswt cannot tell which is the velocity. "
             f"Name that one {asked['kind'] or 'phase'}_velocity."
         )
+    if not velocities:
+        check_lone_value(found[0], str(path))
     return found[0]

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from gswt.errors import InputError
+from gswt.errors import InputError, warn
 from gswt.files import FilePath
 from gswt.formats.heading_rows import headed_table
 from gswt.formats.text import load_text
-from gswt.measurements.columns import of_places
-from gswt.measurements.headed import Headed
+from gswt.measurements.columns import PERIODS, of_places
+from gswt.measurements.headed import ColumnNames, Headed
 from gswt.measurements.headings import PLACES, Heading
 from gswt.measurements.long_form import in_own_unit
 from gswt.measurements.rows import Table
 from gswt.model.evaluation import checked_places
+from gswt.progress import log
 
 
 def place_score(headings: list[Heading]) -> int:
@@ -19,15 +20,23 @@ def place_score(headings: list[Heading]) -> int:
     return len(named) if len(set(named)) > 1 else 0
 
 
-def read_points(path: FilePath) -> list[np.ndarray]:
+def read_points(path: FilePath, columns: ColumnNames = None) -> list[np.ndarray]:
     """Latitudes and longitudes from a table whose headings name them."""
-    table = headed_table(load_text(path), place_score)
+    table = headed_table(load_text(path), place_score, columns)
     if table is None or len(of_places(table)) < 2:
         raise InputError(f"{path} has no row of headings with lat and lon. Add one: lat,lon")
-    columns = places_of(table, {}).columns
-    if not len(columns["lat"]):
+    idle = [own.text for own in table.headings if own.quantity in (*PERIODS, "wave", "kind")]
+    if idle:
+        warn(
+            f"{table.place}: {', '.join(idle)} is not used. --wave and --period hold for "
+            "all points."
+        )
+    elif unused := table.unused(of_places(table).values()):
+        log.info(f"Only the places in {path} are used, not {', '.join(unused[:10])}.")
+    found = places_of(table, {}).columns
+    if not len(found["lat"]):
         raise InputError(f"{path} holds no points. Add a row for each.")
-    return [columns["lat"], columns["lon"]]
+    return [found["lat"], found["lon"]]
 
 
 def places_of(table: Headed, labels: dict[str, int]) -> Table:

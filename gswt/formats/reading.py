@@ -1,72 +1,27 @@
 """Reading measurements: choosing a file's format, and filling in what it does not state."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError, warn
-from gswt.files import FilePath, checksum, is_hdf5, read_bytes
-from gswt.formats import (
-    baytomo,
-    dsurftomo,
-    etl97,
-    jdsurfg,
-    msnoise,
-    native,
-    raytomo,
-    rem3d,
-    seislib,
-    spreadsheets,
-    surfatt,
-    yao,
-)
-from gswt.formats.bare_tables import BY_HAND, first_rows
-from gswt.formats.heading_rows import refuse_unread_headings
+from gswt.files import FilePath
+from gswt.formats.detection import FORMATS, Input, parse
 from gswt.formats.hints import Hints
 from gswt.formats.stations import needs_stations, placed, read_stations
-from gswt.formats.text import Text, load_text
+from gswt.formats.titles import check_remarks
 from gswt.measurements import vocabulary
-from gswt.measurements.headed import from_frame
-from gswt.measurements.rows import Table, constant_words
+from gswt.measurements.rows import constant_words
 from gswt.measurements.selection import select
-from gswt.measurements.table import Measurements, Source, concatenate
+from gswt.measurements.table import Measurements, concatenate
 from gswt.measurements.validation import from_columns
 from gswt.progress import log, tracked
-
-# In the order in which they are tried: the most distinctive first.
-_MARKED: dict[str, Any] = {
-    "rem3d": rem3d,
-    "etl97": etl97,
-    "jdsurfg": jdsurfg,
-    "dsurftomo": dsurftomo,
-    "baytomo": baytomo,
-    "surfatt": surfatt,
-    "native": native,
-    "msnoise": msnoise,
-}
-# Nothing but the place of each column tells these.
-_BY_POSITION: dict[str, Any] = {
-    "yao": yao,
-    "raytomo": raytomo.WITH_ORBIT,
-    "raytomo-old": raytomo.WITHOUT_ORBIT,
-    "seislib": seislib,
-}
-FORMATS = _MARKED | _BY_POSITION
-Input: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Any]
-
-
-class _Parsed(NamedTuple):
-    table: Table
-    format: str
-    source: Source
-    is_sheet: bool = False
 
 
 def read(
@@ -117,9 +72,10 @@ def read(
     known = None if stations is None else read_stations(stations)
     parts: list[Measurements] = []
     readings: dict[tuple[str, str], list[str]] = defaultdict(list)
+    labelled: list[Measurements] = []  # those whose period is --period's
     digests, used = set(), set()
     for entry in tracked(inputs, "Reading"):
-        table, name, source, is_sheet = _parse(entry, format, hints, sheet)
+        table, name, source, is_sheet, remarks = parse(entry, format, hints, sheet)
         used |= {name, *["sheet"] * is_sheet, *["stations"] * needs_stations(table)}
         table = placed(table, known) if needs_stations(table) else table
         count = len(next(iter(table.columns.values()), ()))
@@ -133,14 +89,17 @@ def read(
             )
         digests.add(source.sha256)
         readings[name, table.reading].append(table.rows.name)
+        check_remarks(remarks, table.columns, stand_ins)
         filled = _constant_columns(stand_ins, count) | table.columns
         part = from_columns(filled, table.rows, geocentric, skip_bad_rows, trust_units)
         parts.append(replace(part, sources=(source,)))
+        labelled += parts[-1:] * ("period" not in table.columns)
     _report(readings)
     if not parts:
         raise InputError(
             "None of these files holds a measurement. Check that they are the right ones."
         )
+    _warn_of_shared_paths(labelled)
     indexed = "dsurftomo" in used
     for is_idle, message in (
         (sheet and "sheet" not in used, "--sheet is not used: no file is a workbook."),
@@ -206,64 +165,18 @@ def _constant_columns(values: dict[str, Any], count: int) -> dict[str, Any]:
     }
 
 
-def _parse(entry: Input, format: str, hints: Hints, sheet: str | None) -> _Parsed:
-    if not isinstance(entry, str | PathLike):
-        table = native.of_headed(from_frame(entry, columns=hints.columns), hints)
-        digest = hashlib.sha256()
-        for column in table.columns.values():
-            digest.update(pd.util.hash_pandas_object(pd.Series(column), index=False).to_numpy())
-        return _as_native(
-            _Parsed(table, "native", Source("a table in memory", digest.hexdigest())), format
-        )
-    name = Path(entry).name
-    if is_hdf5(entry):
-        table = native.parse_hdf5(entry, hints)
-    elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
-        frame = spreadsheets.read_parquet(entry, str(entry))
-        table = native.of_headed(from_frame(frame, str(entry), hints.columns), hints)
-    else:
-        text = load_text(entry, sheet=sheet)
-        found = "native" if hints.columns is not None else format
-        found = _detect(text, hints) if found == "auto" else found
-        if format in _BY_POSITION:
-            _warn_of_headings(text, format)
-        return _Parsed(
-            FORMATS[found].parse(text, hints), found, Source(name, text.sha256), text.is_sheet
-        )
-    return _as_native(_Parsed(table, "native", Source(name, checksum(entry))), format)
-
-
-def _as_native(parsed: _Parsed, format: str) -> _Parsed:
-    if format not in ("auto", "native"):
+def _warn_of_shared_paths(parts: list[Measurements]) -> None:
+    """Files of the same paths are most often of different periods, which their names give."""
+    if len({part.sources[0].sha256 for part in parts}) < 2:
+        return
+    joined = concatenate(parts)
+    pairs = len(np.unique(joined.path * np.int64(len(joined.channels)) + joined.channel))
+    if pairs < 0.7 * sum(len(part.paths) for part in parts):
         warn(
-            f"--format {format} is not used for {parsed.table.rows.name}, whose columns have names."
+            f"{parts[0].sources[0].name} and {len(parts) - 1:,} more share many paths, and all are "
+            f"taken for {joined.channels[0]}. If they are of other waves or periods, convert each "
+            "with its own --wave and --period."
         )
-    return parsed
-
-
-def _warn_of_headings(text: Text, format: str) -> None:
-    if found := native.heading_row(text):
-        warn(
-            f"{text.name}, line {found.line.number}: these headings are not used, since --format "
-            f"{format} takes the columns by their position."
-        )
-
-
-def _detect(text: Text, hints: Hints) -> str:
-    for name, module in _MARKED.items():
-        if module.recognises(text, hints):
-            found = native.heading_row(text) if module is native else None
-            return (found and not found.delimiter and raytomo.form_under(found.texts)) or name
-    if rows := first_rows(text, 2):
-        refuse_unread_headings(text, rows.after, len(list(filter(None, rows.sample[0]))), BY_HAND)
-    for name, module in _BY_POSITION.items():
-        if module.recognises(text, hints):
-            return name
-    raise InputError(
-        f"{text.name} has no headings that gswt understands, and is in no format that it knows "
-        f"({', '.join(sorted(FORMATS))}). Add a row of headings, or name the columns in order, as "
-        f"in --columns {BY_HAND}."
-    )
 
 
 def _report(readings: dict[tuple[str, str], list[str]]) -> None:

@@ -1,5 +1,6 @@
 """One function that writes whatever gswt makes."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ def save(thing: Any, path: FilePath, *, field: str | None = None, force: bool = 
     `field` chooses the one value of .xyz and .pix.
     An existing file of another kind is replaced only with `force`.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("gswt.save takes what is to be written, and then the file's name.")
     suffix = Path(path).suffix.lower()
     has_fields = isinstance(thing, pd.DataFrame) or hasattr(thing, "data_vars")
     if suffix not in (".xyz", ".pix") or not has_fields:

@@ -15,14 +15,16 @@ PARQUET_MAGIC = b"PAR1"
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
 
-def as_csv(stored: bytes, name: str, sheet: str | None, most_bytes: int) -> bytes | None:
-    """A workbook's sheet, row for row, or a Parquet file; None for any other content."""
+def as_csv(
+    stored: bytes, name: str, sheet: str | None, most_bytes: int
+) -> tuple[bytes | None, str | None]:
+    """A workbook's sheet, row for row, and its name; or a Parquet file. None for other content."""
     if stored.startswith(PARQUET_MAGIC) and b"\0" in stored:
-        return read_parquet(io.BytesIO(stored), name).to_csv(index=False).encode()
+        return read_parquet(io.BytesIO(stored), name).to_csv(index=False).encode(), None
     if stored.startswith(_OLD_EXCEL_MAGIC):
         raise InputError(f"{name} is an old or a locked Excel file. Save it as .xlsx or as CSV.")
     if not stored.startswith(b"PK\x03\x04") or b"xl/" not in stored:
-        return None
+        return None, None
     openpyxl = _library("openpyxl", f"{name} is an Excel workbook")
     try:
         with zipfile.ZipFile(io.BytesIO(stored)) as archive:
@@ -38,12 +40,12 @@ def as_csv(stored: bytes, name: str, sheet: str | None, most_bytes: int) -> byte
         raise
     except Exception as error:  # its parsers raise errors of many kinds
         raise InputError(f"{name} is a damaged workbook ({error}). Save it again.") from None
-    rows = sheets[_chosen(sheets, book.sheetnames, sheet, name)]
+    rows = sheets[title := _chosen(sheets, book.sheetnames, sheet, name)]
     width = max(map(len, rows), default=0)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([*map(_as_text, row), *[""] * (width - len(row))] for row in rows)
-    return text.getvalue().encode()
+    return text.getvalue().encode(), title
 
 
 def read_parquet(file: Any, name: str) -> pd.DataFrame:

@@ -41,7 +41,7 @@ class Text:
     name: str
     content: bytes
     sha256: str  # of the file as stored
-    is_sheet: bool = False  # whether it was a workbook or Parquet, which has become CSV
+    sheet: str | None = None  # the name of the workbook's sheet that it was
 
     def lines(self, most: int, after: Line | None = None) -> Iterator[Line]:
         """Up to `most` lines that are not blank, from the start or following `after`."""
@@ -59,9 +59,9 @@ def load_text(path: FilePath, long_lines: bool = False, sheet: str | None = None
     stored, name = read_bytes(path), str(path)
     with ThreadPoolExecutor(1) as pool:
         digest = pool.submit(hashlib.sha256, stored)
-        cells = spreadsheets.as_csv(stored, name, sheet, _most_unpacked(stored))
+        cells, sheet = spreadsheets.as_csv(stored, name, sheet, _most_unpacked(stored))
         content = _content(stored if cells is None else cells, name, long_lines)
-        return Text(name, content, digest.result().hexdigest(), cells is not None)
+        return Text(name, content, digest.result().hexdigest(), sheet)
 
 
 def _most_unpacked(stored: bytes) -> int:

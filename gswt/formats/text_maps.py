@@ -9,35 +9,45 @@ import numpy as np
 from gswt.errors import InputError, warn
 from gswt.formats.bare_tables import Rows, could_be_periods, first_rows
 from gswt.formats.delimited import Layout, parse_table
-from gswt.formats.heading_rows import headed_table, refuse_unread_headings
-from gswt.formats.map_content import MapContent, checked_points
+from gswt.formats.heading_rows import find_headings, headed_table, refuse_unread_headings
+from gswt.formats.map_content import FABRIC, MapContent, check_lone_value, checked_points
 from gswt.formats.points import place_score
 from gswt.formats.text import Text
+from gswt.formats.titles import remarks_of
 from gswt.formats.velocity_tables import one_branch_of, velocity_columns
 from gswt.measurements.columns import of_places, of_velocities
 from gswt.measurements.headed import SKIPPED, ColumnNames, Headed
 from gswt.measurements.headings import Heading, understood
 from gswt.measurements.plausibility import is_plausible, readings
+from gswt.measurements.rows import RowChecker
 
 _BY_HAND = "lon,lat,velocity"
-_PERTURBATION = re.compile(r"%|percent|pct|anom|pert|^\W*(d|δ|Δ|dln)[cuv]", re.I)
 
 
 def read_text_map(text: Text, asked: dict[str, Any], columns: ColumnNames) -> MapContent:
     table = headed_table(text, place_score, columns)
-    return _headed(table, asked) if table else _bare(text, asked["period"])
+    content, rows = _headed(table, asked) if table else _bare(text, asked["period"])
+    headings = find_headings(text, place_score)
+    return content._replace(remarks=remarks_of(text, rows, headings.line.number if headings else 0))
 
 
-def _headed(table: Headed, asked: dict[str, Any]) -> MapContent:
+def _headed(table: Headed, asked: dict[str, Any]) -> tuple[MapContent, RowChecker]:
     if sum(own.quantity in ("lat", "colat") and not own.is_error for own in table.headings) > 1:
         raise InputError(
             f"{table.place}: this holds measurements, and is no map or model. Give one."
         )
     if len(of_places(table, with_axes=True)) < 2:
         raise InputError(f"{table.place}: a map needs the columns lat and lon. Name them.")
-    found, stated = one_branch_of(velocity_columns(_with_a_value(table), True), "map", asked)
+    texts = [own.text for own in table.headings]
+    others = {name: texts.index(name) for name in FABRIC} if set(FABRIC) <= set(texts) else {}
+    found, stated = one_branch_of(
+        velocity_columns(_with_a_value(table), True, others), "map", asked
+    )
     lat, lon, velocity = checked_points(found)
-    return MapContent(lat, lon, velocity, stated, reading=found.reading)
+    # Such a table's anisotropy is that of its phase velocity.
+    has_fabric = others and stated.get("kind") != "group"
+    fabric = np.array([found.columns[name] for name in FABRIC]) if has_fabric else None
+    return MapContent(lat, lon, velocity, stated, fabric, found.reading), found.rows
 
 
 def _with_a_value(table: Headed) -> Headed:
@@ -50,18 +60,14 @@ def _with_a_value(table: Headed) -> Headed:
     if of_velocities(table, at_places=True).values or len(unknown) != 1:
         return table
     headings, text = list(table.headings), table.headings[unknown[0]].text
-    if _PERTURBATION.search(text) or headings[unknown[0]].unit:
-        raise InputError(
-            f"{table.place}: '{text}' is a perturbation, and gswt needs the velocity itself. "
-            "Convert the column to km/s."
-        )
+    check_lone_value(text, table.place)
     unit = re.search(r"[(\[].*|(?<=_)k?m_?/?s$", text)
     stated = understood(f"velocity {unit[0] if unit else ''}").unit
     headings[unknown[0]] = Heading(text, "velocity", stated)
     return replace(table, headings=headings)
 
 
-def _bare(text: Text, period: float | None) -> MapContent:
+def _bare(text: Text, period: float | None) -> tuple[MapContent, RowChecker]:
     if (rows := first_rows(text, 3)) is None:
         raise InputError(
             f"{text.name} is no map: expected rows of 'lon lat velocity', .pix or NetCDF."
@@ -91,7 +97,9 @@ def _bare(text: Text, period: float | None) -> MapContent:
         )
     reading = f"{order} velocity, in {units[0]}"
     reading += f"; not used: the {rows.width() - 3} columns after those" * (rows.width() > 3)
-    return MapContent(lat, lon, velocity / (1000 if units == ["m/s"] else 1), {}, reading=reading)
+    return MapContent(
+        lat, lon, velocity / (1000 if units == ["m/s"] else 1), {}, reading=reading
+    ), table.rows
 
 
 def _refuse_other_values(text: Text, rows: Rows, period: float | None) -> None:

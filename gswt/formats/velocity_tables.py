@@ -16,9 +16,10 @@ from gswt.measurements.rows import Table, as_words
 _USUAL = {"kind": "phase", "overtone": 0}
 
 
-def velocity_columns(table: Headed, at_places: bool) -> Table:
-    """With the column velocity, and any of lat, lon, wave, kind, period and overtone."""
+def velocity_columns(table: Headed, at_places: bool, others: dict[str, int] | None = None) -> Table:
+    """With the column velocity, any of lat, lon, wave, kind, period and overtone, and `others`."""
     choice = of_velocities(table, at_places)
+    choice.named |= others or {}
     if not choice.values:
         raise InputError(
             f"{table.place}: gswt cannot tell which column is the velocity. Name that one "

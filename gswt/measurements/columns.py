@@ -1,5 +1,6 @@
 """Which column of a table serves for what: of measurements, of a map, or of a curve."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
@@ -171,7 +172,7 @@ def _add_values(choice: Choice, quantities: tuple[str, ...]) -> None:
     found = [index for index in found if index not in wide]
     spelt_out = [index for index in found if not headings[index].is_symbol]
     if wide and not spelt_out and "period" not in choice.named:
-        found = wide
+        found = _checked_wide(choice.table, wide)
     else:  # c and U yield to a heading that spells out the same
         kinds = {headings[index].kind for index in spelt_out}
         found = [
@@ -190,7 +191,7 @@ def _add_values(choice: Choice, quantities: tuple[str, ...]) -> None:
         # Beside a plain velocity, a group_velocity is an extra.
         plain = alike.get(("", "", None))
         indices = [plain] if plain else list(alike.values())
-        by_quantity[quantity] = [choice.table.plainest(own, quantity) for own in indices]
+        by_quantity[quantity] = [choice.table.plainest(own, "the same value") for own in indices]
     if not by_quantity:
         return
     chosen = min(
@@ -208,7 +209,25 @@ def _add_values(choice: Choice, quantities: tuple[str, ...]) -> None:
         if not others and len(kinds) < 2 and quantity not in ("wide", "slowness"):
             choice.repeats[quantity] = index
             value = replace(value, kind="".join(kinds), wave=value.wave or headings[index].wave)
-    headings[choice.values[0]] = value
+    # Beside a column of kinds, c stands for any velocity.
+    is_any = "kind" in choice.named and len(choice.values) == 1 and value.is_symbol
+    headings[choice.values[0]] = (
+        replace(value, kind="") if is_any and value.kind == "phase" else value
+    )
+
+
+def _checked_wide(table: Headed, wide: list[int]) -> list[int]:
+    """c1, c2 may count modes or picks, where c1s, c2s and 1, 2 are periods."""
+    headings = [table.headings[index] for index in wide]
+    periods = sorted({own.period or 0 for own in headings})
+    is_lettered = all(re.fullmatch(r"\D+\d+( ?[(\[].*)?", own.text) for own in headings)
+    if is_lettered and periods == list(range(1, len(periods) + 1)):
+        raise InputError(
+            f"{table.place}: the numbers in {', '.join(own.text for own in headings[:4])} may "
+            "count the columns. If they are periods, add the unit, as in c_1s. Otherwise give the "
+            "table a column period, and a row for each value."
+        )
+    return wide
 
 
 def _add_errors(choice: Choice) -> None:

@@ -106,6 +106,8 @@ def from_frame(table: Any, name: str = "the table", columns: ColumnNames = None)
         raise InputError(f"The table has no columns of one length ({error}).") from None
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
+    spans = [own for own in frame if getattr(frame[own], "dtype", np.dtype(float)).kind == "m"]
+    frame = frame.assign(**{own: frame[own].dt.total_seconds() for own in spans})
     return from_arrays(
         name, frame.columns, lambda i, rows: frame.iloc[rows, i].array.copy(), columns
     )

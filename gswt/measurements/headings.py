@@ -34,7 +34,7 @@ _PARTS = (
             "y": "y",
             "period": "per peri period periods prd periode periodo t",
             "frequency": "f freq freqs frequency frequencies",
-            "omega": "omega",
+            "omega": "omega angular",
             "velocity": "v vel vels velo veloc velocity velocities speed wavespeed",
             "slowness": "slowness",
             "time": "time times tt ttime traveltime",
@@ -101,6 +101,7 @@ _COMPOUNDS = {
     frozenset(names.split()): own
     for names, own in {
         "delay time": "delay",
+        "omega frequency": "omega",
         "wave type": "wave",
         "velocity type": "kind",
         "velocity kind": "kind",
@@ -208,6 +209,7 @@ def understood(text: str, earth: bool = False) -> Heading:
         own.strip() for inside in _BRACKET.findall(plain) for own in re.split("[,;]", inside)
     ]
     words = [word.lower() for word in _WORD.findall(_BRACKET.sub(" ", plain))]
+    words = words[:-1] if words[-1:] == ["/"] else words  # c/(km/s)
     stated = []
     for remark in filter(units.spelling, remarks):
         own = [word.lower() for word in _WORD.findall(remark)]
@@ -327,7 +329,9 @@ def _quantity(roles: dict[str, list[str]], is_t: bool) -> str | None:
     named, role = roles["quantity"], set(roles["role"])
     if is_t and (roles["kind"] or "error" in role) and named == ["period"]:
         named = ["time"]  # t_group, sigma_t
-    if "period" in named and roles["number"]:  # T20, vel_T20
+    if named == ["frequency"] and len(roles["number"]) == 1 and float(roles["number"][0]):  # f0.1
+        named, roles["number"] = [], [str(1 / float(roles["number"][0]))]
+    if roles["number"] and {"period"} <= set(named) <= {"period", *VALUES}:  # T20, vel_T20
         named = [own for own in named if own != "period"]
     quantity = named[0] if len(named) == 1 else _COMPOUNDS.get(frozenset(named))
     if quantity == "wave" and (roles["wave"] or roles["kind"]):
@@ -341,7 +345,7 @@ def _quantity(roles: dict[str, list[str]], is_t: bool) -> str | None:
             quantity = "phase"
         elif roles["end"]:
             quantity = "name"
-        elif roles["kind"] or roles["wave"]:
+        elif roles["kind"] or roles["wave"] or (roles["letter"] == ["r"] and roles["number"]):
             quantity = "velocity"
         elif roles["number"] and not roles["letter"]:
             quantity = "wide"

@@ -163,7 +163,7 @@ def _stated(
         if name not in columns:
             own = constant_words(words[0], len(which))
             stated[name] = own if len(set(words)) == 1 else pd.Categorical(words)[which]
-        elif len(values) > 1 or not values[0].is_symbol:
+        else:
             given = as_words(columns[name])
             said = [(meaning(word) or [""]) for word in given.categories]
             plain = np.array([own if name == "kind" else own[0] for own in said], object)

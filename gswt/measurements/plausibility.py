@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 VELOCITY_RANGE = (0.01, 15.0)  # km/s; beyond it a row is refused
-_FASTEST = 9.0  # Pn, and mantle waves with their first overtones
+FASTEST = 9.0  # Pn, and mantle waves with their first overtones
 # The slowest in km/s: in soil, in the sediments of a sea floor, and then of waves in water.
 _SLOWEST_BY_PERIOD = {0.3: 0.02, 2: 0.05, 10: 0.2, 20: 0.5, 50: 1.2}
 _SLOWEST_BY_LENGTH = {1: 0.02, 10: 0.05, 100: 0.2, 1000: 0.6}
@@ -24,7 +24,7 @@ def is_plausible(velocity: Any, period: Any = None, length: Any = None) -> bool:
     )
     velocity, slowest = np.broadcast_arrays(velocity, slowest)
     known = ~np.isnan(velocity)
-    return bool(2 * np.sum((velocity >= slowest) & (velocity <= _FASTEST)) > known.sum())
+    return bool(2 * np.sum((velocity >= slowest) & (velocity <= FASTEST)) > known.sum())
 
 
 def scatter(velocity: np.ndarray) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from gswt.earth.figure import RADIUS_KM, points_at
 from gswt.earth.reference import prem
 from gswt.errors import InputError, warn
-from gswt.measurements.plausibility import is_plausible, readings
+from gswt.measurements.plausibility import FASTEST, is_plausible, readings
 from gswt.measurements.rows import RowChecker
 from gswt.measurements.units import FILL_VALUES
 from gswt.progress import log
@@ -202,6 +202,11 @@ def check_times(
         warn(
             f"{name}: {np.median(length / time):.3g} km/s at {np.median(period):g} s is no usual "
             "velocity for a surface wave. Check the columns and their units."
+        )
+    elif is_fundamental and (fast := length / time > FASTEST).any():
+        warn(
+            f"{name}: some rows have {(length / time)[fast].max():.4g} km/s, which no fundamental "
+            "mode has. If that stands for no value, remove those rows."
         )
 
 

@@ -63,7 +63,8 @@ UNITS: dict[str, dict[str, float]] = {
     "frequency": _spelt((("hz", "hertz", "cps", "1pers", "s1"), 1), (("mhz", "millihertz"), 1e-3))
     | _ratios(_spelt((_RADIANS, 0.5 / math.pi)), _SECOND),
     "velocity": {"km/s": 1} | _ratios(_LENGTH, _SECOND),
-    "slowness": {"s/km": 1} | _ratios(_SECOND | {"ms": 1e-3}, _LENGTH),
+    "slowness": {"s/km": 1}
+    | _ratios(_SECOND | {"ms": 1e-3}, _LENGTH | {"deg": 6371 * math.pi / 180}),
     "phase": {"radians": 1}
     | {word: math.radians(size) for word, size in _ANGLE.items()}
     | _spelt((("cycle", "cycles"), 2 * math.pi)),

@@ -113,6 +113,9 @@ def _checked(
     time, seconds_per_unit = _times(value_name, numbers, length, channels, channel, rows)
     for other in [name for name in VALUES if f"repeated_{name}" in numbers]:
         repeat = numbers | {other: numbers[f"repeated_{other}"]}
+        if other in VALUES[2:] and not _has_reference(numbers, channels):
+            warn(f"{rows.name}: {other} is not used, since the table gives {value_name}.")
+            continue
         with np.errstate(divide="ignore", invalid="ignore"):
             again = _times(other, repeat, length, channels, channel, rows)[0]
         _check_agreement(time, again, f"{value_name} and {other}", rows)
@@ -182,6 +185,11 @@ def _numbers(columns: Columns, rows: RowChecker) -> dict[str, np.ndarray]:
             warn(f"{rows.name}: every error is 0, which is taken to mean that none is known.")
             del numbers[name]
     return numbers
+
+
+def _has_reference(numbers: Mapping[str, np.ndarray], channels: tuple[Channel, ...]) -> bool:
+    in_prem = all(in_band(c.period, prem(c.wave, c.overtone).band) for c in channels)
+    return "reference_velocity" in numbers or in_prem
 
 
 def _check_agreement(time: np.ndarray, again: np.ndarray, names: str, rows: RowChecker) -> None:

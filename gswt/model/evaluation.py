@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt.earth.figure import coordinates_of, geographic, points_at
-from gswt.errors import InputError
+from gswt.errors import InputError, warn
+from gswt.measurements.plausibility import VELOCITY_RANGE
 from gswt.measurements.rows import RowChecker
 from gswt.measurements.table import WAVE_NAMES
 from gswt.measurements.validation import check_coordinate, finite_numbers
@@ -47,6 +48,14 @@ def evaluate(
     lats, lons = checked_places(arrays[0].ravel(), arrays[1].ravel(), RowChecker("the points"))
     periods = arrays[2].ravel()
     fields = local_fields(part, points_at(lats, lons), periods)
+    speeds = fields[f"{part.kinds[0]}_velocity"]
+    if (wild := (speeds < VELOCITY_RANGE[0]) | (speeds > VELOCITY_RANGE[1])).any():
+        first = wild.argmax()
+        warn(
+            f"The model has no physical velocity at {wild.sum():,} of these places: it is "
+            f"{speeds[first]:.4g} km/s at latitude {lats[first]:g}, longitude {lons[first]:g}. "
+            "Make it again with more --damping, or a coarser --basis."
+        )
     return pd.DataFrame({"lat": lats, "lon": lons, "period": periods, **fields})
 
 

@@ -385,3 +385,22 @@ def test_words_after_a_decks_flags_change_nothing():
     np.testing.assert_array_equal(
         stacked(gswt.read_earth(CASES / "commented.card")), stacked(plain)
     )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "h vp vs rho\n" + 2 * "2 4 2.3 2.3\n15 6 3.5 2.7\n0 8 4.5 3.3\n",
+            "line 4: .* second model",
+        ),
+        ("h vp vs rho\n0 4 2.3 2.3\n2 6 3.5 2.7\n17 8 4.5 3.3\n", "head them top"),
+        ("h vp vs rho\n0 8 4.5 3.3\n15 6 3.5 2.7\n2 4 2.3 2.3\n", "put it last"),
+        ("# thickness in m\n20 4 2.3 2.3\n50 5 2.9 2.5\n0 6 3.5 2.7\n", r"thickness\(m\)"),
+    ],
+    ids=range(4),
+)
+def test_layers_that_are_not_what_they_seem(tmp_path, content, message):
+    (tmp_path / "layers.txt").write_text(content)
+    with pytest.raises(gswt.InputError, match=message):
+        gswt.read_earth(tmp_path / "layers.txt")

@@ -2,6 +2,7 @@
 
 import sys
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -116,6 +117,7 @@ def test_a_heading_with_a_foreign_part_is_not_understood(text):
         ("period,vel_ms", (20, 1000 * SPEED), {}),
         ("period,speed (ft/s)", (20, SPEED / 3.048e-4), {}),
         ("period,Phase (km/s)", (20, SPEED), {}),
+        ("angular frequency,c/(km/s)", (np.pi / 10, SPEED), {}),
         ("freq,v", (0.05, SPEED), {}),
         ("f (mHz),slowness (s/km)", (50, 1 / SPEED), {}),
         ("omega,slowness (ms/m)", (np.pi / 10, 1 / SPEED), {}),
@@ -191,6 +193,7 @@ def test_hemispheres_and_minutes(read, lat, lon):
     "head",
     [
         "lat1 lon1 lat2 lon2 Period (s) Velocity (m/s)",
+        "lat1 lon1 lat2 lon2 Period (s) Phase velocity (m/s)",
         "Source Lat Source Lon Station Lat Station Lon Period Phase velocity m/s",
         "Lat 1   Lon 1   Lat 2   Lon 2   Period in s   Phase velocity [m/s]",
         "# lat1, lon1, lat2, lon2, period, velocity (m/s)",
@@ -214,6 +217,7 @@ def test_headings_over_rows_that_spaces_part(read, head):
         ("10s,20 s,30.0s", 1),
         ("1.0E+01,2e1,30.0", 1),
         ("T10,T20,T30", 1),
+        ("f0.1,f0.05,f0.0333333333333", 1),
         ("c_10s,c_20s,c_30s", 1),
         ("c10 (m/s),c20 (m/s),c30 (m/s)", 1000),
         ("0.1Hz,50mHz,0.033333333333Hz", 1),
@@ -269,6 +273,8 @@ def test_phase_and_group_side_by_side(read, headings):
         (paths("t,v", TIME, SPEED), "seems to hold times"),
         (paths("frequency,velocity", 50, SPEED), r"frequency\(mHz\)"),
         (paths("period,kind,group_velocity", 20, "phase", SPEED), "line 2: the kind is 'phase'"),
+        (paths("T1,c1,T2,c2", 10, SPEED, 20, SPEED), "may count the columns"),
+        (paths("T,kind,U", 20, "phase", SPEED), "line 2: the kind is 'phase'"),
         (paths("T,c", "20s", SPEED), "line 2: period is '20s'"),
         (paths("10,20", 0.01, 0.02), "a column for each period"),
         (paths("10,20", 3.1, np.where(KM > 900, "fast", "3.4")), "'fast', not a number"),
@@ -280,7 +286,7 @@ def test_phase_and_group_side_by_side(read, headings):
         (paths("T,c", 20, SPEED).replace("40.1,10.2", "10.2E,40.1N"), "line 2: src_lat is '10.2E'"),
         (paths("T,c", 20, SPEED).replace("40.1,", "-40.1S,"), "line 2: src_lat"),
     ],
-    ids=range(22),
+    ids=range(24),
 )
 def test_what_cannot_be_read_surely_is_refused(read, content, message):
     with pytest.raises(gswt.InputError, match=message):
@@ -527,3 +533,69 @@ def test_tables_with_and_without_labels_are_joined(written):
     named = written(table("sta1,sta2,T,c", NAME1, NAME2, 30, SPEED), "named.csv")
     data = gswt.read(written(paths("T,c", 20, SPEED)), named, wave="R", stations=listing)
     assert list(data.labels["station"]) == [""] * 10 + list(NAME2)
+
+
+@pytest.mark.parametrize(
+    ("title", "settled"),
+    [
+        ("Group velocities of the Alps", {"kind": "group"}),
+        ("# kind: group", {"kind": "group"}),
+        (",,,,,Group", {"kind": "group"}),
+        ("# first overtone", {"overtone": 1}),
+    ],
+)
+def test_a_title_stops_a_run_that_would_assume_otherwise(read, title, settled):
+    content = f"{title}\n{paths('period,velocity', 20, SPEED)}"
+    with pytest.raises(gswt.InputError, match=f"line 1: .*--{next(iter(settled))}"):
+        read(content, wave="R")
+    assert len(read(content, wave="R", **settled)) == 10
+
+
+@pytest.mark.parametrize("title", ["Love waves", "# period = 10 s", "Group speeds"])
+def test_a_title_that_contradicts_an_option_draws_a_warning(read, title):
+    with pytest.warns(gswt.GswtWarning, match="line 1: .* as given"):
+        assert_survey(read(f"{title}\n{paths('v', SPEED)}", wave="R", period=20, kind="phase"))
+
+
+@pytest.mark.parametrize(
+    "title", ["The tomography group, 2020", "Phase velocity, chosen by group velocity, at 20 s"]
+)
+def test_a_harmless_title(read, title):
+    assert_survey(read(f"{title}\n{paths('v', SPEED)}", wave="R", period=20))
+
+
+def test_files_that_were_joined(read):
+    first = paths("period,c", 20, SPEED)
+    for lead in ("", "# "):
+        assert len(read(2 * (lead + first), wave="R")) == 20
+        for second in (first.replace(",c", ",U"), first.replace("lat1,lon1", "lon1,lat1")):
+            with pytest.raises(gswt.InputError, match="line 12: these headings are not those"):
+                read(lead + first + lead + second, wave="R", skip_bad_rows=True)
+    rows = paths("", SPEED)
+    for remark, name in (("# Love", "wave"), ("# period = 30 s", "period")):
+        with pytest.raises(gswt.InputError, match=f"line 12: .* the {name} changes here"):
+            read(f"{paths('c', SPEED)}{remark}\n{rows}", wave="R", period=20)
+
+
+def test_files_of_the_same_paths_are_not_silently_given_one_period(written):
+    files = [written(paths("c", SPEED + 0.01 * period), f"{period}s.csv") for period in (10, 20)]
+    with pytest.warns(gswt.GswtWarning, match="share many paths"):
+        gswt.read(files, wave="R", period=20)
+
+
+def test_an_hdf5_tables_attributes(tmp_path):
+    with h5py.File(tmp_path / "own.h5", "w") as file:
+        for name, column in zip(("evla", "evlo", "stla", "stlo"), ENDS.T, strict=True):
+            file[name] = column
+        file["v"], file["error"] = 1000 * SPEED, np.full(10, 1.5)
+        file["v"].attrs["units"], file["error"].attrs["units"] = "m/s", "percent"
+        file.attrs.update(wave="L", kind="group", period=20)
+    data = gswt.read(tmp_path / "own.h5")
+    assert_survey(data, kind="group", wave="L")
+    np.testing.assert_allclose(data.sigma / data.time, 0.015)
+
+
+def test_rs_names_of_rows_and_a_wide_table_by_wave(read):
+    head = '"lat1" "lon1" "lat2" "lon2" "R20" "L20"'
+    content = table(head, [f'"{row}"' for row in range(10)], *ENDS.T, SPEED, 4, sep=" ")
+    assert_survey(read(content, wave="R"))

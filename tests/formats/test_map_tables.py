@@ -72,9 +72,11 @@ def test_a_bare_map_is_read_in_the_only_order_and_unit_that_can_be(written):
         (text("lon lat dv/v(%)", LON, LAT, SPEED), "perturbation"),
         (text("lon lat velocity(%)", LON, LAT, SPEED), "is in %"),
         (text("x(km) y(km) c", LON, LAT, SPEED), "is in km"),
+        (text("lon lat moho_depth", LON, LAT, SPEED), "is no velocity"),
+        (text("# Group velocity\nlon lat z", LON, LAT, SPEED), "--kind group"),
         (text("lon lat a b", LON, LAT, SPEED, SPEED), "which column is the velocity"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_doubtful_map_is_refused(written, content, message):
     with pytest.raises(gswt.InputError, match=message):
@@ -94,6 +96,35 @@ def test_netcdf_units_and_axes(tmp_path):
     for arguments, message in ((("percent", 1), "is in percent"), (("km/s", 1, "km"), "is in km")):
         with pytest.raises(gswt.InputError, match=message):
             assert_italy(saved(*arguments))
+
+
+def test_netcdfs_one_variable_is_not_always_the_velocity(tmp_path):
+    def saved(name, **about):
+        values = (("lat", "lon"), SPEED.reshape(4, 3), about)
+        xarray.Dataset({name: values}, {"lat": LATS, "lon": LONS}).to_netcdf(file, engine="scipy")
+        return file
+
+    file = tmp_path / "map.nc"
+    assert_italy(saved("z"))
+    with pytest.warns(gswt.GswtWarning, match="'vs' is taken for the velocity"):
+        assert_italy(saved("vs"))
+    with pytest.raises(gswt.InputError, match="is no velocity"):
+        assert_italy(saved("c_std"))
+    with pytest.raises(gswt.InputError, match="--kind group"):
+        assert_italy(saved("z", long_name="Rayleigh wave group velocity"))
+
+
+def test_a_tables_anisotropy_is_kept(written):
+    file = written(text("lon lat phase_velocity aniso2_percent fast2_deg", LON, LAT, SPEED, 2, 30))
+    found = gswt.evaluate(gswt.read_map(file, wave="R", period=20), 42, 12)
+    assert found.iloc[0, -2:].tolist() == [2, 30]
+
+
+def test_a_velocity_that_is_not_physical_is_not_given_silently():
+    model = random_model([50], (), "splines:42")
+    model.parts[0].coefficients[:] = -0.5
+    with pytest.warns(gswt.GswtWarning, match="no physical velocity at 1 of these places"):
+        gswt.evaluate(model, 10, 20)
 
 
 def geocentric(lat):

@@ -1,5 +1,6 @@
 """Telling an Earth's format from its content, and applying the caller's choices to it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -120,6 +121,11 @@ def _profile(
             raise InputError(f"--format {format}: give {', '.join(_READERS)} or table.")
         if columns is not None and name != "table":
             raise InputError(f"--columns is for tables, and --format {format} fixes its own.")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Expected 'prem' or a file's name, not a {type(source).__name__}. "
+            "gswt.Earth.from_layers makes an Earth of arrays."
+        )
     if str(source).lower() == "prem":
         if (format, model) != (None, None) or columns is not None:
             raise InputError(

@@ -1,5 +1,6 @@
 """Tables of uniform layers, by thickness, top or bottom, and of values by depth or radius."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ from gswt.formats.earths.profile import (
 from gswt.formats.earths.rows import Columns
 from gswt.formats.small_tables import read_columns
 from gswt.formats.text import Text
+from gswt.formats.titles import remarks_of
 from gswt.measurements.rows import RowChecker
 
 _QUALITIES = "q_mu", "q_kappa", "q_p"
@@ -47,11 +49,13 @@ def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
         units = {name: h.scale(table.place) for name, h in table.headings.items() if h.unit}
     is_si = any(units.get(name, 1) != 1 for name in SPEEDS)
     columns, in_si = plausibility.in_own_units(columns, units, rows, is_si)
+    _check_title(text, rows, set(columns) - set(units) - set(in_si))
     listed = (f"{name} in {_SI_UNITS[name]}" if name in in_si else name for name in columns)
     format = f"a table of {', '.join(listed)}"
     values = materials(columns, rows)
     if {"thickness", "top", "bottom"} & set(columns):
         top, thickness = _layers(columns, rows)
+        _check_empty_layers(thickness, values[:, VSV], rows)
         profile = of_layers(format, thickness, values, rows, top)
         return replace(profile, spherical=bool(profile.core.any()))
     if "radius" in columns:
@@ -69,6 +73,40 @@ def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
             "its rows. If each row starts a uniform layer, head that column 'top'."
         )
     return replace(profile, spherical=bool(profile.depth[-1] > _DEEPEST_FLAT))
+
+
+def _check_empty_layers(thickness: np.ndarray, vs: np.ndarray, rows: RowChecker) -> None:
+    """A thickness of 0 may be a layer that is absent here, or a half-space out of its place."""
+    empty = np.flatnonzero(thickness[:-1] == 0).tolist()
+    is_misplaced = (np.diff(thickness) > 0).all() or vs[0] == vs.max()
+    if empty == [0] and vs[0] > 0 and thickness[-1] > 0 and is_misplaced:
+        raise InputError(
+            f"{rows.place(0)}: the first thickness is 0, and the last is not. If these are the "
+            "depths of the layers' tops, head them top; if the half-space is first, put it last."
+        )
+    for row in empty:
+        if (
+            row
+            and thickness[-1] == 0
+            and vs[row] == vs[: row + 1].max()
+            and vs[row + 1] < 0.9 * vs[row - 1]
+        ):
+            raise InputError(
+                f"{rows.place(row)}: this half-space has slower layers beneath it, as if a second "
+                "model followed. Keep one model in the file."
+            )
+
+
+def _check_title(text: Text, rows: RowChecker, unstated: set[str]) -> None:
+    title = " ".join(own.text for own in remarks_of(text, rows))
+    said = re.search(
+        r"(thickness|depth)(?:es|s)? (?:(?:is|are) )?in (?:m|met(?:er|re)s)\b(?!/)", title, re.I
+    )
+    if said and said[1].lower() in unstated:
+        raise InputError(
+            f"{text.name} says '{said[0]}' above its rows, but not in a heading. Head that column "
+            f"{said[1].lower()}(m), or name the columns with --columns."
+        )
 
 
 def _chosen(columns: Columns, place: str) -> Columns:
