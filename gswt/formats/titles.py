@@ -43,6 +43,9 @@ class Remark(NamedTuple):
     text: str
     is_among_rows: bool = False
 
+    def __str__(self) -> str:
+        return f"{self.place}: '{self.text.strip(' #,;')[:80]}'"
+
 
 def remarks_of(text: Text, rows: RowChecker, headings: int = 0) -> list[Remark]:
     """The lines above the rows, but for the line of `headings`, and the comments among them."""
@@ -70,15 +73,15 @@ def check_remarks(
         taken = given[name] if is_given else _ASSUMED.get(name)
         if taken is None or not (others := [own for own in claims if not _is_same(own, taken)]):
             continue
-        remark = next(
-            (claims[own] for own in others if claims[own].is_among_rows), claims[others[0]]
-        )
-        said = f"{remark.place}: '{remark.text.strip(' #,;')[:80]}'"
-        if remark.is_among_rows and len(_claims(name, remark.text)) == 1:
+        # A comment among the rows that names one wave, say, starts a block of that wave.
+        blocks = [own for own in remarks if own.is_among_rows and len(_claims(name, own.text)) == 1]
+        if blocks:
+            remark = next((own for own in blocks if _claims(name, own.text) & {*others}), blocks[0])
             raise InputError(
-                f"{said} suggests that the {name} changes here, but every row would be given "
+                f"{remark} suggests that the {name} changes here, but every row would be given "
                 f"{taken}. Add a column {name}, or split the file; or remove that comment."
             )
+        said = claims[others[0]]
         if len(others) < len(claims):  # it speaks of both
             continue
         if not is_given:

@@ -197,15 +197,19 @@ def check_times(
             f"{name}: most errors are over a quarter of the velocity. If they are in another "
             f"unit, give it, as in sigma(%) or sigma(s), {_SAY_THE_UNIT}."
         )
+    velocity = length / time
+    doubt = (
+        f"{name}: {np.median(velocity):.3g} km/s at {np.median(period):g} s is no usual velocity "
+        "for a surface wave. Check the columns and their units."
+    )
+    if not is_plausible(np.minimum(velocity, FASTEST), period):
+        raise InputError(f"{doubt} {_OVERRULE}")
     is_fundamental = not some.get("overtone", np.zeros(1)).any()
-    if is_fundamental and not is_plausible(length / time, period):
+    if is_fundamental and not is_plausible(velocity, period):
+        warn(doubt)
+    elif is_fundamental and velocity.max() > FASTEST:
         warn(
-            f"{name}: {np.median(length / time):.3g} km/s at {np.median(period):g} s is no usual "
-            "velocity for a surface wave. Check the columns and their units."
-        )
-    elif is_fundamental and (fast := length / time > FASTEST).any():
-        warn(
-            f"{name}: some rows have {(length / time)[fast].max():.4g} km/s, which no fundamental "
+            f"{name}: some rows have {velocity.max():.4g} km/s, which no fundamental "
             "mode has. If that stands for no value, remove those rows."
         )
 

@@ -5,15 +5,8 @@ import re
 from gswt.errors import InputError
 
 _WAVES = {"r": "R", "rayleigh": "R", "l": "L", "g": "L", "love": "L", "pn": "Pn", "sn": "Sn"}
-_KINDS = {
-    "phase": "phase",
-    "ph": "phase",
-    "c": "phase",
-    "group": "group",
-    "gr": "group",
-    "grp": "group",
-    "u": "group",
-}
+_KINDS = dict.fromkeys(("phase", "ph", "p", "c"), "phase")
+_KINDS |= dict.fromkeys(("group", "grp", "gr", "g", "u"), "group")
 # The components of a seismogram, or of a correlation, that hold one wave alone.
 COMPONENTS = {"z": "R", "zz": "R", "r": "R", "rr": "R", "t": "L", "tt": "L"}
 

@@ -275,6 +275,7 @@ def test_phase_and_group_side_by_side(read, headings):
         (paths("period,kind,group_velocity", 20, "phase", SPEED), "line 2: the kind is 'phase'"),
         (paths("T1,c1,T2,c2", 10, SPEED, 20, SPEED), "may count the columns"),
         (paths("T,kind,U", 20, "phase", SPEED), "line 2: the kind is 'phase'"),
+        (paths("T,c", 20, 0.03), "no usual velocity.*--trust-units"),
         (paths("T,c", "20s", SPEED), "line 2: period is '20s'"),
         (paths("10,20", 0.01, 0.02), "a column for each period"),
         (paths("10,20", 3.1, np.where(KM > 900, "fast", "3.4")), "'fast', not a number"),
@@ -286,7 +287,7 @@ def test_phase_and_group_side_by_side(read, headings):
         (paths("T,c", 20, SPEED).replace("40.1,10.2", "10.2E,40.1N"), "line 2: src_lat is '10.2E'"),
         (paths("T,c", 20, SPEED).replace("40.1,", "-40.1S,"), "line 2: src_lat"),
     ],
-    ids=range(24),
+    ids=range(25),
 )
 def test_what_cannot_be_read_surely_is_refused(read, content, message):
     with pytest.raises(gswt.InputError, match=message):
@@ -572,6 +573,8 @@ def test_files_that_were_joined(read):
             with pytest.raises(gswt.InputError, match="line 12: these headings are not those"):
                 read(lead + first + lead + second, wave="R", skip_bad_rows=True)
     rows = paths("", SPEED)
+    with pytest.raises(gswt.InputError, match=r"line 13: .* the period changes here"):
+        read(f"# T = 10 s\n{paths('c', SPEED)}# T = 20 s\n{rows}", wave="R", period=20)
     for remark, name in (("# Love", "wave"), ("# period = 30 s", "period")):
         with pytest.raises(gswt.InputError, match=f"line 12: .* the {name} changes here"):
             read(f"{paths('c', SPEED)}{remark}\n{rows}", wave="R", period=20)
