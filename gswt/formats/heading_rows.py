@@ -82,7 +82,10 @@ def _lines_like_headings(content: bytes, start: int, found: HeadingRow) -> dict[
     """Comments, and lines that hold the first of the headings, each with where it first starts."""
     word = next((own for own in found.texts if len(own) > 2 and not is_number(own)), "#")
     lines: dict[str, int] = {}
-    for mark in dict.fromkeys([word.encode(), b"#"]):
+    # One byte is found far more quickly than a word, and most tables lack some letter of it.
+    rare = set(word.encode()) - set(content[start : start + 100_000])
+    is_absent = rare and content.find(min(rare), start) < 0
+    for mark in [b"#"] if is_absent else dict.fromkeys([word.encode(), b"#"]):
         end, most = start, len(lines) + _MOST_LATER_LINES
         while len(lines) < most and (position := content.find(mark, end)) >= 0:
             begin, end = content.rfind(b"\n", 0, position) + 1, content.index(b"\n", position)
