@@ -35,6 +35,12 @@ _PATTERNS = {
 _ORDINALS = {"fun": 0, "fir": 1, "1st": 1, "sec": 2, "2nd": 2, "thi": 3, "3rd": 3}
 _ASSUMED = {"kind": "phase", "overtone": 0}
 _REMARK = re.compile(rb"(?m)^[ \t]*#[^\n]*[a-zA-Z][^\n]*")
+# A comment among the rows starts a block only if it says nothing else.
+_BLOCK_WORDS = {
+    *("love", "rayleigh", "l", "r", "wave", "waves", "data", "kind", "type", "phase", "group"),
+    *("velocity", "velocities", "times", "period", "t", "at", "s", "sec", "seconds", "overtone"),
+    *("fundamental", "higher", "mode", "first", "second", "third", "st", "nd", "rd"),
+}
 _MOST_REMARKS = 2000
 
 
@@ -57,8 +63,9 @@ def remarks_of(text: Text, rows: RowChecker, headings: int = 0) -> list[Remark]:
     if text.content.find(b"#", start) >= 0:
         for match in islice(_REMARK.finditer(text.content, start), _MOST_REMARKS):
             number, start = number + text.content.count(b"\n", start, match.start()), match.start()
-            if number < rows.numbers[-1] and number not in rows.numbers[:_MOST_REMARKS]:
-                found.append(Remark(f"{text.name}, line {number}", match[0].decode(), True))
+            words = re.findall(r"[^\W\d_]+", (line := match[0].decode()).lower())
+            if number < rows.numbers[-1] and set(words) <= _BLOCK_WORDS:
+                found.append(Remark(f"{text.name}, line {number}", line, True))
     return [Remark(f"{text.name}, the sheet's name", text.sheet), *found] if text.sheet else found
 
 

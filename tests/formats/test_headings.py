@@ -573,6 +573,8 @@ def test_files_that_were_joined(read):
             with pytest.raises(gswt.InputError, match="line 12: these headings are not those"):
                 read(lead + first + lead + second, wave="R", skip_bad_rows=True)
     rows = paths("", SPEED)
+    remark = "# noisy Love waves, and a poor group velocity at 30 s"
+    assert len(read(f"{paths('c', SPEED)}{remark}\n{rows}", wave="R", period=20)) == 20
     with pytest.raises(gswt.InputError, match=r"line 13: .* the period changes here"):
         read(f"# T = 10 s\n{paths('c', SPEED)}# T = 20 s\n{rows}", wave="R", period=20)
     for remark, name in (("# Love", "wave"), ("# period = 30 s", "period")):
