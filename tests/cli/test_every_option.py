@@ -228,7 +228,7 @@ MODES = {
     "eval at points": Mode(
         "eval @rayleigh.h5 --periods 50,70 --points @points.csv -o out.csv",
         "columns periods",
-        {"points": "@grid.xyz", "columns": "lon,lat"},
+        {"points": "@grid.xyz", "columns": "lat,lon_w"},
     ),
     "eval of a map": Mode("eval @one.h5 --grid 30 -o out.xyz", "field grid"),
     "eval of a gridded map": Mode(
