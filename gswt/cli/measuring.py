@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 import gswt
 from gswt.cli import display, options
-from gswt.cli.inputs import holds_model
 from gswt.cli.options import Json
 from gswt.errors import InputError, no_effect, was_given
 from gswt.files import check_output, kinds, make_folder, replacing
@@ -59,8 +58,6 @@ def measure(
 ) -> None:
     """Measure group and phase velocity on earthquake records or noise correlations."""
     from gswt.formats.csv_tables import write_csv
-    from gswt.formats.curves import read_curve
-    from gswt.measurements.vocabulary import wave_letter
 
     rejected = options.rejected_name(output)
     inputs: Any = [*files, reference, *(measuring.stations or ()), *(measuring.events or ())]
@@ -71,13 +68,6 @@ def measure(
             raise InputError(f"{folder} is a file. --figures and --cleaned name folders.")
     if not figures:
         no_effect("without --figures", "max_figures")
-    guide: Any = None
-    if reference.lower() != "prem":
-        guide = (
-            gswt.load(reference)
-            if holds_model(Path(reference))
-            else read_curve(reference, measuring.wave and wave_letter(measuring.wave))
-        )
     arcs = options.numbers(orbits, "--orbits") or ()
     asked: Any = options.keywords(measuring) | {
         "periods": options.period_list(periods),
@@ -85,7 +75,7 @@ def measure(
     }
     found = gswt.measure(
         files,
-        reference=guide,
+        reference=reference,
         **{name: value for name, value in asked.items() if was_given(name)},
     )
     for row in found.rejected[:_MOST_SHOWN].itertuples():

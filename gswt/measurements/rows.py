@@ -41,7 +41,7 @@ class RowChecker:
 
     def reject_unparsed(self) -> None:
         if self.faults and (lines := self.numbers) is not None:
-            self.reject(np.isin(lines, list(self.faults)), lambda row: self.faults[lines[row]])
+            self.reject(self.unparsed(len(lines)), lambda row: self.faults[lines[row]])
 
     def only(self, kept: np.ndarray) -> "RowChecker":
         """`kept` is a mask, or the numbers of rows, which may repeat."""
