@@ -96,14 +96,14 @@ def regional() -> None:
         unseen = (pair % 5 == 0)[data.path]
         seen, held = data[~unseen], data[unseen]
         joint, maps = gswt.predict(gswt.invert(seen), held).residual, np.full(len(held), np.nan)
-        for index, channel in list(enumerate(held.channels))[::4]:
-            own = seen.of_channels([c == channel for c in seen.channels])
+        for index, observable in list(enumerate(held.observables))[::4]:
+            own = seen.of_observables([c == observable for c in seen.observables])
             if len(own.paths) >= 10:
-                rows = held.channel == index
+                rows = held.observable == index
                 maps[rows] = gswt.predict(gswt.invert_map(own), held[rows]).residual
-        best = np.bincount(held.channel, held.time * held.length_km)
-        best /= np.bincount(held.channel, held.length_km**2)
-        uniform, rows = held.time - best[held.channel] * held.length_km, np.isfinite(maps)
+        best = np.bincount(held.observable, held.time * held.length_km)
+        best /= np.bincount(held.observable, held.length_km**2)
+        uniform, rows = held.time - best[held.observable] * held.length_km, np.isfinite(maps)
         rms = [np.sqrt(np.mean(own[rows] ** 2)) for own in (joint, maps, uniform)]
         print(
             "  {}, every fourth period: model {:.3f} s, maps {:.3f} s, uniform {:.3f} s".format(

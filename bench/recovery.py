@@ -10,9 +10,9 @@ from scipy.interpolate import CubicSpline, RegularGridInterpolator
 from scipy.io import loadmat
 
 import gswt
-from gswt.earth.figure import RADIUS_KM, coordinates_of
-from gswt.forward.sampler import path_integrals
-from gswt.measurements.table import Channel
+from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of
+from gswt.measurements.table import Observable
+from gswt.operator.path_sampling import path_integrals
 from gswt.synthetic.data import empty_survey
 from gswt.synthetic.survey import PERIODS, SIZES
 from harness import DATA, verdict
@@ -30,8 +30,8 @@ def field(points, directions):
 
 
 random = np.random.default_rng(0)
-data = empty_survey(SIZES["gdm52"], [Channel("R", float(t)) for t in PERIODS], random)
-times = RADIUS_KM * path_integrals(data.paths, field, np.radians(1.5))[data.path, data.channel]
+data = empty_survey(SIZES["gdm52"], [Observable("R", float(t)) for t in PERIODS], random)
+times = RADIUS_KM * path_integrals(data.paths, field, np.radians(1.5))[data.path, data.observable]
 model = gswt.invert(replace(data, time=times + data.sigma * random.normal(size=len(data))))
 print(f"{len(data):,} Rayleigh data with the paper's errors; automatic damping {model.damping}")
 area = np.repeat(np.cos(np.radians(lat)), len(lon))

@@ -99,9 +99,9 @@ def gdm52() -> None:
     """the whole model with 2ζ, against 30 isotropic maps of the minor arcs"""
     data = library.read(synthetic("gdm52"))
     minor = data[data.paths.orbit[data.path] == 1]
-    counts = np.bincount(minor.channel)
+    counts = np.bincount(minor.observable)
     timed_on = np.argsort(counts)[[0, 15, 25]]
-    runs = [seislib(minor[minor.channel == index], 5) for index in timed_on]
+    runs = [seislib(minor[minor.observable == index], 5) for index in timed_on]
     line = np.polynomial.Polynomial.fit(counts[timed_on], [run.seconds for run in runs], 1)
     peer = line(counts).sum()
     print(f"  seislib, 30 maps, scaled from those three by a line in the count: {peer:.0f} s")

@@ -86,7 +86,7 @@ def with_scipy(distances: np.ndarray, samples: np.ndarray) -> list[np.ndarray]:
 
 def with_gswt(distances: np.ndarray, samples: np.ndarray) -> list[np.ndarray]:
     from gswt import runtime
-    from gswt.waveforms.measuring import measure_records
+    from gswt.waveforms.measure import measure_records
     from gswt.waveforms.records import Record, Settings
 
     records = [

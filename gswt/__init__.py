@@ -17,33 +17,32 @@ if TYPE_CHECKING:
     from gswt.appraisal.appraisal import appraise
     from gswt.appraisal.comparison import compare
     from gswt.appraisal.corrections import correction_surface
+    from gswt.depth.crustal_corrections import crustal_maps, remove_crust
+    from gswt.depth.invert_depth import invert_depth
     from gswt.earth.layered import Earth
     from gswt.errors import GswtError, GswtWarning, InputError, SolveError
-    from gswt.formats.crusts import read_crust
-    from gswt.formats.downloads import fetch
-    from gswt.formats.earths import read_earth
-    from gswt.formats.maps import read_map
-    from gswt.formats.model_file import load
-    from gswt.formats.reading import read
-    from gswt.formats.regions import read_region
-    from gswt.formats.saving import save
-    from gswt.formats.seismograms import measure
-    from gswt.forward.prediction import path_dispersion, predict
-    from gswt.inverse.cleaning import clean
-    from gswt.inverse.differentiable import differentiable
-    from gswt.inverse.inversion import invert, invert_map
-    from gswt.inverse.minimizing import minimize
-    from gswt.inverse.sweeping import sweep
+    from gswt.evaluation.averages import global_average
+    from gswt.evaluation.expansion import expand
+    from gswt.evaluation.prediction import path_dispersion, predict
+    from gswt.evaluation.velocities import evaluate, evaluate_grid
+    from gswt.inversion.clean import clean
+    from gswt.inversion.differentiable import differentiable
+    from gswt.inversion.invert import invert, invert_map
+    from gswt.inversion.minimize import minimize
+    from gswt.inversion.sweep import sweep
+    from gswt.io.crusts import read_crust
+    from gswt.io.downloads import fetch
+    from gswt.io.earths import read_earth
+    from gswt.io.maps.reading import read_map
+    from gswt.io.measurements.reading import from_table, read
+    from gswt.io.model_file import load
+    from gswt.io.regions import read_region
+    from gswt.io.saving import save
+    from gswt.io.seismograms import measure
     from gswt.measurements.table import Measurements
-    from gswt.measurements.validation import from_table
-    from gswt.model.evaluation import evaluate, evaluate_grid
     from gswt.model.model import Model
-    from gswt.model.spectrum import expand
-    from gswt.model.summary import global_average
     from gswt.named_earths import dispersion, modes
-    from gswt.plotting.report import report
-    from gswt.structure.crustal import crustal_maps, remove_crust
-    from gswt.structure.depth import invert_depth
+    from gswt.plot.report import report
     from gswt.synthetic.data import synthesize
 
 __all__ = [
@@ -94,39 +93,38 @@ _HOMES = {
     "appraisal.appraisal": "appraise",
     "appraisal.comparison": "compare",
     "appraisal.corrections": "correction_surface",
+    "depth.crustal_corrections": "crustal_maps remove_crust",
+    "depth.invert_depth": "invert_depth",
     "earth.layered": "Earth",
     "errors": "GswtError GswtWarning InputError SolveError",
-    "formats.crusts": "read_crust",
-    "formats.downloads": "fetch",
-    "formats.earths": "read_earth",
-    "formats.maps": "read_map",
-    "formats.model_file": "load",
-    "formats.reading": "read",
-    "formats.regions": "read_region",
-    "formats.saving": "save",
-    "formats.seismograms": "measure",
-    "forward.prediction": "path_dispersion predict",
-    "inverse.cleaning": "clean",
-    "inverse.differentiable": "differentiable",
-    "inverse.inversion": "invert invert_map",
-    "inverse.minimizing": "minimize",
-    "inverse.sweeping": "sweep",
+    "evaluation.averages": "global_average",
+    "evaluation.expansion": "expand",
+    "evaluation.prediction": "path_dispersion predict",
+    "evaluation.velocities": "evaluate evaluate_grid",
+    "inversion.clean": "clean",
+    "inversion.differentiable": "differentiable",
+    "inversion.invert": "invert invert_map",
+    "inversion.minimize": "minimize",
+    "inversion.sweep": "sweep",
+    "io.crusts": "read_crust",
+    "io.downloads": "fetch",
+    "io.earths": "read_earth",
+    "io.maps.reading": "read_map",
+    "io.measurements.reading": "from_table read",
+    "io.model_file": "load",
+    "io.regions": "read_region",
+    "io.saving": "save",
+    "io.seismograms": "measure",
     "measurements.table": "Measurements",
-    "measurements.validation": "from_table",
-    "model.evaluation": "evaluate evaluate_grid",
     "model.model": "Model",
-    "model.spectrum": "expand",
-    "model.summary": "global_average",
     "named_earths": "dispersion modes",
-    "plotting.report": "report",
-    "structure.crustal": "remove_crust crustal_maps",
-    "structure.depth": "invert_depth",
+    "plot.report": "report",
     "synthetic.data": "synthesize",
 }
 # Their functions take models and measurements, for which a caller may give a file's name.
 _TAKING_OBJECTS = (
-    *("appraisal", "formats.saving", "forward", "inverse", "model", "plotting"),
-    *("structure", "synthetic"),
+    *("appraisal", "io.saving", "evaluation", "inversion", "model", "plot"),
+    *("depth", "synthetic"),
 )
 
 

@@ -98,7 +98,7 @@ def _open_files(function: str, given: dict[str, Any]) -> None:
             gswt.read_crust(start) if is_crust else gswt.read_earth(start, on_prem=True)
         )
     if _is_name(given.get("types")):
-        from gswt.formats.earths import read_crustal_types
+        from gswt.io.earths import read_crustal_types
 
         given["types"] = read_crustal_types(given["types"])
 
@@ -107,7 +107,7 @@ def _measurements(data: Any, model: Any = None) -> Any:
     """With a model, a file gives the rows that the model was made from."""
     is_table = isinstance(data, Mapping) or hasattr(data, "columns")
     if is_table or _is_name(data) or (isinstance(data, list | tuple) and all(map(_is_name, data))):
-        from gswt.formats.models import own_rows
+        from gswt.io.inputs import own_rows
 
         return gswt.read(data, **own_rows(model) if model else {})
     return data
@@ -125,7 +125,7 @@ def _model(name: str, given: dict[str, Any], function: str) -> Any:
         )
     if name == "pattern" and (value in _NAMED_PATTERNS or not os.path.isfile(value)):
         return str(value)
-    from gswt.formats.models import model_or_map
+    from gswt.io.inputs import model_or_map
 
     chosen = {key: given.get(key) for key in ("wave", "period", "kind")}
     if name in ("a", "b", "pattern"):

@@ -5,11 +5,11 @@ import os
 import jax
 from numpy.typing import ArrayLike
 
-from gswt.earth import dispersion as solver
-from gswt.earth import normal_modes
 from gswt.earth.layered import Earth
 from gswt.files import FilePath
-from gswt.formats.earths.reading import EarthFile, open_earth
+from gswt.io.earths.reading import EarthFile, open_earth
+from gswt.normal_modes import dispersion as solver
+from gswt.normal_modes import modes as normal_modes
 
 
 def _opened(earth: Earth | FilePath) -> EarthFile:

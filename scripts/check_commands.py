@@ -31,7 +31,7 @@ from scipy.optimize import brentq
 
 from gswt.cli.main import COMMANDS, run
 from gswt.earth.reference import prem
-from gswt.formats.downloads import DATA_SETS, DataSet
+from gswt.io.downloads import DATA_SETS, DataSet
 
 KM_PER_DEGREE = 6371 * np.pi / 180
 ONE_MAP = "--wave R --period 50"

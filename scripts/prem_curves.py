@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 import gswt
-from gswt.earth.dispersion import packet_velocity
+from gswt.normal_modes.dispersion import packet_velocity
 
 BAND = (16.0, 400.0)
 DEGREE = 22

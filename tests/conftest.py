@@ -68,12 +68,12 @@ def sketches(monkeypatch):
     """Coarse figures, which are quick to draw; and a data set of no files, so no download."""
     from matplotlib.figure import Figure
 
-    from gswt.formats.downloads import DATA_SETS
+    from gswt.io.downloads import DATA_SETS
 
     save = Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda *given, **_: save(*given, format="png", dpi=25))
-    monkeypatch.setattr("gswt.plotting.style.Figure", lambda figsize, layout: Figure(figsize))
-    monkeypatch.setattr("gswt.plotting.world._ROWS", 12)
-    monkeypatch.setattr("gswt.plotting.world.coastlines", list)
-    monkeypatch.setattr("gswt.plotting.report._picture", lambda figure, description: description)
+    monkeypatch.setattr("gswt.plot.style.Figure", lambda figsize, layout: Figure(figsize))
+    monkeypatch.setattr("gswt.plot.world._ROWS", 12)
+    monkeypatch.setattr("gswt.plot.world.coastlines", list)
+    monkeypatch.setattr("gswt.plot.report._picture", lambda figure, description: description)
     monkeypatch.setitem(DATA_SETS, "etl97", DATA_SETS["etl97"]._replace(sha256={}))

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import gswt
-from gswt.bases.frequency import frequency_basis
+from gswt.bases.frequency import frequency_functions
 from gswt.bases.names import make_basis
-from gswt.earth.figure import coordinates_of
+from gswt.earth.ellipsoid import coordinates_of
 from gswt.earth.reference import prem
-from gswt.forward.blocks import longest_arc
-from gswt.forward.integrals import fresnel_integrals, in_working_precision, ray_integrals
-from gswt.forward.operator import planned, stored
 from gswt.measurements.table import KINDS, Paths
 from gswt.model.model import Model, WaveModel
+from gswt.operator.integrals import fresnel_integrals, in_working_precision, ray_integrals
+from gswt.operator.operator import longest_arc
+from gswt.operator.tiled_matrix import planned, stored
 from gswt_kernels import sphere
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -42,17 +42,17 @@ def table_of(paths, **columns):
 
 
 def random_model(periods=(40, 70, 120), orders=(2,), basis="splines:92", seed=0, wave="R"):
-    basis, frequencies = make_basis(basis, orders), frequency_basis(periods)
+    basis, frequencies = make_basis(basis, orders), frequency_functions(periods)
     shape = basis.size, basis.n_terms, frequencies.size
     coefficients = 1e-3 * np.random.default_rng(seed).normal(size=shape)
     kinds = KINDS if frequencies.size > 1 else KINDS[:1]
     return Model((WaveModel(wave, kinds, basis, frequencies, prem(wave), coefficients),))
 
 
-def exact_data(model, paths, channels, sigma=1.0):
+def exact_data(model, paths, observables, sigma=1.0):
     """Noise-free times on every path for each (period, kind)."""
-    repeated = paths[np.tile(np.arange(len(paths)), len(channels))]
-    period, kind = (np.repeat(column, len(paths)) for column in zip(*channels, strict=True))
+    repeated = paths[np.tile(np.arange(len(paths)), len(observables))]
+    period, kind = (np.repeat(column, len(paths)) for column in zip(*observables, strict=True))
     table = table_of(repeated, wave=model.waves[0], period=period, kind=kind)
     time = gswt.predict(model, gswt.from_table(table | {"velocity": 4.0})).time
     return gswt.from_table(table | {"time": time, "sigma": sigma})

@@ -7,8 +7,8 @@ import obspy
 import pandas as pd
 
 import gswt
+from gswt.depth.crustal_corrections import SEVEN_TYPES
 from gswt.earth.crust import Crust, simple_columns
-from gswt.structure.crustal import SEVEN_TYPES
 from helpers import exact_data, paths_between, random_model, random_points
 from seismograms import catalog, slowness, trace, wave_train
 

@@ -49,4 +49,4 @@ def paths(headings, *columns, sep=","):
 def assert_survey(data, period=20, kind="phase", speed=SPEED, wave="R"):
     np.testing.assert_allclose(data.to_table().iloc[:, :4], ENDS, atol=1e-7)
     np.testing.assert_allclose(data.time, KM / speed, 1e-7)
-    assert [tuple(own) for own in data.channels] == [(wave, pytest.approx(period), kind, 0)]
+    assert [tuple(own) for own in data.observables] == [(wave, pytest.approx(period), kind, 0)]

@@ -139,7 +139,7 @@ def test_eval_writes_the_kind_and_the_periods_asked_for(cli, small):
 
 def test_a_section_ends_at_its_depth_and_spans_its_limit(cli, small, monkeypatch):
     drawn = []
-    monkeypatch.setattr("gswt.plotting.style.save_figure", lambda figure, _: drawn.append(figure))
+    monkeypatch.setattr("gswt.plot.style.save_figure", lambda figure, _: drawn.append(figure))
     assert (
         cli("plot", small / "depth.nc", "--path 0 0 9 50 --depth 200 --limit 4 -o s.png").code == 0
     )

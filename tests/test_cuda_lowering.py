@@ -11,11 +11,14 @@ from jax import export
 
 import gswt
 from gswt.bases.names import make_basis
-from gswt.earth import dispersion
-from gswt.forward import programs
-from gswt.forward.integrals import fresnel_integrals, ray_integrals
-from gswt.inverse import cg, cholesky, lateral, problem
-from gswt.model.theory import Theory
+from gswt.normal_modes import dispersion
+from gswt.operator import programs
+from gswt.operator.integrals import fresnel_integrals, ray_integrals
+from gswt.solvers import cholesky
+from gswt.solvers import equations as problem
+from gswt.solvers import iteration as cg
+from gswt.solvers import lateral_factors as lateral
+from gswt.theories.theory import Theory
 from gswt.waveforms.spectra import Shape, bank_of, phase_splines
 from gswt_kernels import ftan, modes, phase_fit, sphere
 from helpers import exact_data, random_model, random_paths

@@ -19,9 +19,9 @@ import pytest
 import gswt
 from gswt.appraisal.appraisal import Appraisal
 from gswt.errors import keywords_of
-from gswt.inverse.differentiable import Differentiable
-from gswt.inverse.inversion import CHECKPOINTING
-from gswt.inverse.settings import Settings
+from gswt.inversion.differentiable import Differentiable
+from gswt.inversion.invert import CHECKPOINTING
+from gswt.inversion.recipe import Settings
 from gswt.waveforms.records import Settings as Measuring
 from small_inputs import BASIS, CRUST
 

@@ -25,8 +25,8 @@ CASES = NAMES.split()
 
 def writers():
     from gswt.cli.measuring import _write_sac
-    from gswt.inverse.checkpoint import Checkpoint
-    from gswt.plotting.style import new_figure, save_figure
+    from gswt.inversion.checkpoint import Checkpoint
+    from gswt.plot.style import new_figure, save_figure
 
     model = random_model([50])
     data = exact_data(model, random_paths(2000), [(50, "phase")])

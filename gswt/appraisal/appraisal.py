@@ -12,24 +12,28 @@ from numpy.typing import ArrayLike
 
 from gswt import runtime
 from gswt.appraisal.averages import Averages
-from gswt.appraisal.density import coverage_fields, nearest_channel
+from gswt.appraisal.coverage import coverage_fields, nearest_observable
 from gswt.appraisal.estimator import MEANINGS, Estimator, Exact, Sampled
 from gswt.appraisal.patterns import relative_map
-from gswt.appraisal.recreation import dense_bytes, estimator_of, own_data, settings_of
+from gswt.appraisal.rebuilding import dense_bytes, estimator_of, own_data, settings_of
 from gswt.appraisal.resolution import Projector, kernels, resolution_fields
 from gswt.appraisal.spatial import Field, Grid, projector
 from gswt.appraisal.uncertainty import field_errors, time_errors
-from gswt.bases.frequency import frequency_basis
-from gswt.earth.figure import RADIUS_KM, points_at
+from gswt.bases.frequency import frequency_functions
+from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.earth.reference import ReferenceCurve, in_band
 from gswt.errors import InputError, bound_arguments, giving, no_effect, spelt_as_keywords
-from gswt.forward.background import background_times, static_times
-from gswt.inverse.settings import Settings
+from gswt.evaluation.velocities import evaluate
+from gswt.inversion.recipe import Settings
 from gswt.measurements.rows import RowChecker
 from gswt.measurements.table import Measurements, require_rows
-from gswt.model.evaluation import checked_places, evaluate, field_attributes, local_fields
+from gswt.measurements.validation import checked_places
+from gswt.model.fields import local_fields
+from gswt.model.grids import field_attributes
 from gswt.model.model import Model, WaveModel
+from gswt.model.statics import static_times
 from gswt.model.summary import weighted_correlation
+from gswt.operator.background import background_times
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -98,7 +102,7 @@ class Appraisal:
     ) -> "Dataset":
         """The model's values, coverage, resolution and both kinds of error, on a grid."""
         (period, kind), grid = self._chosen(period, kind), Grid.over(self._part, step)
-        points, covering = grid.points, nearest_channel(self._data, period, kind)
+        points, covering = grid.points, nearest_observable(self._data, period, kind)
         fields = _described(local_fields(self._part, points, np.full(len(points), period)))
         fields |= coverage_fields(grid, covering)
         fields |= resolution_fields(self._estimator, self._project, points, period, kind)
@@ -112,7 +116,7 @@ class Appraisal:
             "Appraisal",
             period,
             kind=kind,
-            coverage_period=covering.channels[0].period,
+            coverage_period=covering.observables[0].period,
             sampling_error=self.sampling_error,
             error_scale=self._scale,
         )
@@ -213,7 +217,7 @@ class Appraisal:
     def _averages(
         self, method: str, period: float, kind: str, tradeoff: float, width: float | None
     ) -> Averages:
-        part, data = self._part, nearest_channel(self._data, period, kind)
+        part, data = self._part, nearest_observable(self._data, period, kind)
         if method not in _METHODS[1:]:
             raise InputError(f"--method {method}: give one of {', '.join(_METHODS)}.")
         least = 0.3 * part.basis.spacing * RADIUS_KM
@@ -221,16 +225,16 @@ class Appraisal:
             raise InputError(f"--width goes with --method sola, and takes {least:.3g} km or more.")
         if not 1e-8 <= tradeoff <= 1e8:
             raise InputError(f"--tradeoff {tradeoff}: give a positive number; 0.01 to 10 is usual.")
-        channel = data.channels[0]
-        if channel.kind != kind or not in_band(period, (channel.period, channel.period)):
+        observable = data.observables[0]
+        if observable.kind != kind or not in_band(period, (observable.period, observable.period)):
             raise InputError(
                 f"--method {method} averages the data of one period, and there are no {kind} data "
-                f"at {period:g} s. The nearest are {channel}."
+                f"at {period:g} s. The nearest are {observable}."
             )
         size = part.basis.size * part.basis.n_terms
         runtime.require_memory(dense_bytes(size), f"--method {method}", "Use a coarser basis.")
-        frequencies = frequency_basis([channel.period])
-        slowness = float(part.reference.slowness(channel.period, kind))
+        frequencies = frequency_functions([observable.period])
+        slowness = float(part.reference.slowness(observable.period, kind))
         alone = replace(
             part,
             kinds=(kind,),
@@ -275,7 +279,7 @@ class Appraisal:
         truth = relative_map(pattern, part, period, size, amplitude, at and _point(at))
         estimator = self._estimator
         stretch = background_times(replace(part, reference_map=truth), data) / data.length_km - 1
-        delay = stretch * data.length_km * part.response(data.channels)[0][data.channel]
+        delay = stretch * data.length_km * part.response(data.observables)[0][data.observable]
         draws = np.random.default_rng(self._seed).standard_normal(len(data))
         delay += noise * self._scale * estimator.sigma * draws
         x = estimator.estimate(estimator.right_side(delay[:, None]))

@@ -18,8 +18,8 @@ from jax import Array
 from gswt.appraisal.estimator import Exact, solved, upper_factor
 from gswt.appraisal.resolution import Projector, distances, widths
 from gswt.appraisal.spatial import Field, mass_matrix, quadrature
-from gswt.earth.figure import RADIUS_KM
-from gswt.model.evaluation import local_slowness, velocity_fields
+from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.model.fields import local_slowness, velocity_fields
 from gswt.progress import tracked
 from gswt_kernels import sphere
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gswt.bases.regions import Region
+from gswt.bases.regions import Region, box_region
 from gswt.earth.reference import in_band
 from gswt.errors import InputError, no_effect, warn
-from gswt.inverse.layout import box_region
-from gswt.measurements.table import Channel
+from gswt.evaluation.expansion import expand
+from gswt.measurements.table import Observable
 from gswt.measurements.vocabulary import wave_letter
-from gswt.model.evaluation import footprint, local_fields
+from gswt.model.fields import local_fields
+from gswt.model.grids import footprint
 from gswt.model.model import ANY_PERIOD, ANY_WAVE, Model, WaveModel
-from gswt.model.spectrum import expand
 from gswt.model.summary import averaging_points, weighted_correlation
 from gswt.progress import log
 from gswt_kernels import sphere
@@ -121,7 +121,7 @@ def _chosen(
         for part in parts
     ]
     if len(stated) == len(waves) and len(periods) == len(maps):
-        first, second = (Channel(p.wave, **own) for p, own in zip(parts, chosen, strict=True))
+        first, second = (Observable(p.wave, **own) for p, own in zip(parts, chosen, strict=True))
         if first != second:
             log.info(f"A is {first}, and B is {second}.")
     return parts, chosen

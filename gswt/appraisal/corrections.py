@@ -7,13 +7,14 @@ import numpy as np
 
 from gswt import runtime
 from gswt.appraisal.spatial import Grid
-from gswt.earth.figure import coordinates_of, points_at
+from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.errors import InputError
-from gswt.forward.prediction import path_times
 from gswt.measurements.rows import RowChecker
-from gswt.measurements.table import Channel, Paths
-from gswt.model.evaluation import checked_places, local_fields
+from gswt.measurements.table import Observable, Paths
+from gswt.measurements.validation import checked_places
+from gswt.model.fields import local_fields
 from gswt.model.model import Model
+from gswt.operator.travel_times import path_times
 from gswt_kernels import sphere
 
 if TYPE_CHECKING:
@@ -46,7 +47,9 @@ def correction_surface(
     ends = *coordinates_of(grid.points[usable]), lat.repeat(count), lon.repeat(count)
     paths = Paths(*ends, np.ones(count, int))
     time, length = np.full((2, len(usable)), np.nan)
-    time[usable] = path_times(part, paths, (Channel(part.wave, period, kind, part.overtone),))[:, 0]
+    time[usable] = path_times(part, paths, (Observable(part.wave, period, kind, part.overtone),))[
+        :, 0
+    ]
     length[usable] = paths.length_km
     fields = {
         "time_correction": (time - length / local, f"{kind} time correction", "s"),

@@ -20,13 +20,13 @@ from scipy import sparse
 from gswt import runtime
 from gswt.bases.terms import block_matrix
 from gswt.errors import InputError, SolveError
-from gswt.inverse.cg import solve_cg
-from gswt.inverse.job import Job
-from gswt.inverse.penalty import Damping
-from gswt.inverse.preconditioner import Preconditioner
-from gswt.inverse.problem import Systems
-from gswt.inverse.svd import data_matrix
+from gswt.inversion.problem import Job
 from gswt.progress import stage, tracked
+from gswt.regularization.penalty import Damping
+from gswt.solvers.equations import Systems
+from gswt.solvers.iteration import solve_cg
+from gswt.solvers.preconditioner import Preconditioner
+from gswt.solvers.truncated_svd import data_matrix
 from gswt_kernels import blocks
 from gswt_kernels.tiles import einsum
 
@@ -82,7 +82,7 @@ class Estimator(ABC):
 
     @property
     def batch(self) -> int:
-        """How many cases may have a value for every path and channel at once."""
+        """How many cases may have a value for every path and observable at once."""
         return int(np.clip(_CELLS_AT_ONCE // self.job.problem.weight.size, 1, 512))
 
     def pulled(self, rows: Any) -> np.ndarray:
@@ -105,7 +105,7 @@ class Estimator(ABC):
     @cached_property
     def _to_cells(self) -> Any:
         data = self.job.data
-        cell = data.path.astype(np.int64) * len(data.channels) + data.channel
+        cell = data.path.astype(np.int64) * len(data.observables) + data.observable
         shape = self.job.problem.weight.size, len(data)
         return sparse.csr_array((np.ones(len(data)), (cell, np.arange(len(data)))), shape)
 

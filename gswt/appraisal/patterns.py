@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gswt.earth.figure import RADIUS_KM, points_at
+from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError
-from gswt.model.evaluation import cell_centres, footprint, local_slowness
+from gswt.model.fields import local_slowness
 from gswt.model.gridded import GriddedMap
+from gswt.model.grids import cell_centres, footprint
 from gswt.model.model import Model, WaveModel
 from gswt_kernels import sphere
 

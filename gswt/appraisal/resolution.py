@@ -10,12 +10,12 @@ import numpy as np
 
 from gswt.appraisal.estimator import Estimator, Sampled
 from gswt.appraisal.spatial import Field, interpolated, quadrature, terms_at
-from gswt.bases.basis import Basis
-from gswt.earth.figure import RADIUS_KM
-from gswt.inverse.penalty import unit_slowness
+from gswt.bases.functions import BasisFunctions
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.model.model import WaveModel
 from gswt.model.summary import averaging_points
 from gswt.progress import stage
+from gswt.regularization.penalty import unit_slowness
 
 _MOST_TARGETS = 2000
 _TARGETS_IN_A_PROBE = 12
@@ -148,7 +148,7 @@ def resolution_fields(
 
 
 def _measures(
-    basis: Basis,
+    basis: BasisFunctions,
     found: np.ndarray,
     targets: np.ndarray,
     probe: np.ndarray,

@@ -10,12 +10,12 @@ import scipy.linalg
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from gswt.bases.basis import Basis
+from gswt.bases.functions import BasisFunctions
 from gswt.bases.regions import enclosing_cap
 from gswt.bases.terms import block_matrix
-from gswt.earth.figure import points_at
+from gswt.earth.ellipsoid import points_at
 from gswt.measurements.table import WAVE_NAMES
-from gswt.model.evaluation import cell_centres, cf_grid, default_step, footprint
+from gswt.model.grids import cell_centres, cf_grid, default_step, footprint
 from gswt.model.model import WaveModel
 from gswt_kernels import sphere
 
@@ -25,7 +25,7 @@ Field = tuple[np.ndarray, str, str]  # values, a description, and units
 
 
 def terms_at(
-    basis: Basis, fields: np.ndarray, points: np.ndarray
+    basis: BasisFunctions, fields: np.ndarray, points: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Some points' numbers, and fields[column × term, ...] there as [point, term, ...].
 
@@ -40,7 +40,7 @@ def terms_at(
         yield some, values.reshape(len(some), basis.n_terms, *fields.shape[1:])
 
 
-def quadrature(basis: Basis) -> tuple[np.ndarray, float]:
+def quadrature(basis: BasisFunctions) -> tuple[np.ndarray, float]:
     """Equal-area points over all that the basis reaches, and each one's share of the sphere."""
     count = int(np.clip(14 * basis.size, 6000, 40_000))
     if not basis.is_regional:
@@ -52,14 +52,14 @@ def quadrature(basis: Basis) -> tuple[np.ndarray, float]:
     return sphere.cap_points(centre, radius, count), share / count
 
 
-def mass_matrix(basis: Basis) -> Any:
+def mass_matrix(basis: BasisFunctions) -> Any:
     """The sphere's mean of products of basis functions, sparse."""
     neighbours, mass, _ = basis.inner_products
     matrix = block_matrix(neighbours, mass, basis.size)
     return matrix + sparse.diags_array(1e-8 * matrix.diagonal())
 
 
-def projector(basis: Basis) -> Callable[[np.ndarray], np.ndarray]:
+def projector(basis: BasisFunctions) -> Callable[[np.ndarray], np.ndarray]:
     """From a function's mean products with the basis [column × term, case] to its coefficients."""
     from scipy.sparse.linalg import splu
 

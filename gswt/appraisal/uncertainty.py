@@ -6,12 +6,12 @@ import numpy as np
 
 from gswt.appraisal.estimator import Estimator
 from gswt.appraisal.spatial import terms_at
-from gswt.earth.figure import RADIUS_KM
-from gswt.forward.blocks import forward_for
-from gswt.inverse.penalty import unit_slowness
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Measurements
-from gswt.model.evaluation import local_slowness
+from gswt.model.fields import local_slowness
 from gswt.model.model import WaveModel
+from gswt.operator.operator import build_operator
+from gswt.regularization.penalty import unit_slowness
 
 
 def field_errors(
@@ -48,10 +48,13 @@ def field_errors(
 def time_errors(estimator: Estimator, spread: np.ndarray, data: Measurements) -> np.ndarray:
     """Of each row's predicted time, in seconds, without its statics."""
     part = replace(estimator.job.problem.start, statics=())
-    response = RADIUS_KM * unit_slowness(part) * part.response(data.channels)[1]
-    forward, variance = forward_for(part, data), np.zeros((len(data.paths), len(data.channels)))
+    response = RADIUS_KM * unit_slowness(part) * part.response(data.observables)[1]
+    forward, variance = (
+        build_operator(part, data),
+        np.zeros((len(data.paths), len(data.observables))),
+    )
     step = int(np.clip(3e7 // variance.size, 1, 256))
     for start in range(0, spread.shape[1], step):
         cells = forward.cells(estimator.shaped(spread[:, start : start + step]), response)
         variance += np.einsum("psk,psk->pk", cells, cells)
-    return np.sqrt(variance[data.path, data.channel])
+    return np.sqrt(variance[data.path, data.observable])

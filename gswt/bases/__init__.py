@@ -1,1 +1,1 @@
-"""Basis functions on the sphere and in frequency. Internal."""
+"""BasisFunctions functions on the sphere and in frequency. Internal."""

@@ -11,7 +11,7 @@ _DISTINCT = 1.03  # closer periods than this ratio cannot support a function eac
 
 
 @dataclass(frozen=True, eq=False)
-class FrequencyBasis:
+class FrequencyFunctions:
     """Clamped B-splines on `knots` in Hz. A map is the case of degree 0: one constant function."""
 
     knots: np.ndarray
@@ -42,7 +42,9 @@ class FrequencyBasis:
         return BSpline(self.knots, np.eye(self.size), self.degree)(frequency, order)
 
 
-def frequency_basis(periods: Iterable[float], most: int = DEFAULT_FUNCTIONS) -> FrequencyBasis:
+def frequency_functions(
+    periods: Iterable[float], most: int = DEFAULT_FUNCTIONS
+) -> FrequencyFunctions:
     """At most `most` functions, and no more than there are periods, denser where they are."""
     frequencies = sorted({1 / period for period in periods})
     low, high = frequencies[0], frequencies[-1]
@@ -56,4 +58,6 @@ def frequency_basis(periods: Iterable[float], most: int = DEFAULT_FUNCTIONS) -> 
     # Knots averaged from the sites keep the fit well posed (de Boor's rule).
     sites = np.interp(np.linspace(0, len(distinct) - 1, size), range(len(distinct)), distinct)
     interior = [sites[j : j + degree].mean() for j in range(1, size - degree)]
-    return FrequencyBasis(np.array([low] * (degree + 1) + interior + [high] * (degree + 1)), degree)
+    return FrequencyFunctions(
+        np.array([low] * (degree + 1) + interior + [high] * (degree + 1)), degree
+    )

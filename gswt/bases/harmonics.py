@@ -5,6 +5,7 @@ Condon-Shortley phase, cos mφ for m ≥ 0 and sin |m|φ for m < 0. The nζ term
 multiplies √(2l+1) d^l_mn(θ) exp(imφ), which exists from l = n on.
 """
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from gswt.bases.basis import Basis, Carrier
-from gswt.bases.splines import SplineBasis
+from gswt.bases.functions import BasisFunctions, Carrier
+from gswt.bases.splines import SplineFunctions
 from gswt.bases.terms import rotation_blocks
+from gswt.errors import InputError
 from gswt_kernels import sphere, spline_tables
 
 _VALUES_AT_ONCE = 4_000_000
@@ -49,7 +51,7 @@ def gauss_grid(rings: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True, eq=False)
-class HarmonicBasis(Basis):
+class HarmonicFunctions(BasisFunctions):
     degree: int
     orders: tuple[int, ...] = ()
 
@@ -178,7 +180,7 @@ class HarmonicBasis(Basis):
                 for some in np.array_split(np.arange(len(knots)), rings // 4)
             ]
             matrices.append(np.vstack(parts))
-        return Carrier(SplineBasis(knots, spacing, self.orders), matrices=tuple(matrices))
+        return Carrier(SplineFunctions(knots, spacing, self.orders), matrices=tuple(matrices))
 
     def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return {"type": "harmonics", "degree": self.degree, "orders": self.orders}, {}
@@ -186,3 +188,13 @@ class HarmonicBasis(Basis):
     @classmethod
     def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
         return cls(about["degree"], tuple(about["orders"]))
+
+
+def window_weights(name: str, degree: int) -> np.ndarray:
+    """For each degree: Tanimoto & Anderson (1985), eqs 6 and 7."""
+    degrees = np.arange(degree + 1)
+    if name == "hamming":
+        return 0.54 + 0.46 * np.cos(np.pi * degrees / max(degree, 1))
+    if match := re.fullmatch(r"cosine(?::([1-9]\d{0,2}))?", name):
+        return np.cos(np.pi / 2 * degrees / (degree + int(match[1] or 4)))
+    raise InputError(f"--window {name}: give hamming, or cosine:N such as cosine:4.")

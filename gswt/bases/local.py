@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gswt.bases.basis import Basis
+from gswt.bases.functions import BasisFunctions
 from gswt.bases.terms import north_turn, rotation_blocks
 
 _POINTS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class LocalBasis(Basis):
+class LocalFunctions(BasisFunctions):
     """δp(x, ζ) = Σ f_i(x) [u_i + Σ_n (a_in cos nζ_i + b_in sin nζ_i)] (Ekström 2011, eqs 20-21).
 
     ζ_i is the azimuth ζ carried in parallel from x to knot i.

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gswt.bases.basis import Basis
-from gswt.bases.harmonics import HarmonicBasis
+from gswt.bases.functions import BasisFunctions
+from gswt.bases.harmonics import HarmonicFunctions
 from gswt.bases.icosahedron import divisions_for, icosahedral_grid, point_count
-from gswt.bases.nodes import NodeBasis
+from gswt.bases.nodes import NodeFunctions
 from gswt.bases.regions import Region
-from gswt.bases.splines import SplineBasis
-from gswt.earth.figure import RADIUS_KM
+from gswt.bases.splines import SplineFunctions
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError
 from gswt_kernels import sphere
 
@@ -22,10 +22,10 @@ MAX_DEGREE = 90
 _DIVISIONS = range(2, 201)
 _MOST_KNOTS = point_count(_DIVISIONS[-1])
 _FLAT_ENOUGH = np.radians(30)  # a plane lattice is stretched by under 5 % this far out
-_TYPES: dict[str, type[Basis]] = {
-    "splines": SplineBasis,
-    "nodes": NodeBasis,
-    "harmonics": HarmonicBasis,
+_TYPES: dict[str, type[BasisFunctions]] = {
+    "splines": SplineFunctions,
+    "nodes": NodeFunctions,
+    "harmonics": HarmonicFunctions,
 }
 _NAME = re.compile(
     r"(splines|nodes):(?:(\d{1,9})|(\d*\.?\d+(?:e-?\d+)?)(deg|km))|harmonics:(\d{1,9})"
@@ -56,7 +56,9 @@ def _parsed(name: str) -> re.Match:
     return match
 
 
-def make_basis(name: str, orders: tuple[int, ...] = (), region: Region | None = None) -> Basis:
+def make_basis(
+    name: str, orders: tuple[int, ...] = (), region: Region | None = None
+) -> BasisFunctions:
     match = _parsed(name)
     if match[5]:
         if region:
@@ -68,7 +70,7 @@ def make_basis(name: str, orders: tuple[int, ...] = (), region: Region | None = 
             raise InputError(
                 f"--basis {name}: give a degree from {max(orders, default=0)} to {MAX_DEGREE}."
             )
-        return HarmonicBasis(int(match[5]), orders)
+        return HarmonicFunctions(int(match[5]), orders)
     spacing = named_spacing(name)
     if region and spacing and region.cap[1] < _FLAT_ENOUGH and spacing < 0.3:
         grid = _lattice(*region.cap, spacing, name)
@@ -78,8 +80,8 @@ def make_basis(name: str, orders: tuple[int, ...] = (), region: Region | None = 
     if inside.sum() < 3:
         raise InputError(f"--basis {name} puts under 3 knots in the region. Give a finer spacing.")
     if match[1] == "nodes":
-        return NodeBasis.on(grid, inside, spacing, orders)
-    return SplineBasis(grid[inside], spacing, orders)
+        return NodeFunctions.on(grid, inside, spacing, orders)
+    return SplineFunctions(grid[inside], spacing, orders)
 
 
 def _divisions(name: str, count: str | None, spacing: float | None) -> int:
@@ -111,5 +113,5 @@ def _lattice(centre: np.ndarray, radius: float, spacing: float, name: str) -> np
     return sphere.walked(centre, abs(offsets), np.angle(offsets))
 
 
-def restored_basis(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Basis:
+def restored_basis(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> BasisFunctions:
     return _TYPES[about["type"]].restored(about, arrays)

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from gswt.bases.basis import Carrier
-from gswt.bases.local import LocalBasis
-from gswt.bases.splines import SplineBasis
+from gswt.bases.functions import Carrier
+from gswt.bases.local import LocalFunctions
+from gswt.bases.splines import SplineFunctions
 from gswt.bases.terms import rotation_blocks
 from gswt_kernels import nodes, sphere
 
@@ -20,7 +20,7 @@ _SPLINE_VARIANCE, _HAT_VARIANCE = 31 / 98, 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
-class NodeBasis(LocalBasis):
+class NodeFunctions(LocalFunctions):
     """Each function is 1 at its node and falls linearly, on flat triangles, to 0 at its ring.
 
     A ring may hold points outside the region, which have no function.
@@ -73,7 +73,7 @@ class NodeBasis(LocalBasis):
 
     def carrier(self) -> Carrier:
         """A spline is wider than a node's function, so a step of reversed diffusion sharpens it."""
-        splines = SplineBasis(self.knots, _CARRIER_SPACING * self.spacing, self.orders)
+        splines = SplineFunctions(self.knots, _CARRIER_SPACING * self.spacing, self.orders)
         neighbours, _, stiffness = self.inner_products
         excess = _SPLINE_VARIANCE * splines.spacing**2 - _HAT_VARIANCE * self.spacing**2
         blocks = excess / 2 * stiffness / self.means()[neighbours, None, None]

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gswt.earth.figure import coordinates_of, points_at
+from gswt.earth.ellipsoid import coordinates_of, points_at
+from gswt.errors import InputError
 from gswt_kernels import sphere
 
 
@@ -129,3 +131,17 @@ class Hull(Region):
     def cap(self) -> tuple[np.ndarray, float]:
         centre, radius = enclosing_cap(self.points)
         return centre, 1.01 * radius + 1.5 * self.margin
+
+
+def box_region(given: Any) -> Box:
+    try:
+        words = given.replace(",", "/").split("/") if isinstance(given, str) else given
+        west, east, south, north = map(float, words)
+    except (TypeError, ValueError):
+        west = east = south = north = np.nan
+    if not (-90 <= south < north <= 90 and 0 < abs(east - west) <= 360):
+        raise InputError(
+            f"--region {given}: give auto, global, a box WEST/EAST/SOUTH/NORTH in degrees, or the "
+            "name of a GeoJSON or RayTomo contour file that exists."
+        )
+    return Box(west, (east - west) % 360 or 360, south, north)

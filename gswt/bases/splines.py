@@ -8,13 +8,13 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebpts1
 
-from gswt.bases.basis import Carrier
-from gswt.bases.local import LocalBasis, within
+from gswt.bases.functions import Carrier
+from gswt.bases.local import LocalFunctions, within
 from gswt.bases.terms import rotation_blocks
 from gswt_kernels import spline_tables
 
 
-class SplineBasis(LocalBasis):
+class SplineFunctions(LocalFunctions):
     def describe(self) -> str:
         return f"{self.size} spherical splines {np.degrees(self.spacing):.3g}° apart"
 

@@ -96,8 +96,8 @@ def compare(
     asked: Any = {"wave": wave, "period": period, "kind": kind, "region": region, "degree": degree}
     result = gswt.compare(first, second, **asked)  # type: ignore[arg-type]
     if plot:
-        from gswt.plotting.likeness import comparison_figure
-        from gswt.plotting.style import save_figure
+        from gswt.plot.comparison import comparison_figure
+        from gswt.plot.style import save_figure
 
         save_figure(comparison_figure(result), plot)
     if json:

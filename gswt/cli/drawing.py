@@ -60,11 +60,11 @@ def plot(
     A grid gives maps; one from gswt depth gives a slice, or with --path a section, or with --at a
     profile. No file, with --path and --period, gives that path's finite-frequency kernel.
     """
-    from gswt.model.evaluation import footprint
-    from gswt.plotting.maps import survey_map, velocity_map
-    from gswt.plotting.residuals import residual_figure
-    from gswt.plotting.style import save_figure
-    from gswt.plotting.views import view_of
+    from gswt.model.grids import footprint
+    from gswt.plot.maps import survey_map, velocity_map
+    from gswt.plot.residuals import residual_figure
+    from gswt.plot.style import save_figure
+    from gswt.plot.views import view_of
 
     files = files or []
     check_output(output, FIGURE_SUFFIXES, files)
@@ -121,8 +121,8 @@ def _one_period(reading: Reading) -> float | None:
 def _curves(
     model: "gswt.Model", reading: Reading, physics: options.Physics, at: Any, path: Any, orbit: int
 ) -> Any:
-    from gswt.model.theory import warn_of_idle_kernel_options
-    from gswt.plotting.curves import dispersion_curves
+    from gswt.plot.curves import dispersion_curves
+    from gswt.theories.theory import warn_of_idle_kernel_options
 
     asked = options.keywords(physics)
     parts = [replace(p, theory=p.theory.changed(**asked)) for p in chosen_parts(model, reading)]
@@ -148,8 +148,8 @@ def _grid_figure(
     centre: float,
     limit: float | None,
 ) -> Any:
-    from gswt.formats.grids import at_level, read_netcdf
-    from gswt.plotting.fields import field_maps
+    from gswt.io.maps.writing import at_level, read_netcdf
+    from gswt.plot.fields import field_maps
 
     grid = read_netcdf(file)
     if not {"lat", "lon"} <= set(grid.dims):
@@ -209,7 +209,7 @@ def _of_kind(grid: Any, names: list[str] | None, kind: str, file: Path) -> list[
 def _deep_figure(
     grid: Any, field: str | None, depth: float | None, at: Any, path: Any, limit: float | None
 ) -> Any:
-    from gswt.plotting.sections import profile_figure, section_figure
+    from gswt.plot.sections import profile_figure, section_figure
 
     if "moho_depth" not in grid:
         raise InputError("--at and --path draw a grid from gswt depth. Leave them out.")
@@ -234,11 +234,11 @@ def _done(output: Path, figure: str, json: bool) -> None:
 
 
 def _kernel(path: Any, orbit: int, reading: Reading, physics: options.Physics) -> Any:
-    from gswt.earth.figure import RADIUS_KM
+    from gswt.earth.ellipsoid import RADIUS_KM
     from gswt.earth.reference import in_band, prem
     from gswt.measurements.table import COORDINATES, WAVE_NAMES
-    from gswt.model.theory import Theory, warn_of_idle_kernel_options
-    from gswt.plotting.maps import kernel_map
+    from gswt.plot.maps import kernel_map
+    from gswt.theories.theory import Theory, warn_of_idle_kernel_options
 
     if not path or not (asked := _one_period(reading)):
         raise InputError("Name a file to draw; or for a kernel give --path and --period.")
@@ -249,7 +249,7 @@ def _kernel(path: Any, orbit: int, reading: Reading, physics: options.Physics) -
     ends = {name: [value] for name, value in zip(COORDINATES, path, strict=True)}
     about = {"wave": reading.wave or "R", "period": asked, "orbit": orbit, "velocity": 4}
     data = gswt.from_table(ends | about, geocentric=reading.geocentric, trust_units=True)
-    wave, period = data.channels[0][:2]
+    wave, period = data.observables[0][:2]
     theory = Theory("f7").changed(**options.keywords(physics))
     if theory.is_ray or not in_band(period, prem(wave).band):
         raise InputError(
@@ -271,7 +271,7 @@ def _middle_period(model: "gswt.Model", part: Any) -> float:
 
 
 def _curve_title(at: tuple[float, ...] | None, path: tuple[float, ...] | None, orbit: int) -> str:
-    from gswt.plotting.style import place_name as place
+    from gswt.plot.style import place_name as place
 
     if path:
         return f"From {place(*path[:2])} to {place(*path[2:])}, orbit {orbit}"

@@ -31,9 +31,9 @@ def eval_command(
 
     --kind chooses the velocity that .xyz and .pix hold.
     """
-    from gswt.formats.grids import GRID_SUFFIXES, POINT_SUFFIXES
-    from gswt.formats.models import names_model
-    from gswt.formats.points import read_points
+    from gswt.io.inputs import names_model
+    from gswt.io.maps.writing import GRID_SUFFIXES, POINT_SUFFIXES
+    from gswt.io.points import read_points
 
     if (points is None) == (grid is None):
         raise InputError("Give either --points FILE.csv or --grid DEG.")
@@ -75,7 +75,7 @@ def _models_by_period(
     file: Path, reading: Reading, reads_data: bool, reads_points: bool
 ) -> tuple[list["gswt.Model"], list[Any], Reading]:
     """The model at each period, the periods, and the options that are left for the data."""
-    from gswt.formats.models import names_model
+    from gswt.io.inputs import names_model
 
     model = gswt.load(file) if names_model(file) else None
     is_map = model is not None and model.part(reading.wave).is_map
@@ -134,7 +134,7 @@ def _joined(results: list[Any]) -> Any:
     """Only a result of several periods has a column or an axis for them."""
     import pandas as pd
 
-    from gswt.model.evaluation import along_period
+    from gswt.evaluation.velocities import along_period
 
     if hasattr(results[0], "coords"):
         return along_period(results) if results[1:] else results[0]

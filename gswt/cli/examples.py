@@ -32,7 +32,7 @@ def synth(
     json: Json = False,
 ) -> None:
     """Make seeded measurements from a known model, on an Earth-like survey."""
-    from gswt.formats.native import TABLE_SUFFIXES
+    from gswt.io.measurements.native import TABLE_SUFFIXES
     from gswt.measurements.selection import select
     from gswt.measurements.vocabulary import wave_letter
 
@@ -63,7 +63,7 @@ def fetch(
     json: Json = False,
 ) -> None:
     """Download public measurements, and check them against their checksums."""
-    from gswt.formats.downloads import DATA_SETS
+    from gswt.io.downloads import DATA_SETS
 
     note = Path(output or name, "CITATION.txt")
     outputs().files.add(note)
@@ -84,7 +84,7 @@ def _cites(note: Path, citation: str) -> bool:
 
 def _check_demo_folder(folder: Path) -> None:
     """A user's own data.csv and model.h5 are of the right kinds, but have no truth by them."""
-    from gswt.plotting.gallery import FIGURES
+    from gswt.plot.gallery import FIGURES
 
     own = {"data.csv": kinds.MEASUREMENTS, "truth.h5": kinds.MODEL, "model.h5": kinds.MODEL}
     for name, kind in (own | dict.fromkeys(FIGURES, kinds.FIGURE)).items():
@@ -103,7 +103,7 @@ def demo(
     json: Json = False,
 ) -> None:
     """Synthesise data, invert both waves, draw figures, and score the recovery of the truth."""
-    from gswt.plotting.gallery import draw_gallery
+    from gswt.plot.gallery import draw_gallery
     from gswt.synthetic.recovery import recovery
 
     folder = make_folder(output)
@@ -115,7 +115,7 @@ def demo(
     model = gswt.invert(data, basis=f"splines:{truth.parts[0].basis.size}")
     gswt.save(model, folder / "model.h5")
     figures = draw_gallery(model, truth, data, folder)
-    scores = recovery(model, truth, sorted({channel.period for channel in data.channels}))
+    scores = recovery(model, truth, sorted({observable.period for observable in data.observables}))
     fits = display.records(model.fits)
     if json:
         return display.print_json({"output": folder, "fits": fits, "recovery": scores})

@@ -10,13 +10,13 @@ from gswt.errors import InputError, no_effect
 
 
 def holds_model(file: Path) -> bool:
-    from gswt.formats import models
+    from gswt.io import inputs as models
 
     return models.holds_model(file)
 
 
 def model_or_map(file: Path, about: Any, geocentric: bool = False, **more: Any) -> "gswt.Model":
-    from gswt.formats import models
+    from gswt.io import inputs as models
 
     return models.model_or_map(file, about, geocentric, **more)
 
@@ -50,7 +50,7 @@ def chosen_parts(model: "gswt.Model", reading: Reading) -> list[Any]:
 
 def data_of(model: "gswt.Model", files: list[Path], reading: Reading) -> "gswt.Measurements":
     """A model's own data. A map says what they are; a dispersion model needs every period."""
-    from gswt.formats.models import own_rows
+    from gswt.io.inputs import own_rows
 
     chosen_parts(model, reading)
     own = own_rows(model)

@@ -57,7 +57,7 @@ def measure(
     json: Json = False,
 ) -> None:
     """Measure group and phase velocity on earthquake records or noise correlations."""
-    from gswt.formats.csv_tables import write_csv
+    from gswt.io.tables.csv_writing import write_csv
 
     rejected = options.rejected_name(output)
     inputs: Any = [*files, reference, *(measuring.stations or ()), *(measuring.events or ())]
@@ -115,8 +115,8 @@ def _write_each(outcomes: Any, figures: Path | None, most: int, cleaned: Path | 
         names.append(re.sub(r"[^\w.-]", "_", label)[:120])
     pairs = list(zip(names, outcomes, strict=True))
     if figures:
-        from gswt.plotting.ftan import ftan_figure
-        from gswt.plotting.style import save_figure
+        from gswt.plot.ftan import ftan_figure
+        from gswt.plot.style import save_figure
 
         if len(pairs) > most:
             display.say(f"Drawing the first {most} of {len(pairs):,} curves (--max-figures).")

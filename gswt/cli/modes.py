@@ -52,7 +52,7 @@ def modes(
 ) -> None:
     """Give the dispersion, Q, eigenfunctions and kernels of a layered Earth's normal modes."""
     from gswt import runtime
-    from gswt.formats.earths.reading import open_earth
+    from gswt.io.earths.reading import open_earth
 
     tables = {"table": output, "eigenfunctions": eigenfunctions, "kernels": kernels}
     asked = {k: v for k, v in (tables | {"discontinuities": discontinuities}).items() if v}
@@ -71,9 +71,9 @@ def modes(
         read.warn_beyond(found.table["period"], found.table["phase_velocity"])
         results = {file: getattr(found, name) for name, file in asked.items()}
         if plot:
-            from gswt.plotting.fields import plain
-            from gswt.plotting.sections import mode_figure
-            from gswt.plotting.style import save_figure
+            from gswt.plot.fields import plain
+            from gswt.plot.sections import mode_figure
+            from gswt.plot.style import save_figure
 
             save_figure(mode_figure(found, plain(f"{Path(earth).name}, wave {wave}")), plot)
     for file, table in results.items():

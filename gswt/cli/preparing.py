@@ -26,7 +26,7 @@ def convert(
     """Write measurements of any formats as one native table."""
     from dataclasses import replace
 
-    from gswt.formats.native import TABLE_SUFFIXES
+    from gswt.io.measurements.native import TABLE_SUFFIXES
     from gswt.measurements.weights import checked_floor, errors
 
     check_output(output, TABLE_SUFFIXES, files, kinds.MEASUREMENTS)
@@ -70,8 +70,8 @@ def clean(
     json: Json = False,
 ) -> None:
     """Select measurements, reject outliers and cycle skips, and estimate errors."""
-    from gswt.formats.csv_tables import write_csv
-    from gswt.formats.native import TABLE_SUFFIXES
+    from gswt.io.measurements.native import TABLE_SUFFIXES
+    from gswt.io.tables.csv_writing import write_csv
 
     rejected = rejected or options.rejected_name(output)
     inputs = [*files, *filter(None, [reference])]

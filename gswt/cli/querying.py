@@ -30,7 +30,7 @@ def predict(
     json: Json = False,
 ) -> None:
     """Predict travel times, and report the fit."""
-    from gswt.formats.csv_tables import write_csv
+    from gswt.io.tables.csv_writing import write_csv
 
     if output:
         check_output(output, (".csv", ".csv.gz"), [model_file, *files, *(bars.data or ())])

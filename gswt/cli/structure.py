@@ -27,8 +27,8 @@ def crust(
     With no folder, and a figure as the output, compare the methods on each crustal type.
     """
     from gswt import runtime
-    from gswt.formats.earths import read_crustal_types
-    from gswt.formats.native import TABLE_SUFFIXES
+    from gswt.io.earths import read_crustal_types
+    from gswt.io.measurements.native import TABLE_SUFFIXES
 
     suffixes = TABLE_SUFFIXES if files else (".nc", ".csv") if folder else FIGURE_SUFFIXES
     inputs = [*(files or ()), *filter(None, [types])]
@@ -61,15 +61,17 @@ def crust(
 def _write_corrected(data: Any, corrected: Any, output: Path, json: bool) -> None:
     import numpy as np
 
-    from gswt.formats.native import write_table
+    from gswt.io.measurements.native import write_table
 
     removed = data.time - corrected.time
     write_table(corrected, output, {"crust_correction": removed})
     rows = []
-    for index, channel in enumerate(data.channels):
-        own = removed[data.channel == index]
+    for index, observable in enumerate(data.observables):
+        own = removed[data.observable == index]
         rms = np.sqrt(np.mean(own**2))
-        rows.append(channel._asdict() | {"n": len(own), "mean_time": own.mean(), "rms_time": rms})
+        rows.append(
+            observable._asdict() | {"n": len(own), "mean_time": own.mean(), "rms_time": rms}
+        )
     if json:
         return display.print_json({"output": output, "corrections": rows})
     print(f"Wrote {output}. Seconds taken off the times:\n")
@@ -77,9 +79,9 @@ def _write_corrected(data: Any, corrected: Any, output: Path, json: bool) -> Non
 
 
 def _compare_methods(types: Any, output: Path, json: bool) -> None:
-    from gswt.plotting.sections import type_figure
-    from gswt.plotting.style import save_figure
-    from gswt.structure.crustal import type_misfits, type_shifts
+    from gswt.depth.crustal_corrections import type_misfits, type_shifts
+    from gswt.plot.sections import type_figure
+    from gswt.plot.style import save_figure
 
     shifts = type_shifts(types)
     save_figure(type_figure(shifts), output)

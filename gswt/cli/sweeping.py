@@ -45,7 +45,7 @@ def sweep(
     json: Json = False,
 ) -> None:
     """Solve for a grid of dampings, and give the trade-off of misfit against roughness."""
-    from gswt.inverse.sweeping import TABLE_4_TERMS
+    from gswt.inversion.sweep import TABLE_4_TERMS
 
     if output:
         inputs = [*files, modelling.reference or "", modelling.region or ""]
@@ -98,8 +98,8 @@ def _values(text: str, flag: str) -> list[float]:
 
 
 def _write(result: Any, output: Path) -> list[Path]:
-    from gswt.plotting.style import save_figure
-    from gswt.plotting.trade_off import trade_off_figure
+    from gswt.plot.style import save_figure
+    from gswt.plot.trade_off import trade_off_figure
 
     gswt.save(result.table.reset_index(), output)
     written = [output, output.with_suffix(".png")]

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from gswt.earth.figure import RADIUS_KM
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError
 from gswt_kernels.sphere import Array, namespace
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from gswt.earth.figure import RADIUS_KM
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.earth.layered import Earth
 
 Series = tuple[float, ...]  # in powers of radius / 6371 km

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gswt.earth.figure import RADIUS_KM
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Paths
 
 FOLDS = 5

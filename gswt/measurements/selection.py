@@ -6,7 +6,7 @@ import pandas as pd
 
 from gswt.earth.reference import in_band
 from gswt.errors import InputError, warn
-from gswt.measurements.table import Channel, Measurements, require_rows
+from gswt.measurements.table import Measurements, Observable, require_rows
 from gswt.progress import log
 
 
@@ -18,30 +18,30 @@ def select(
     overtone: int | None = None,
 ) -> Measurements:
     """Rows of that wave and kind, at the period in the data nearest each of `periods`."""
-    kept = [c for c in data.channels if wave in (None, c.wave) and kind in (None, c.kind)]
-    kept = [channel for channel in kept if overtone in (None, channel.overtone)]
+    kept = [c for c in data.observables if wave in (None, c.wave) and kind in (None, c.kind)]
+    kept = [observable for observable in kept if overtone in (None, observable.overtone)]
     if not kept:
         raise InputError(
             f"No measurement has the wave, kind and overtone asked for. The data hold "
-            f"{summary(data.channels)}. Change --wave, --kind or --overtone."
+            f"{summary(data.observables)}. Change --wave, --kind or --overtone."
         )
     if periods:
-        kept = [channel for period in periods for channel in _nearest(kept, period)]
-    chosen = data.of_channels([channel in kept for channel in data.channels])
+        kept = [observable for period in periods for observable in _nearest(kept, period)]
+    chosen = data.of_observables([observable in kept for observable in data.observables])
     if len(chosen) < len(data):
-        log.info(f"Selected {len(chosen):,} of {len(data):,} rows: {summary(chosen.channels)}.")
+        log.info(f"Selected {len(chosen):,} of {len(data):,} rows: {summary(chosen.observables)}.")
     return chosen
 
 
 def one_branch(data: Measurements, overtone: int | None = None) -> Measurements:
     """Rows of one overtone: that one, or else the fundamental mode where there are several."""
     require_rows(data)
-    present = sorted({channel.overtone for channel in data.channels})
+    present = sorted({observable.overtone for observable in data.observables})
     if len(present) == 1:
         return data
     if (wanted := overtone or 0) not in present:
         raise InputError(f"The data hold the overtones {present}. Choose one with --overtone.")
-    chosen = data.of_channels([channel.overtone == wanted for channel in data.channels])
+    chosen = data.of_observables([observable.overtone == wanted for observable in data.observables])
     warn(
         f"{len(data) - len(chosen):,} rows of other overtones than {wanted} are left out: modes "
         "are never mixed. --overtone N chooses another."
@@ -49,26 +49,26 @@ def one_branch(data: Measurements, overtone: int | None = None) -> Measurements:
     return chosen
 
 
-def _nearest(channels: Sequence[Channel], period: float) -> list[Channel]:
-    close = [c for c in channels if in_band(period, (c.period, c.period))]
+def _nearest(observables: Sequence[Observable], period: float) -> list[Observable]:
+    close = [c for c in observables if in_band(period, (c.period, c.period))]
     if not close:
         raise InputError(
-            f"No measurement is at {period:g} s. The data hold {summary(channels)}. "
+            f"No measurement is at {period:g} s. The data hold {summary(observables)}. "
             "Give one of those periods."
         )
     return [
-        channel
-        for channel in close
-        if abs(channel.period - period)
-        == min(abs(c.period - period) for c in close if c.wave == channel.wave)
+        observable
+        for observable in close
+        if abs(observable.period - period)
+        == min(abs(c.period - period) for c in close if c.wave == observable.wave)
     ]
 
 
-def summary(channels: Iterable[Channel]) -> str:
+def summary(observables: Iterable[Observable]) -> str:
     """For example 'Love phase at 35, 150 s; Rayleigh phase at 75 s'."""
     groups: dict[str, list[str]] = {}
-    for channel in channels:
-        groups.setdefault(str(channel).split(" at ")[0], []).append(f"{channel.period:g}")
+    for observable in observables:
+        groups.setdefault(str(observable).split(" at ")[0], []).append(f"{observable.period:g}")
     return "; ".join(
         f"{name} at {', '.join(p if len(p) <= 16 else [*p[:3], '...', p[-1]])} s"
         for name, p in groups.items()
@@ -76,9 +76,9 @@ def summary(channels: Iterable[Channel]) -> str:
 
 
 def census(data: Measurements) -> pd.DataFrame:
-    """For each channel, its count, path lengths, mean velocity and median error."""
+    """For each observable, its count, path lengths, mean velocity and median error."""
     rows = pd.DataFrame({"length": data.length_km, "sigma": data.sigma})
-    groups = rows.assign(velocity=data.length_km / data.time).groupby(data.channel)
+    groups = rows.assign(velocity=data.length_km / data.time).groupby(data.observable)
     figures = groups.agg(
         n=("length", "size"),
         shortest_km=("length", "min"),
@@ -86,4 +86,4 @@ def census(data: Measurements) -> pd.DataFrame:
         mean_velocity=("velocity", "mean"),
         median_sigma=("sigma", "median"),
     )
-    return pd.DataFrame(data.channels).join(figures)
+    return pd.DataFrame(data.observables).join(figures)

@@ -10,11 +10,11 @@ _FEWEST_PAIRS = 10
 
 
 def summary_rays(data: Measurements, size: float) -> np.ndarray:
-    """A number for each row, shared by rows of one channel whose ends share cells, either way."""
+    """A number for each row, shared by rows of one observable whose ends share cells, either way."""
     paths = data.paths
     ends = np.sort(cells(np.vstack([paths.source, paths.receiver]), size).reshape(2, -1), axis=0)
     route = distinct_rows([ends[0], ends[1], paths.orbit])[1]
-    return distinct_rows([route[data.path], data.channel])[1]
+    return distinct_rows([route[data.path], data.observable])[1]
 
 
 def inconsistent(
@@ -51,9 +51,9 @@ def pairwise_errors(
 
     quality = np.asarray(data.labels.get("quality", np.full(len(data), "")))
     ends = np.column_stack([data.paths.source, data.paths.receiver, data.paths.orbit])
-    frame = pd.DataFrame({"channel": data.channel, "quality": quality})[alive]
+    frame = pd.DataFrame({"observable": data.observable, "quality": quality})[alive]
     estimated, table = np.full(len(data), np.nan), []
-    for (index, name), group in frame.groupby(["channel", "quality"]):
+    for (index, name), group in frame.groupby(["observable", "quality"]):
         rows = group.index.to_numpy()
         own = ends[data.path[rows]]
         gaps, nearest = cKDTree(own).query(own, k=2, distance_upper_bound=radius * np.sqrt(2))
@@ -63,5 +63,5 @@ def pairwise_errors(
         if len(pairs) >= _FEWEST_PAIRS:
             estimated[rows] = np.sqrt(np.mean(np.diff(residual[rows][pairs]) ** 2) / 2)
         about = {"quality": name or None, "n": len(rows), "pairs": len(pairs)}
-        table.append(data.channels[index]._asdict() | about | {"sigma": estimated[rows[0]]})
+        table.append(data.observables[index]._asdict() | about | {"sigma": estimated[rows[0]]})
     return pd.DataFrame(table), estimated

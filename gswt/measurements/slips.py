@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gswt.earth.figure import RADIUS_KM, points_at
+from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.earth.reference import prem
 from gswt.errors import InputError, warn
 from gswt.measurements.plausibility import FASTEST, is_plausible, readings

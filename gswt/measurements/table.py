@@ -1,4 +1,4 @@
-"""Measurements in memory: each distinct path and channel once, and rows that point at them."""
+"""Measurements in memory: each distinct path and observable once, and rows that point at them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gswt.earth.figure import RADIUS_KM, points_at
+from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError
 from gswt.measurements.rows import constant_words
 from gswt.threads import in_pieces
@@ -20,7 +20,7 @@ COORDINATES = ("src_lat", "src_lon", "rcv_lat", "rcv_lon")
 LABELS = ("event", "station", "quality")
 
 
-class Channel(NamedTuple):
+class Observable(NamedTuple):
     """What a measurement is of."""
 
     wave: str
@@ -80,9 +80,9 @@ class Measurements:
     """
 
     paths: Paths
-    channels: tuple[Channel, ...]
+    observables: tuple[Observable, ...]
     path: np.ndarray  # of each row
-    channel: np.ndarray
+    observable: np.ndarray
     time: np.ndarray  # seconds
     sigma: np.ndarray  # seconds; NaN where the input gave none
     reference_velocity: np.ndarray  # km/s; NaN where the input gave none
@@ -95,20 +95,20 @@ class Measurements:
     def __repr__(self) -> str:
         return (
             f"<Measurements: {len(self):,} rows, {len(self.paths):,} paths, "
-            f"{len(self.channels)} combinations of wave, period and kind>"
+            f"{len(self.observables)} combinations of wave, period and kind>"
         )
 
     def __getitem__(self, rows: Any) -> "Measurements":
         if not isinstance(rows, slice):
             rows = np.atleast_1d(rows)
         used_paths, path = _renumber(self.path[rows], len(self.paths))
-        used_channels, channel = _renumber(self.channel[rows], len(self.channels))
+        used_observables, observable = _renumber(self.observable[rows], len(self.observables))
         return replace(
             self,
             paths=self.paths[used_paths],
-            channels=tuple(self.channels[index] for index in used_channels),
+            observables=tuple(self.observables[index] for index in used_observables),
             path=path,
-            channel=channel,
+            observable=observable,
             time=self.time[rows],
             sigma=_pick(self.sigma, rows, len(path)),
             reference_velocity=_pick(self.reference_velocity, rows, len(path)),
@@ -121,38 +121,49 @@ class Measurements:
 
     @property
     def waves(self) -> list[str]:
-        return sorted({channel.wave for channel in self.channels})
+        return sorted({observable.wave for observable in self.observables})
 
-    def of_channels(self, wanted: Sequence[bool]) -> "Measurements":
+    def of_observables(self, wanted: Sequence[bool]) -> "Measurements":
         if all(wanted):
             return self
-        rows = np.array(wanted)[self.channel]
+        rows = np.array(wanted)[self.observable]
         run = slice(first := int(rows.argmax()), first + int(rows.sum()))
         return self[run if rows[run].all() else rows]  # a slice shares memory
 
     def of_wave(self, wave: str) -> "Measurements":
-        return self.of_channels([channel.wave == wave for channel in self.channels])
+        return self.of_observables([observable.wave == wave for observable in self.observables])
 
     def by_wave(self) -> dict[str, "Measurements"]:
         return {wave: self.of_wave(wave) for wave in self.waves}
 
     def rows_of_wave(self, wave: str) -> np.ndarray:
-        return np.array([channel.wave == wave for channel in self.channels])[self.channel]
+        return np.array([observable.wave == wave for observable in self.observables])[
+            self.observable
+        ]
 
     def to_table(self) -> pd.DataFrame:
         """The native table, with each value as a `time` and each `sigma` in seconds."""
         table: dict[str, Any] = {name: getattr(self.paths, name)[self.path] for name in COORDINATES}
-        for name in Channel._fields:
-            values = [getattr(channel, name) for channel in self.channels]
-            per_channel = pd.Categorical(values) if name in ("wave", "kind") else np.array(values)
-            table[name] = per_channel[self.channel]
-        if not any(channel.overtone for channel in self.channels):
+        for name in Observable._fields:
+            values = [getattr(observable, name) for observable in self.observables]
+            per_observable = (
+                pd.Categorical(values) if name in ("wave", "kind") else np.array(values)
+            )
+            table[name] = per_observable[self.observable]
+        if not any(observable.overtone for observable in self.observables):
             del table["overtone"]
         table |= {"orbit": self.paths.orbit[self.path], "time": self.time}
         for name in ("sigma", "reference_velocity"):
             if not np.isnan(getattr(self, name)).all():
                 table[name] = getattr(self, name)
         return pd.DataFrame(table | dict(self.labels), copy=False)
+
+    # The names that were first released.
+    channels = property(lambda self: self.observables)
+    channel = property(lambda self: self.observable)
+
+    def of_channels(self, wanted: Sequence[bool]) -> "Measurements":
+        return self.of_observables(wanted)
 
 
 def absent(count: int) -> np.ndarray:
@@ -205,8 +216,8 @@ def concatenate(parts: Sequence[Measurements]) -> Measurements:
     columns = [np.concatenate(c) for c in zip(*(p.paths.columns() for p in parts), strict=True)]
     examples, codes = distinct_rows(columns)
     starts = np.cumsum([0] + [len(part.paths) for part in parts])
-    channels = sorted({channel for part in parts for channel in part.channels})
-    number = {channel: index for index, channel in enumerate(channels)}
+    observables = sorted({observable for part in parts for observable in part.observables})
+    number = {observable: index for index, observable in enumerate(observables)}
 
     def joined(name: str) -> np.ndarray:
         return np.concatenate([getattr(part, name) for part in parts])
@@ -217,10 +228,10 @@ def concatenate(parts: Sequence[Measurements]) -> Measurements:
 
     return Measurements(
         paths=Paths(*columns)[examples],
-        channels=tuple(channels),
+        observables=tuple(observables),
         path=np.concatenate([codes[starts[i] + part.path] for i, part in enumerate(parts)]),
-        channel=np.concatenate(
-            [np.array([number[c] for c in p.channels], np.int32)[p.channel] for p in parts]
+        observable=np.concatenate(
+            [np.array([number[c] for c in p.observables], np.int32)[p.observable] for p in parts]
         ),
         time=joined("time"),
         sigma=joined("sigma"),

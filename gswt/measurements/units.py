@@ -110,3 +110,7 @@ def own_unit(dimension: str) -> str:
 
 def is_unit(text: str) -> bool:
     return any(factor(dimension, text) for dimension in UNITS)
+
+
+# An error in another dimension than its value's, or one that some rows lack.
+OTHER_ERRORS = {"velocity": "sigma_velocity", "time": "sigma_seconds", "phase": "sigma_radians"}

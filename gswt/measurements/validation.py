@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from gswt.earth.figure import geographic
+from gswt.earth.ellipsoid import geographic
 from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError, warn
 from gswt.measurements import slips, vocabulary
-from gswt.measurements.headed import from_frame
-from gswt.measurements.long_form import OTHER_ERRORS, path_columns
 from gswt.measurements.plausibility import VELOCITY_RANGE
 from gswt.measurements.rows import BadRows, RowChecker, as_words
 from gswt.measurements.table import (
@@ -19,12 +18,13 @@ from gswt.measurements.table import (
     KINDS,
     LABELS,
     WAVE_NAMES,
-    Channel,
     Measurements,
+    Observable,
     Paths,
     absent,
     distinct_rows,
 )
+from gswt.measurements.units import OTHER_ERRORS
 from gswt_kernels import sphere
 
 VALUES = ("velocity", "time", "delay", "phase")
@@ -38,17 +38,6 @@ _COINCIDENT = 1e-7  # radians: 0.6 m
 _ANTIPODAL = 1e-5  # 64 m; nearer than that, rounding chooses the great circle
 
 Columns = Mapping[str, Any]
-
-
-def from_table(
-    table: Any, *, geocentric: bool = False, skip_bad_rows: bool = False, trust_units: bool = False
-) -> Measurements:
-    """Measurements from a DataFrame, or a dict of columns, headed as a file's would be.
-
-    In a dict, a single value stands for a whole column. Keywords are those of `gswt.read`.
-    """
-    columns, rows, _ = path_columns(from_frame(table))
-    return from_columns(columns, rows, geocentric, skip_bad_rows, trust_units)
 
 
 def from_columns(
@@ -105,19 +94,19 @@ def _checked(
     wave, orbit = _waves_and_orbits(columns["wave"], numbers.get("orbit"), rows)
     kind = _kinds(columns["kind"], rows) if "kind" in columns else np.zeros(count, np.int8)
     overtone = _overtones(numbers.get("overtone"), count, rows)
-    channels, channel = _channels(wave, numbers["period"], kind, overtone)
+    observables, observable = _observables(wave, numbers["period"], kind, overtone)
     paths, path = _paths(numbers, orbit, geocentric, rows)
     length = paths.length_km[path]
     if not trust_units:
         slips.check_lengths(numbers, orbit, rows.name)
-    time, seconds_per_unit = _times(value_name, numbers, length, channels, channel, rows)
+    time, seconds_per_unit = _times(value_name, numbers, length, observables, observable, rows)
     for other in [name for name in VALUES if f"repeated_{name}" in numbers]:
         repeat = numbers | {other: numbers[f"repeated_{other}"]}
-        if other in VALUES[2:] and not _has_reference(numbers, channels):
+        if other in VALUES[2:] and not _has_reference(numbers, observables):
             warn(f"{rows.name}: {other} is not used, since the table gives {value_name}.")
             continue
         with np.errstate(divide="ignore", invalid="ignore"):
-            again = _times(other, repeat, length, channels, channel, rows)[0]
+            again = _times(other, repeat, length, observables, observable, rows)[0]
         _check_agreement(time, again, f"{value_name} and {other}", rows)
     rows.reject(
         (time * VELOCITY_RANGE[0] > length) | (time * VELOCITY_RANGE[1] < length),
@@ -138,9 +127,9 @@ def _checked(
         slips.check_times(numbers, value_name, length, time, sigma, rows.name)
     return Measurements(
         paths,
-        channels,
+        observables,
         path,
-        channel,
+        observable,
         time,
         sigma=sigma,
         reference_velocity=numbers.get("reference_velocity", absent(count)),
@@ -187,8 +176,8 @@ def _numbers(columns: Columns, rows: RowChecker) -> dict[str, np.ndarray]:
     return numbers
 
 
-def _has_reference(numbers: Mapping[str, np.ndarray], channels: tuple[Channel, ...]) -> bool:
-    in_prem = all(in_band(c.period, prem(c.wave, c.overtone).band) for c in channels)
+def _has_reference(numbers: Mapping[str, np.ndarray], observables: tuple[Observable, ...]) -> bool:
+    in_prem = all(in_band(c.period, prem(c.wave, c.overtone).band) for c in observables)
     return "reference_velocity" in numbers or in_prem
 
 
@@ -293,13 +282,13 @@ def _overtones(given: np.ndarray | None, count: int, rows: RowChecker) -> np.nda
     return given.astype(np.int16)
 
 
-def _channels(
+def _observables(
     wave: np.ndarray, period: np.ndarray, kind: np.ndarray, overtone: np.ndarray
-) -> tuple[tuple[Channel, ...], np.ndarray]:
+) -> tuple[tuple[Observable, ...], np.ndarray]:
     examples, codes = distinct_rows([period, 8 * overtone + 2 * wave + kind])
     letters = list(WAVE_NAMES)
     found = [
-        Channel(letters[wave[i]], float(period[i]), KINDS[kind[i]], int(overtone[i]))
+        Observable(letters[wave[i]], float(period[i]), KINDS[kind[i]], int(overtone[i]))
         for i in examples
     ]
     order = sorted(range(len(found)), key=found.__getitem__)
@@ -337,8 +326,8 @@ def _times(
     name: str,
     numbers: Mapping[str, np.ndarray],
     length: np.ndarray,
-    channels: tuple[Channel, ...],
-    channel: np.ndarray,
+    observables: tuple[Observable, ...],
+    observable: np.ndarray,
     rows: RowChecker,
 ) -> tuple[np.ndarray, Any]:
     """Travel times, and the seconds in one unit of the value, which convert its error."""
@@ -350,7 +339,7 @@ def _times(
     seconds: Any = 1.0
     if name == "phase":
         rows.reject(
-            np.array([c.kind == "group" for c in channels])[channel],
+            np.array([c.kind == "group" for c in observables])[observable],
             lambda row: "a group measurement has no phase. Give its velocity, time or delay.",
         )
         seconds = numbers["period"] / (2 * np.pi)
@@ -358,11 +347,20 @@ def _times(
         return length / numbers["reference_velocity"] + value * seconds, seconds
     low, high = prem("R").band
     rows.reject(
-        np.array([not in_band(c.period, prem(c.wave, c.overtone).band) for c in channels])[channel],
+        np.array([not in_band(c.period, prem(c.wave, c.overtone).band) for c in observables])[
+            observable
+        ],
         lambda row: (
             f"a {name} needs a reference, and the built-in PREM covers the fundamental modes at "
-            f"{low:g} to {high:g} s, not {channels[channel[row]]}. Add a reference_velocity column."
+            f"{low:g} to {high:g} s, not {observables[observable[row]]}. Add a reference_velocity column."
         ),
     )
-    slowness = np.array([prem(c.wave).slowness(c.period, c.kind) for c in channels])
-    return length * slowness[channel] + value * seconds, seconds
+    slowness = np.array([prem(c.wave).slowness(c.period, c.kind) for c in observables])
+    return length * slowness[observable] + value * seconds, seconds
+
+
+def checked_places(lat: ArrayLike, lon: ArrayLike, rows: RowChecker) -> list[np.ndarray]:
+    places = [finite_numbers(lat, "lat", rows), finite_numbers(lon, "lon", rows)]
+    for values, name in zip(places, ("lat", "lon"), strict=True):
+        check_coordinate(values, name, rows)
+    return places

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gswt.bases.icosahedron import icosahedral_grid
-from gswt.earth.figure import RADIUS_KM
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError, warn
 from gswt.measurements.table import Measurements, distinct_rows
 from gswt.progress import log
@@ -29,7 +29,7 @@ def row_weights(data: Measurements, sigma_floor: float, path_weights: bool) -> W
 def redundancy_weights(data: Measurements) -> np.ndarray:
     """w = 1 / (1 + log10 N), Ekström (2011) eq. 23.
 
-    N counts the rows of one channel and orbit whose ends share their nearest grid points.
+    N counts the rows of one observable and orbit whose ends share their nearest grid points.
     That grid would put a whole regional survey in one cell, so short paths get cells to suit them.
     """
     from scipy.spatial import cKDTree
@@ -47,7 +47,7 @@ def redundancy_weights(data: Measurements) -> np.ndarray:
     start = nearest(paths.src_lat, paths.src_lon, paths.source)
     end = nearest(paths.rcv_lat, paths.rcv_lon, paths.receiver)
     route = distinct_rows([start, end, paths.orbit])[1].astype(np.int64)
-    group = route[data.path] * len(data.channels) + data.channel
+    group = route[data.path] * len(data.observables) + data.observable
     if group.max() > 4 * len(data):
         group = pd.factorize(group)[0]
     return (1 / (1 + np.log10(np.maximum(np.bincount(group), 1))))[group]
@@ -70,9 +70,11 @@ def errors(data: Measurements, sigma_floor: float) -> np.ndarray:
 def warn_of_tiny_errors(data: Measurements, sigma_floor: float) -> None:
     """A few tiny errors decide the whole fit, and are usually in the wrong unit."""
     sigma = np.maximum(data.sigma, sigma_floor)
-    order = np.argsort(data.channel.astype(np.min_scalar_type(len(data.channels))), kind="stable")
-    ends = np.cumsum(np.bincount(data.channel))[:-1]
-    for channel, rows in zip(data.channels, np.split(order, ends), strict=True):
+    order = np.argsort(
+        data.observable.astype(np.min_scalar_type(len(data.observables))), kind="stable"
+    )
+    ends = np.cumsum(np.bincount(data.observable))[:-1]
+    for observable, rows in zip(data.observables, np.split(order, ends), strict=True):
         values = sigma[rows]
         values = values[~np.isnan(values)]
         if not len(values):
@@ -80,7 +82,7 @@ def warn_of_tiny_errors(data: Measurements, sigma_floor: float) -> None:
         median = np.median(values[:: 1 + len(values) // 20_000])
         if tiny := int((values < _FAR_BELOW * median).sum()):
             warn(
-                f"{channel}: {tiny:,} of {len(values):,} errors are far below the rest (down to "
+                f"{observable}: {tiny:,} of {len(values):,} errors are far below the rest (down to "
                 f"{values.min():.2g} s; the median is {median:.2g} s), so those rows dominate the "
                 f"fit. If that is not meant, give --sigma-floor {0.85 * median:.2g}."
             )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gswt.earth.figure import coordinates_of
+from gswt.earth.ellipsoid import coordinates_of
 from gswt.errors import InputError
 from gswt_kernels import sphere
 

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gswt.bases.basis import Basis
-from gswt.bases.frequency import FrequencyBasis, frequency_basis
-from gswt.bases.harmonics import HarmonicBasis
+from gswt.bases.frequency import FrequencyFunctions, frequency_functions
+from gswt.bases.functions import BasisFunctions
+from gswt.bases.harmonics import HarmonicFunctions
 from gswt.earth.reference import ReferenceCurve, in_band, prem
 from gswt.errors import InputError
-from gswt.measurements.table import WAVE_NAMES, Channel, Source
+from gswt.measurements.table import WAVE_NAMES, Observable, Source
 from gswt.measurements.vocabulary import wave_letter
 from gswt.model.gridded import GriddedMap
-from gswt.model.theory import Theory
+from gswt.theories.theory import Theory
 
 # These stand for the wave and period of a gridded map that does not state them.
 ANY_WAVE, ANY_PERIOD = "any", 1e-9
@@ -53,8 +53,8 @@ class WaveModel:
 
     wave: str
     kinds: tuple[str, ...]  # of velocity that it gives; a map gives only the kind measured
-    basis: Basis
-    frequencies: FrequencyBasis
+    basis: BasisFunctions
+    frequencies: FrequencyFunctions
     reference: ReferenceCurve
     coefficients: np.ndarray
     solve: Mapping[str, Any] = field(default_factory=dict)  # damping, iterations, residual...
@@ -68,11 +68,11 @@ class WaveModel:
         """PREM's curve for this wave."""
         return prem(self.wave, self.overtone)
 
-    def wavelength(self, channel: Channel) -> float:
+    def wavelength(self, observable: Observable) -> float:
         """In km. A map of group velocity knows no phase velocity, so it may borrow PREM's."""
-        borrowed = "phase" not in self.kinds and in_band(channel.period, self.standard.band)
+        borrowed = "phase" not in self.kinds and in_band(observable.period, self.standard.band)
         curve = self.standard if borrowed else self.reference
-        return float(channel.period / curve.slowness(channel.period))
+        return float(observable.period / curve.slowness(observable.period))
 
     @property
     def band(self) -> tuple[float, float]:
@@ -119,23 +119,23 @@ class WaveModel:
             raise InputError(f"Give one period here, not {periods.size}.")
         return float(periods.item())
 
-    def response(self, channels: tuple[Channel, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """Each channel's reference slowness, and its weights on the frequency functions."""
-        for channel in channels:
-            self.checked_period(channel.period)
-            if channel.overtone != self.overtone:
+    def response(self, observables: tuple[Observable, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Each observable's reference slowness, and its weights on the frequency functions."""
+        for observable in observables:
+            self.checked_period(observable.period)
+            if observable.overtone != self.overtone:
                 raise InputError(
-                    f"A model of overtone {self.overtone} cannot predict {channel}. "
+                    f"A model of overtone {self.overtone} cannot predict {observable}. "
                     f"Select with --overtone {self.overtone}."
                 )
-            if channel.kind not in self.kinds:
+            if observable.kind not in self.kinds:
                 raise InputError(
-                    f"A map of {self.kinds[0]} velocity cannot predict {channel.kind} data. "
+                    f"A map of {self.kinds[0]} velocity cannot predict {observable.kind} data. "
                     f"Select with --kind {self.kinds[0]}, or use a model from gswt invert."
                 )
         return (
-            np.array([self.reference.slowness(c.period, c.kind) for c in channels]),
-            np.array([self.frequencies.values(c.period, c.kind) for c in channels]),
+            np.array([self.reference.slowness(c.period, c.kind) for c in observables]),
+            np.array([self.frequencies.values(c.period, c.kind) for c in observables]),
         )
 
 
@@ -188,10 +188,10 @@ class Model:
         return self.parts[self.waves.index(letter)]
 
 
-def gridded_model(grid: GriddedMap, channel: Channel, source: Source) -> Model:
+def gridded_model(grid: GriddedMap, observable: Observable, source: Source) -> Model:
     """A map that is all reference."""
-    frequencies = frequency_basis([channel.period])
+    frequencies = frequency_functions([observable.period])
     mean = ReferenceCurve(grid.name, frequencies.band, (grid.mean_slowness(),))
-    nothing = HarmonicBasis(0), frequencies, mean, np.zeros((1, 1, 1))
-    part = WaveModel(channel.wave, (channel.kind,), *nothing, reference_map=grid)
+    nothing = HarmonicFunctions(0), frequencies, mean, np.zeros((1, 1, 1))
+    part = WaveModel(observable.wave, (observable.kind,), *nothing, reference_map=grid)
     return Model((part,), sources=(source,))

@@ -4,12 +4,10 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt.bases.regions import enclosing_cap
-from gswt.earth.reference import in_band
-from gswt.model.evaluation import footprint, local_slowness
+from gswt.model.grids import footprint
 from gswt.model.model import Model, WaveModel
 from gswt_kernels import sphere
 
@@ -40,30 +38,6 @@ def curve_periods(part: WaveModel, periods: ArrayLike | None, count: int = 25) -
     if periods is None and not part.is_map:
         periods = np.geomspace(*part.band, count)
     return np.atleast_1d(part.checked_period(periods))
-
-
-def global_average(
-    model: Model, *, wave: str | None = None, periods: ArrayLike | None = None
-) -> pd.DataFrame:
-    """Area-averaged velocities in km/s at `periods` (s), beside PREM's and as a per cent of them.
-
-    Also the `strength` and `roughness` of δp/p0, and `strength2`, `roughness2`... of each
-    azimuthal order (Ekström 2011, eqs 25-28). PREM's columns are NaN outside its band.
-    """
-    part = model.part(wave)
-    periods = curve_periods(part, periods)
-    points = averaging_points(part)
-    means = np.array(
-        [np.mean(1 / local_slowness(part, points, t[None])[:, 0], axis=0) for t in periods]
-    )
-    table = {"period": periods}
-    curve = part.standard
-    for kind, mean in zip(part.kinds, means.T, strict=True):
-        standard = np.where(in_band(periods, curve.band), 1 / curve.slowness(periods, kind), np.nan)
-        table[f"{kind}_velocity"] = mean
-        table[f"prem_{kind}_velocity"] = standard
-        table[f"{kind}_percent"] = 100 * (mean / standard - 1)
-    return pd.DataFrame(table | strength_and_roughness(part, periods))
 
 
 def strength_and_roughness(part: WaveModel, periods: np.ndarray) -> dict[str, np.ndarray]:

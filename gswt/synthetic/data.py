@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gswt.earth.figure import points_at
+from gswt.earth.ellipsoid import points_at
 from gswt.earth.reference import in_band
 from gswt.errors import InputError
-from gswt.forward.prediction import predict
-from gswt.measurements.table import Channel, Measurements, Paths, absent
+from gswt.evaluation.prediction import predict
+from gswt.measurements.table import Measurements, Observable, Paths, absent
 from gswt.model.model import Model
 from gswt.progress import stage
 from gswt.synthetic import geometry, survey
@@ -35,27 +35,27 @@ def synthesize(
     places, structure, errors = np.random.default_rng(seed).spawn(3)
     truth = truth or random_model(survey.SIZES[size].basis, structure)
     with stage("Laying out the survey"):
-        data = empty_survey(survey.SIZES[size], _channels(truth, survey.SIZES[size]), places)
+        data = empty_survey(survey.SIZES[size], _observables(truth, survey.SIZES[size]), places)
     time = predict(truth, data, path_weights=False).time
     time += noise * data.sigma * errors.normal(size=len(data))
     return replace(data, time=time), truth
 
 
-def _channels(truth: Model, size: survey.Size) -> list[Channel]:
-    channels = []
+def _observables(truth: Model, size: survey.Size) -> list[Observable]:
+    observables = []
     for part in truth.parts:
         if part.wave not in survey.COUNTS:
             raise InputError(f"The survey has Love and Rayleigh waves only, not {part.wave}.")
         inside = [period for period in size.periods if in_band(period, part.band)]
         periods = [part.band[0]] if part.is_map else inside or part.band
-        channels += [
-            Channel(part.wave, float(period), part.kinds[0], part.overtone) for period in periods
+        observables += [
+            Observable(part.wave, float(period), part.kinds[0], part.overtone) for period in periods
         ]
-    return channels
+    return observables
 
 
 def empty_survey(
-    size: survey.Size, channels: list[Channel], random: np.random.Generator
+    size: survey.Size, observables: list[Observable], random: np.random.Generator
 ) -> Measurements:
     """Paths and errors, with every time zero.
 
@@ -79,7 +79,7 @@ def empty_survey(
     rankings = [np.argsort(-scores.ravel()).astype(np.int32) for scores in (minor, both)]
 
     picks, sigmas, qualities = [], [], []
-    for wave, period, *_ in channels:
+    for wave, period, *_ in observables:
         row = np.abs(np.log(survey.PERIODS / period)).argmin()
         count = round(size.share * survey.COUNTS[wave][row])
         picks.append(rankings[int(period >= survey.MAJOR_ARCS_FROM)][:count])
@@ -91,9 +91,9 @@ def empty_survey(
     ends = [c[event] for c in events] + [c[station] for c in stations]
     return Measurements(
         Paths(ends[0], ends[1], ends[2], ends[3], orbit=(arc + 1).astype(np.int8)),
-        tuple(channels),
+        tuple(observables),
         path.astype(np.int32),
-        channel=np.repeat(np.arange(len(channels), dtype=np.int32), [len(p) for p in picks]),
+        observable=np.repeat(np.arange(len(observables), dtype=np.int32), [len(p) for p in picks]),
         time=np.broadcast_to(0.0, len(path)),
         sigma=np.concatenate(sigmas),
         reference_velocity=absent(len(path)),

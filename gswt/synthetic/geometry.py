@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gswt.earth.figure import coordinates_of, points_at
+from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.earth.surface import is_land
 from gswt_kernels import sphere
 

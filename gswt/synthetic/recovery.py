@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gswt.model.evaluation import local_slowness
+from gswt.model.fields import local_slowness
 from gswt.model.model import Model
 from gswt_kernels.sphere import even_points
 

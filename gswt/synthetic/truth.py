@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gswt.bases.frequency import frequency_basis
+from gswt.bases.frequency import frequency_functions
 from gswt.bases.names import make_basis
-from gswt.earth.figure import coordinates_of
+from gswt.earth.ellipsoid import coordinates_of
 from gswt.earth.reference import prem
 from gswt.earth.surface import is_land
 from gswt.measurements.table import KINDS
@@ -38,7 +38,7 @@ def random_model(basis_name: str, random: np.random.Generator) -> Model:
     periods = survey.PERIODS
     mix = np.exp(-0.5 * (np.log(periods / np.array([[22], [65], [220]])) / 0.55) ** 2)
     mix /= np.linalg.norm(mix, axis=0)
-    frequencies = frequency_basis(periods, _FUNCTIONS)
+    frequencies = frequency_functions(periods, _FUNCTIONS)
     to_splines = np.linalg.pinv(frequencies.values(periods)).T
     overlap = basis.local_terms(np.ones((basis.size, 1)), knots)[:, :, None]
     parts = []

@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from gswt.earth.figure import RADIUS_KM, points_at
-from gswt.earth.normal_modes import modes
+from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.earth.prem import prem_earth
+from gswt.normal_modes.modes import modes
 from gswt.waveforms.records import Record
 from gswt_kernels import sphere
 

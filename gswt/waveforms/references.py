@@ -8,10 +8,10 @@ from scipy.interpolate import CubicSpline
 
 from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError
-from gswt.forward.prediction import path_times
-from gswt.measurements.table import Channel, Paths
+from gswt.measurements.table import Observable, Paths
 from gswt.measurements.validation import VELOCITY_RANGE
 from gswt.model.model import Model
+from gswt.operator.travel_times import path_times
 
 _NODES = 32
 
@@ -68,8 +68,8 @@ def guide_for(reference: Any, wave: str, paths: Paths) -> Guide:
     if part.is_map:
         raise InputError("A --reference model needs several periods. Give one from gswt invert.")
     own = np.geomspace(*part.band, _NODES // 2)
-    channels = tuple(Channel(wave, period) for period in own)
-    slowness = path_times(part, paths, channels) / paths.length_km[:, None]
+    observables = tuple(Observable(wave, period) for period in own)
+    slowness = path_times(part, paths, observables) / paths.length_km[:, None]
     # Towards long periods, where cycles are counted, the path's anomaly fades into PREM.
     longer = periods[periods > 1.1 * own[-1]] if in_band(own[-1], standard.band) else own[:0]
     anomaly = slowness[:, -1:] / standard.slowness(own[-1]) - 1

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from scipy.interpolate import BSpline
 
-from gswt.earth.figure import RADIUS_KM
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.waveforms.records import Record, Settings, Unusable
 from gswt_kernels.ftan import Bank, Span
 

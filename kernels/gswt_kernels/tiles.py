@@ -22,10 +22,10 @@ class Tiles(NamedTuple):
 
 
 class Observations(NamedTuple):
-    """What is measured on each path of a stack of tiles. A channel is one period of one kind."""
+    """What is measured on each path of a stack of tiles. An observable is one period of one kind."""
 
-    weight: Array  # [tile, path, channel]; zero where unmeasured
-    value: Array  # [tile, path, channel]
+    weight: Array  # [tile, path, observable]; zero where unmeasured
+    value: Array  # [tile, path, observable]
     fold: Array  # [tile, path]: the cross-validation fold
 
 
@@ -96,7 +96,7 @@ def add_misfit_gradient(
 ) -> tuple[Array, Array]:
     """Add Gᵀ W (G x Fᵀ - data_factor d) F and the χ² [fitted or held out, system] to `totals`.
 
-    `x` is [column, term, system, function] and F = `response[channel, function]`. Each system
+    `x` is [column, term, system, function] and F = `response[observable, function]`. Each system
     leaves out the fold `held_out[system]`. With `data_factor` 0 this is the normal matrix times x.
     Products within a tile are made in the precision of `response`.
     """

@@ -12,8 +12,8 @@ from gswt import runtime
 from gswt.appraisal.resolution import distances, widths
 from gswt.appraisal.uncertainty import field_errors
 from gswt.bases.terms import block_matrix
-from gswt.earth.figure import coordinates_of, points_at
-from gswt.inverse.penalty import unit_slowness
+from gswt.earth.ellipsoid import coordinates_of, points_at
+from gswt.regularization.penalty import unit_slowness
 from gswt_kernels import sphere
 from helpers import DATA, exact_data, needs_data, random_model, random_paths, random_points
 
@@ -31,7 +31,7 @@ def survey(truth, periods=(70,)):
     data = exact_data(truth, paths, [(period, "phase") for period in periods])
     data = replace(data, sigma=np.random.default_rng(0).uniform(2, 6, len(data)))
     return replace(
-        data, reference_velocity=1 / truth.parts[0].response(data.channels)[0][data.channel]
+        data, reference_velocity=1 / truth.parts[0].response(data.observables)[0][data.observable]
     )
 
 

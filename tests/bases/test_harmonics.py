@@ -3,15 +3,15 @@ import pyshtools
 import pytest
 
 import gswt
-from gswt.bases.harmonics import HarmonicBasis, gauss_grid
+from gswt.bases.harmonics import HarmonicFunctions, gauss_grid
 from gswt.bases.names import make_basis
-from gswt.earth.figure import coordinates_of
+from gswt.earth.ellipsoid import coordinates_of
 from gswt_kernels import sphere
 from helpers import random_model, random_points
 
 
 def test_harmonics_agree_with_pyshtools_to_degree_60():
-    basis, points = HarmonicBasis(60), np.vstack([random_points(20), [[0, 0, 1.0], [0, 0, -1]]])
+    basis, points = HarmonicFunctions(60), np.vstack([random_points(20), [[0, 0, 1.0], [0, 0, -1]]])
     m = np.arange(basis.size) - basis.degrees * (basis.degrees + 1)
     for row, lat, lon in zip(
         basis.functions(points, 0), *np.degrees(sphere.lat_lon(points)), strict=True
@@ -22,7 +22,7 @@ def test_harmonics_agree_with_pyshtools_to_degree_60():
 
 @pytest.mark.parametrize("spin", [2, 4, 8])
 def test_spin_harmonics_are_orthonormal(spin):
-    basis = HarmonicBasis(12, (spin,))
+    basis = HarmonicFunctions(12, (spin,))
     points, area = gauss_grid(14)
     functions = basis.functions(points, spin)[:, basis.degrees >= spin]
     np.testing.assert_allclose(
@@ -35,7 +35,7 @@ def test_spin_harmonics_are_orthonormal(spin):
 @pytest.mark.parametrize(("name", "error"), [("harmonics:6", 1e-3), ("nodes:3deg", 0.02)])
 def test_roughness_matches_differences_with_parallel_transport(name, error):
     """A wrong sign of spin would also be singular at the poles, and fail this."""
-    basis, smooth = make_basis(name, (2,)), HarmonicBasis(6, (2,))
+    basis, smooth = make_basis(name, (2,)), HarmonicFunctions(6, (2,))
     x = np.random.default_rng(0).normal(size=(smooth.size, 3)) * ~smooth.unused()
     x = basis.fit(lambda at: smooth.local_terms(x, at))
     points = sphere.even_points(20_000)

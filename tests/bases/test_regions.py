@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import gswt
 from gswt.bases.names import make_basis
 from gswt.bases.regions import Box, smaller_side
-from gswt.earth.figure import points_at
+from gswt.earth.ellipsoid import points_at
 from gswt_kernels import sphere
 from helpers import DATA, needs_data, random_points
 

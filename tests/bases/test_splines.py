@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 import gswt
-from gswt.bases.frequency import frequency_basis
+from gswt.bases.frequency import frequency_functions
 from gswt.bases.names import make_basis
 from gswt_kernels import sphere
 from gswt_kernels.sphere import even_points
@@ -83,7 +83,7 @@ def test_a_degree_two_field_has_roughness_root_six():
     [([75], 1, 0), ([35, 150], 2, 1), ([35, 35.1, 75, 150], 3, 2), (range(20, 200, 10), 12, 3)],
 )
 def test_frequency_functions_never_outnumber_the_periods(periods, size, degree):
-    basis = frequency_basis(periods)
+    basis = frequency_functions(periods)
     values = basis.values(list(periods))
     assert (basis.size, basis.degree) == (size, degree)
     assert basis.band == pytest.approx((min(periods), max(periods)))

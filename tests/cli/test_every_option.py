@@ -17,7 +17,7 @@ from typer.main import get_command
 import gswt
 from gswt.cli import display, main
 from gswt.cli.options import FILE_OPTIONS
-from gswt.formats.reading import FORMATS
+from gswt.io.measurements.reading import FORMATS
 from small_inputs import CRUST
 
 pytestmark = pytest.mark.xdist_group("small")

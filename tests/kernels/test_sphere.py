@@ -3,7 +3,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from gswt.earth.figure import coordinates_of, points_at
+from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt_kernels import sphere
 from helpers import azimuth
 

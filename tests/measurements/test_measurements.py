@@ -70,7 +70,7 @@ def test_selecting_rows_keeps_their_values():
     table = table_of(random_paths(6), wave=list("LRLRLR"), period=[30, 40, 50] * 2, velocity=4.0)
     data = gswt.from_table(table | {"station": list("abcdef")})
     part = data[[4, 1]]
-    assert (len(part), len(part.paths), len(part.channels)) == (2, 2, 2)
+    assert (len(part), len(part.paths), len(part.observables)) == (2, 2, 2)
     assert part.to_table().to_numpy().tolist() == data.to_table().iloc[[4, 1]].to_numpy().tolist()
 
 

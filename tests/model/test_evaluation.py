@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import gswt
-from gswt.earth.figure import RADIUS_KM, points_at
-from gswt.forward.sampler import path_integrals
+from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.measurements.table import Paths
 from gswt.model.model import Static
+from gswt.operator.path_sampling import path_integrals
 from helpers import paper_basis, random_model
 
 MODEL = random_model((25, 35, 50, 75, 100, 150, 250))

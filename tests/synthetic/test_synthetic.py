@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import gswt
-from gswt.measurements.table import Channel
+from gswt.measurements.table import Observable
 from gswt.synthetic.data import empty_survey
 from gswt.synthetic.survey import PERIODS, SIZES
 
 
 def test_the_gdm52_survey_has_the_papers_counts_and_errors():
-    channels = [Channel(wave, period) for wave in "LR" for period in PERIODS]
-    data = empty_survey(SIZES["gdm52"], channels, np.random.default_rng(0))
+    observables = [Observable(wave, period) for wave in "LR" for period in PERIODS]
+    data = empty_survey(SIZES["gdm52"], observables, np.random.default_rng(0))
     table = data.to_table()
     assert (table["event"].nunique(), table["station"].nunique()) == (3330, 258)
     groups = table.groupby(["wave", "period"], observed=True)

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import eval_legendre
 
 import gswt
-from gswt.earth.figure import geographic, points_at
+from gswt.earth.ellipsoid import geographic, points_at
 from gswt_kernels import sphere
 from helpers import DATA, needs_data
 from seismograms import catalog, group_slowness, slowness, trace

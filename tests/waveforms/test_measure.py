@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gswt
-from gswt.earth.figure import coordinates_of, points_at
+from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.waveforms.references import guide_for
 from helpers import DATA, azimuth, needs_data, paths_between, random_model, random_points, table_of
 from seismograms import ORIGIN, group_slowness, slowness, trace, wave_train

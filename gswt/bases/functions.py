@@ -1,0 +1,110 @@
+"""What every basis on the sphere offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from gswt.bases.terms import block_matrix
+
+if TYPE_CHECKING:
+    from gswt.bases.splines import SplineFunctions
+
+
+class Carrier(NamedTuple):
+    """A basis written in terms of splines, whose integrals are tabulated."""
+
+    splines: "SplineFunctions"
+    # Where each function is a few splines: their numbers, blocks [function, j, term, term], and
+    # whether the functions sum to one.
+    blend: tuple[np.ndarray, np.ndarray, bool] | None = None
+    # Or, for the isotropic term and each order, the [spline, function] coefficients.
+    matrices: tuple[np.ndarray, ...] | None = None
+
+
+class BasisFunctions(ABC):
+    """Functions with coefficients [column, term, ...]: isotropic, then cos and sin by order."""
+
+    orders: tuple[int, ...]
+    spacing: float  # the finest detail, in radians
+
+    @property
+    def n_terms(self) -> int:
+        return 1 + 2 * len(self.orders)
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def share(self) -> float:
+        """Of the sphere that it covers."""
+
+    @property
+    @abstractmethod
+    def inner_products(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Neighbour lists, and blocks [column, neighbour, term, term] for the sphere's mean of
+        the squared field and of its squared gradient (Ekström 2011, eqs 25-28)."""
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @abstractmethod
+    def local_terms(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Isotropic, cos nζ and sin nζ parts at `points`, ζ from north: [point, term, ...]."""
+
+    @abstractmethod
+    def local_blocks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`local_terms` as a matrix: columns [point, j] and blocks [point, j, term, term]."""
+
+    @abstractmethod
+    def means(self) -> np.ndarray:
+        """The mean of each isotropic function over the sphere."""
+
+    @abstractmethod
+    def sites(self) -> np.ndarray:
+        """Evenly spread points that determine a field: where the basis has its detail."""
+
+    @abstractmethod
+    def carrier(self) -> Carrier: ...
+
+    @abstractmethod
+    def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Plain values and arrays, from which `restored` makes it again."""
+
+    @classmethod
+    @abstractmethod
+    def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self: ...
+
+    @property
+    def is_regional(self) -> bool:
+        return self.share < 0.98
+
+    @property
+    def degrees(self) -> np.ndarray | None:
+        """Of each column, where the functions have one."""
+        return None
+
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        return np.ones(len(points), bool)
+
+    def unused(self) -> np.ndarray:
+        """[column, term]: coefficients that multiply nothing."""
+        return np.zeros((self.size, self.n_terms), bool)
+
+    def design(self, points: np.ndarray) -> Any:
+        """`local_terms` as a matrix [point × term, column × term], sparse."""
+        return block_matrix(*self.local_blocks(points), self.size)
+
+    def fit(self, field: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The coefficients [column, term, ...] nearest to `field(points)[point, term, ...]`."""
+        from scipy.sparse.linalg import spsolve
+
+        points = self.sites()
+        values = field(points)
+        solution = spsolve(
+            self.design(points).tocsc(), values.reshape(self.size * self.n_terms, -1)
+        )
+        return solution.reshape(values.shape)

@@ -1,0 +1,271 @@
+"""What the crust does to a mode, relative to PREM's (Lekić, Panning & Romanowicz 2010).
+
+Three effects are worked out alike: the frequency shift at a fixed wavenumber, and the changes of
+phase and group slowness at a fixed period. Arrays are [effect, column, period].
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gswt.earth.crust import LAYERS, Columns, Crust, earths, prem_columns, simple_columns
+from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of
+from gswt.earth.prem import prem_earth
+from gswt.errors import InputError
+from gswt.measurements.table import KINDS, WAVE_NAMES, Measurements, require_rows
+from gswt.measurements.vocabulary import wave_letter
+from gswt.model.grids import cf_grid, field_attributes
+from gswt.normal_modes.dispersion import Dispersion, checked_request, packet_velocity, solved
+from gswt.normal_modes.modes import moved_interfaces
+from gswt.operator.path_sampling import path_integrals
+from gswt.progress import stage
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+METHODS = ("linear", "nonlinear", "modified", "exact")
+SHIFT, PHASE, GROUP = range(3)
+# Table 1: elevation, Moho depth, density, vp and vs.
+SEVEN_TYPES = np.array([
+    [-3.00, 9.67, 2.86, 5.95, 3.14],
+    [-4.22, 12.22, 2.83, 5.66, 2.98],
+    [0.87, 34.64, 2.82, 6.18, 3.46],
+    [0.54, 42.60, 2.87, 6.27, 3.52],
+    [2.82, 54.73, 2.86, 6.35, 3.60],
+    [4.08, 64.57, 2.88, 6.42, 3.66],
+    [-0.80, 25.76, 2.82, 5.71, 3.11],
+])  # fmt: skip
+_MOHO_LIMITS, _SHELF_KM = (10, 25, 40, 50, 60), 2.0
+MOHO_ALONE = 60.0  # seconds: at longer periods only the Moho is modified
+_LONGEST, _LONGEST_OVERTONE = 250.0, 120.0  # of the band that the modification is fitted over
+
+
+def _modes(earth: Any, periods: Any, wave: str, overtone: Any, **more: Any) -> Dispersion:
+    # The potential's perturbation cancels from a difference between two crusts.
+    found = solved(earth, periods, wave, overtone, "cowling", **more)
+    if np.isnan(found.phase_velocity).any():
+        period = np.broadcast_to(periods, found.q.shape)[np.isnan(found.phase_velocity)][0]
+        raise InputError(f"That branch has no mode at {period:g} s. Give shorter periods.")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """One wave at some periods, each with its overtone number."""
+
+    wave: str
+    periods: np.ndarray
+    overtone: Any
+    types: Columns
+
+    @cached_property
+    def _prem(self) -> Dispersion:
+        return _modes(earths(prem_columns()), self.periods, self.wave, self.overtone, kernels=True)
+
+    def effects(
+        self, columns: Columns, shifts: bool = True, kernels: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        """Exactly (eq. 8); with `kernels`, their derivatives [..., surface] by depth too."""
+        earth, prem, omega = earths(columns), self._prem, 2 * np.pi / self.periods
+        asked: Any = {"wave": self.wave, "overtone": self.overtone, "kernels": kernels}
+        here = there = _modes(earth, self.periods, guess=prem.phase_velocity, **asked)
+        moved = omega + 0 * here.q
+        for rounds_left in range(2 * shifts, -1, -1):  # Newton's method, back to PREM's wavenumber
+            excess = moved / there.phase_velocity - omega / prem.phase_velocity
+            moved = moved - excess * packet_velocity(there)
+            if rounds_left:
+                guess = moved / omega * prem.phase_velocity
+                there = _modes(earth, 2 * np.pi / moved, guess=guess, **asked)
+        slower = (
+            1 / getattr(here, n) - 1 / getattr(prem, n)
+            for n in ("phase_velocity", "group_velocity")
+        )
+        found = np.stack([moved - omega, *slower])
+        return found, _slopes(columns, here, there, moved) if kernels else None
+
+    @cached_property
+    def _typical(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.effects(self.types, kernels=True)
+
+    @cached_property
+    def prem_slopes(self) -> np.ndarray:
+        """[effect, period, surface]."""
+        return _slopes(prem_columns(), self._prem, self._prem, 2 * np.pi / self.periods)[:, 0]
+
+    def linear(self, columns: Columns, extra: Any = 0.0) -> np.ndarray:
+        """Eq. 3; with `extra` depths [effect, column, surface], eq. 9."""
+        moved = columns.surfaces - prem_columns().surfaces + extra
+        return moved @ self.prem_slopes.swapaxes(1, 2)
+
+    def nonlinear(self, columns: Columns, kind: np.ndarray) -> np.ndarray:
+        effects, slopes = self._typical
+        moved = columns.surfaces - self.types.surfaces[kind]
+        return effects[:, kind] + np.einsum("ecps,cs->ecp", slopes[:, kind], moved)
+
+    def fitted_depths(self, moho_alone: bool) -> np.ndarray:
+        """Eq. 11: the extra depths [effect, type, surface] that best mend the linear correction."""
+        free, extra = [2] if moho_alone else [1, 2], np.zeros((3, len(self.types), 3))
+        excess = self._typical[0] - self.linear(self.types)
+        omega = 2 * np.pi / self.periods
+        for effect, weight in ((SHIFT, 1 + 0 * omega), (PHASE, omega)):
+            design = self.prem_slopes[effect][:, free] * weight[:, None]
+            extra[effect][:, free] = np.linalg.lstsq(design, (excess[effect] * weight).T)[0].T
+        extra[GROUP] = extra[PHASE]  # so that group slowness stays the derivative of phase slowness
+        return extra
+
+    def modified(self, columns: Columns, kind: np.ndarray) -> np.ndarray:
+        overtones = np.arange(1, max(5, self.overtone) + 1) if self.overtone else np.zeros(1, int)
+        longest, shortest = _LONGEST_OVERTONE if self.overtone else _LONGEST, self.periods.min()
+        band = 1 / np.linspace(1 / longest, 1 / min(shortest, MOHO_ALONE), 12)
+        fitting = Branch(self.wave, np.tile(band, len(overtones)), overtones.repeat(12), self.types)
+        if not self.overtone and np.array_equal(band, self.periods):
+            fitting = self  # its modes are already found
+        return self.linear(columns, fitting.fitted_depths(shortest >= MOHO_ALONE)[:, kind])
+
+
+def _slopes(columns: Columns, here: Dispersion, there: Dispersion, omega: np.ndarray) -> np.ndarray:
+    earth = earths(columns)
+    # Layers of no thickness at the solid surface move with it.
+    together = np.zeros((len(columns), LAYERS + 1, 3))
+    together[:, 0, 0] = together[:, -1, 2] = 1
+    together[:, 1:, 1] = columns.depth[:, 1:] == columns.depth[:, 1:2]
+    pairs: Any = (
+        (there.phase_kernels, omega * there.group_velocity / there.phase_velocity**2),
+        (here.phase_kernels, -1 / here.phase_velocity**2),
+        (here.group_kernels, -1 / here.group_velocity**2),
+    )
+    by_depth = [moved_interfaces(earth, k)[..., : LAYERS + 1] * f[..., None] for k, f in pairs]
+    return np.stack(by_depth) @ together
+
+
+def _type_of(columns: Columns, types: Columns | None) -> np.ndarray:
+    """The paper's regions; or of one's own types, that with the nearest surface and Moho."""
+    if types is not None:
+        apart = np.abs(columns.surfaces[:, None] - types.surfaces) @ [0, 5, 1]
+        return apart.argmin(axis=1)
+    water, moho = columns.depth[:, 1] - columns.depth[:, 0], columns.depth[:, -1]
+    return np.where((water > 0) & (water < _SHELF_KM), 6, np.searchsorted(_MOHO_LIMITS, moho))
+
+
+def own_types(types: ArrayLike | None) -> Columns | None:
+    if types is None:
+        return None
+    table = np.atleast_2d(np.asarray(types, float))
+    if table.ndim != 2 or table.shape[1] != 5 or not table.size:
+        raise InputError("Each crustal type is five numbers: elevation, moho, density, vp and vs.")
+    sound = (table[:, 1] > -table[:, 0]) & (np.abs(table[:, 0]) < 12) & (table[:, 1] < 100)
+    if not (sound := sound & (table[:, 4] > 0)).all():
+        raise InputError(
+            f"Crustal type {sound.argmin() + 1}: give the elevation and a Moho depth beneath it "
+            "in km, and a positive vs."
+        )
+    return simple_columns(table)
+
+
+def _effects(
+    crust: Crust, periods: Any, wave: str, overtone: int, method: str, types: Any, shifts: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    if method not in METHODS:
+        raise InputError(f"--method {method}: give {', '.join(METHODS)}.")
+    if types is not None and method in ("linear", "exact"):
+        raise InputError(f"--method {method} has no crustal types. Leave out --types.")
+    periods, own = checked_request(wave, periods, overtone, "cowling")[1], own_types(types)
+    branch = Branch(wave, periods, overtone, own or simple_columns(SEVEN_TYPES))
+    columns, kind = crust.columns, _type_of(crust.columns, own)
+    with stage(f"Crust, {WAVE_NAMES[wave]}"):
+        if method == "exact":
+            return branch.effects(columns, shifts)[0], kind
+        if method == "linear":
+            return branch.linear(columns), kind
+        return getattr(branch, method)(columns, kind), kind
+
+
+def crustal_maps(
+    crust: Crust,
+    periods: ArrayLike,
+    wave: str,
+    *,
+    method: str = "exact",
+    overtone: int = 0,
+    types: ArrayLike | None = None,
+) -> "Dataset":
+    """Velocities and frequency shifts [period, lat, lon] of PREM's mantle under each cell's crust.
+
+    `method` is "linear", "nonlinear", "modified" or "exact". `types` replaces the seven crustal
+    types of the middle two, as rows of elevation and Moho depth (km), density, vp and vs.
+    """
+    wave, periods = wave_letter(wave), np.unique(np.asarray(periods, float))
+    effects, kind = _effects(crust, periods, wave, overtone, method, types, shifts=True)
+    prem, (lat, lon) = solved(prem_earth(), periods, wave, overtone), crust.axes
+    maps = effects.swapaxes(1, 2).reshape(3, len(periods), len(lat), len(lon))
+    fields: dict[str, Any] = {}
+    for name, slower in zip(("phase_velocity", "group_velocity"), maps[1:], strict=True):
+        velocity = 1 / (1 / getattr(prem, name)[:, None, None] + slower)
+        fields[name] = ("period", "lat", "lon"), velocity, field_attributes(name)
+    about = {"long_name": "frequency shift from PREM", "units": "mHz"}
+    fields["frequency_shift"] = ("period", "lat", "lon"), maps[SHIFT] * 500 / np.pi, about
+    if method in METHODS[1:3]:
+        about = {"long_name": "crustal type", "units": "1"}
+        fields["crustal_type"] = ("lat", "lon"), kind.reshape(len(lat), -1) + 1.0, about
+    title = f"{crust.name}, {method}: {WAVE_NAMES[wave]} waves"
+    grid = cf_grid(
+        fields, lat, lon, crust.step, {"title": title, "wave": wave, "overtone": overtone}
+    )
+    return grid.assign_coords(period=("period", periods, {"long_name": "period", "units": "s"}))
+
+
+def remove_crust(
+    data: Measurements, crust: Crust, *, method: str = "exact", types: ArrayLike | None = None
+) -> Measurements:
+    """The same rows with the times that PREM's crust would have given, along each great circle."""
+    require_rows(data)
+    slower = np.zeros((len(crust.columns), len(data.observables)))
+    for wave, overtone in sorted({(c.wave, c.overtone) for c in data.observables}):
+        own = {
+            i: c for i, c in enumerate(data.observables) if (c.wave, c.overtone) == (wave, overtone)
+        }
+        periods = sorted({observable.period for observable in own.values()})
+        effects = _effects(crust, periods, wave, overtone, method, types, shifts=False)[0]
+        for index, c in own.items():
+            slower[:, index] = effects[1 + KINDS.index(c.kind), :, periods.index(c.period)]
+    with stage("Crossing the crust"):
+        step = min(np.radians(crust.step) / 4, np.median(data.paths.length_km) / RADIUS_KM / 20)
+        delays = path_integrals(
+            data.paths, lambda at, _: slower[crust.cell(*coordinates_of(at))], step
+        )
+    return replace(data, time=data.time - RADIUS_KM * delays[data.path, data.observable])
+
+
+def type_shifts(types: ArrayLike | None = None) -> dict[tuple[float, str], dict[str, np.ndarray]]:
+    """For the paper's Fig. 4. By shortest period and wave: mHz, and each method's [type, mHz]."""
+    columns = own_types(types) or simple_columns(SEVEN_TYPES)
+    result = {}
+    for shortest in (MOHO_ALONE, 30.0):
+        for wave in "LR":
+            frequency = np.linspace(1 / _LONGEST, 1 / shortest, 12)
+            branch, kind = Branch(wave, 1 / frequency, 0, columns), np.arange(len(columns))
+            effects = {
+                "nonlinear": branch.nonlinear(columns, kind),
+                "linear": branch.linear(columns),
+                "modified": branch.modified(columns, kind),
+            }
+            shifts = {name: own[SHIFT] * 500 / np.pi for name, own in effects.items()}
+            result[shortest, wave] = {"frequency": 1000 * frequency, **shifts}
+    return result
+
+
+def type_misfits(shifts: dict[tuple[float, str], dict[str, np.ndarray]]) -> list[dict[str, Any]]:
+    """The rms by which the linear and the modified shifts miss the non-linear one, in mHz."""
+    rows = []
+    for (shortest, wave), own in shifts.items():
+        linear, modified = (
+            np.sqrt(np.mean((own[name] - own["nonlinear"]) ** 2, axis=1))
+            for name in ("linear", "modified")
+        )
+        for index, (before, after) in enumerate(zip(linear, modified, strict=True), 1):
+            about = {"period": shortest, "wave": wave, "type": index}
+            rows.append(about | {"linear": before, "modified": after, "ratio": before / after})
+    return rows

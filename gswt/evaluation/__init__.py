@@ -1,0 +1,1 @@
+"""What a model gives: velocities, travel times, averages and spectra. Internal."""

@@ -1,0 +1,115 @@
+"""Velocities and anisotropy of a model, at places and on grids."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gswt.earth.ellipsoid import geographic, points_at
+from gswt.errors import InputError, warn
+from gswt.measurements.plausibility import VELOCITY_RANGE
+from gswt.measurements.rows import RowChecker
+from gswt.measurements.table import WAVE_NAMES
+from gswt.measurements.validation import checked_places
+from gswt.model.fields import local_fields
+from gswt.model.grids import cell_centres, cf_grid, field_attributes, footprint
+from gswt.model.model import Model
+from gswt_kernels.sphere import lat_lon
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def evaluate(
+    model: Model,
+    lat: ArrayLike,
+    lon: ArrayLike,
+    *,
+    wave: str | None = None,
+    period: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """Velocity (km/s) and anisotropy at geographic `lat` and `lon` (degrees) and `period` (s).
+
+    The three broadcast together, and each element gives a row: `lat`, `lon`, `period`,
+    `phase_velocity`, and where the model has them `group_velocity`, `aniso2_percent`
+    (peak to peak) and `fast2_deg` (clockwise from north), likewise for other azimuthal orders.
+    `wave` and `period` may be left out where the model has only one.
+    """
+    part = model.part(wave)
+    try:
+        arrays = np.broadcast_arrays(np.asarray(lat), np.asarray(lon), part.checked_period(period))
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"lat, lon and period must be numbers that broadcast: {error}") from None
+    lats, lons = checked_places(arrays[0].ravel(), arrays[1].ravel(), RowChecker("the points"))
+    periods = arrays[2].ravel()
+    fields = local_fields(part, points_at(lats, lons), periods)
+    speeds = fields[f"{part.kinds[0]}_velocity"]
+    if (wild := (speeds < VELOCITY_RANGE[0]) | (speeds > VELOCITY_RANGE[1])).any():
+        first = wild.argmax()
+        warn(
+            f"The model has no physical velocity at {wild.sum():,} of these places: it is "
+            f"{speeds[first]:.4g} km/s at latitude {lats[first]:g}, longitude {lons[first]:g}. "
+            "Make it again with more --damping, or a coarser --basis."
+        )
+    return pd.DataFrame({"lat": lats, "lon": lons, "period": periods, **fields})
+
+
+def evaluate_grid(
+    model: Model,
+    step: float,
+    *,
+    wave: str | None = None,
+    period: ArrayLike | None = None,
+    geocentric: bool = False,
+) -> "xarray.Dataset":
+    """The fields of `evaluate` at the centres of cells `step` degrees wide, following CF.
+
+    The grid of a regional model spans its region. Several periods give it an axis `period`.
+    With `geocentric` its latitudes are geocentric, as those of a .pix file are.
+    """
+    part = model.part(wave)
+    if len(periods := np.unique(part.checked_period(period))) > 1:
+        return along_period(
+            [
+                evaluate_grid(model, step, wave=wave, period=t, geocentric=geocentric)
+                for t in periods
+            ]
+        )
+    period = part.one_period(periods)
+    region = footprint(part)
+    if geocentric and region is not None:
+        region = points_at(*np.degrees(lat_lon(region)))
+    lat, lon = cell_centres(step, region)
+    rows = geographic(lat) if geocentric else lat
+    table = evaluate(model, rows[:, None], lon, wave=part.wave, period=period)
+    fields = {
+        name: (("lat", "lon"), table[name].to_numpy().reshape(len(lat), -1), field_attributes(name))
+        for name in table.columns[3:]
+    }
+    about: dict[str, object] = {
+        "title": f"{WAVE_NAMES[part.wave]} waves at {period:g} s",
+        "wave": part.wave,
+        "period": period,
+        "reference": part.reference.name,
+    }
+    if geocentric:
+        about["latitudes"] = "geocentric"
+    for kind in part.kinds:
+        about[f"reference_{kind}_velocity"] = float(1 / part.reference.slowness(period, kind))
+    return cf_grid(fields, lat, lon, step, about)
+
+
+def along_period(grids: list["xarray.Dataset"]) -> "xarray.Dataset":
+    import xarray
+
+    periods = [grid.attrs["period"] for grid in grids]
+    joined = xarray.concat(grids, "period", join="outer")
+    joined.attrs = {
+        name: value
+        for name, value in grids[0].attrs.items()
+        if name != "period" and not name.startswith("reference_")
+    } | {"title": f"{WAVE_NAMES[grids[0].attrs['wave']]} waves"}
+    return joined.assign_coords(period=("period", periods, {"long_name": "period", "units": "s"}))

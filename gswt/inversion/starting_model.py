@@ -1,0 +1,147 @@
+"""The unperturbed model that an inversion starts from: its bases and its reference curve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gswt.bases.frequency import frequency_functions
+from gswt.bases.harmonics import window_weights
+from gswt.bases.names import DEFAULT_BASIS, make_basis
+from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.earth.reference import ReferenceCurve, in_band, prem
+from gswt.errors import InputError, warn
+from gswt.inversion.recipe import Settings
+from gswt.measurements.selection import summary
+from gswt.measurements.table import KINDS, Measurements
+from gswt.model.gridded import GriddedMap
+from gswt.model.model import Model, WaveModel
+from gswt_kernels import sphere
+
+_NEAR_PREM = 0.08
+_MAX_OBSERVABLES = 500
+
+
+def starting_model(data: Measurements, settings: Settings, orders: tuple[int, ...]) -> WaveModel:
+    """For data of one wave, and settings that have been through `laid_out`."""
+    if len(data.observables) > _MAX_OBSERVABLES:
+        raise InputError(
+            f"The data hold {len(data.observables):,} different periods, and gswt takes "
+            f"{_MAX_OBSERVABLES} per wave. Sample the curves at a common set of periods."
+        )
+    basis = make_basis(settings.basis or DEFAULT_BASIS, orders, settings.region)
+    frequencies = frequency_functions(
+        (c.period for c in data.observables), settings.frequency_functions
+    )
+    kinds = tuple(kind for kind in KINDS if any(c.kind == kind for c in data.observables))
+    if frequencies.size > 1:
+        if "phase" not in kinds:
+            warn(
+                "The data are group times only. They leave phase slowness free by a term in "
+                "1/frequency, so trust this model's group velocities, not its phase velocities."
+            )
+        kinds = KINDS
+    elif len(kinds) > 1:
+        raise InputError(
+            f"Phase and group data at one period ({summary(data.observables)}) do not make one map. "
+            "Choose with --kind, or add other periods and use gswt invert."
+        )
+    if np.median(data.paths.length_km) < basis.spacing * RADIUS_KM:
+        warn(
+            f"Most paths are shorter than the knot spacing ({basis.spacing * RADIUS_KM:,.0f} km), "
+            "so the model cannot show what they resolve. Choose a finer --basis."
+        )
+    if (
+        settings.region
+        and not basis.covers(
+            np.vstack(
+                [
+                    data.paths.source,
+                    data.paths.receiver,
+                    sphere.normalised(data.paths.source + data.paths.receiver),
+                ]
+            )
+        ).any()
+    ):
+        warn(
+            "No path has an end or its middle in the --region. "
+            "Check that it is WEST/EAST/SOUTH/NORTH."
+        )
+    if settings.window:
+        window_weights(settings.window, 1)
+        if basis.degrees is None:
+            raise InputError("--window tapers degrees, so it needs --basis harmonics:L.")
+    zero = np.zeros((basis.size, basis.n_terms, frequencies.size))
+    first = data.observables[0]
+    grid = None if settings.reference is None else _reference_map(settings.reference, data)
+    if grid:
+        curve = ReferenceCurve(grid.name, frequencies.band, (grid.mean_slowness(),))
+    else:
+        curve = _reference(data, frequencies.band, frequencies.size, basis.is_regional)
+    theory = settings.chosen_theory()
+    if not theory.is_ray:
+        _warn_where_kernels_fail(data)
+    return WaveModel(
+        first.wave, kinds, basis, frequencies, curve, zero, {}, theory, first.overtone, grid
+    )
+
+
+def _warn_where_kernels_fail(data: Measurements) -> None:
+    degrees = np.degrees(data.length_km / RADIUS_KM)
+    period = np.array([observable.period for observable in data.observables])[data.observable]
+    for count, where in (
+        (
+            np.sum((degrees > 90) & (np.abs((degrees + 90) % 180 - 90) < 10)),
+            "within 10° of 180° or 360°",
+        ),
+        (np.sum(data.time < 3 * period), "under three wavelengths long"),
+    ):
+        if count:
+            warn(
+                f"{count:,} paths are {where}, where finite-frequency kernels are only rough. "
+                "gswt clean can remove them."
+            )
+
+
+def _reference_map(reference: object, data: Measurements) -> GriddedMap:
+    if len(data.observables) > 1:
+        raise InputError("--reference is the map of one period, so it does not go with several.")
+    part = reference.part(data.waves[0]) if isinstance(reference, Model) else None
+    if part is None or part.reference_map is None or part.coefficients.any():
+        raise InputError(
+            "--reference takes a gridded map (in Python, from gswt.read_map). "
+            "To use a model, write its map with gswt eval --grid first."
+        )
+    part.response(data.observables)
+    if (grid := part.reference_map).fabric is not None:
+        warn(f"{grid.name} holds 2ζ anisotropy, which is not used: a reference is isotropic.")
+    return replace(grid, fabric=None)
+
+
+def _reference(
+    data: Measurements, band: tuple[float, float], functions: int, regional: bool
+) -> ReferenceCurve:
+    """A map's own stated reference; else PREM where the data are near it; else their average.
+
+    A regional model fades into its reference at the edge, so there only the average will do.
+    """
+    stated = data.reference_velocity
+    if functions == 1 and (stated == stated[0]).all():
+        return ReferenceCurve("the data's reference", band, (float(1 / stated[0]),))
+    observed = np.bincount(data.observable, data.time) / np.bincount(
+        data.observable, data.length_km
+    )
+    curve = prem(data.waves[0], data.observables[0].overtone)
+    if in_band(band, curve.band).all() and not regional:
+        expected = np.array([curve.slowness(c.period, c.kind) for c in data.observables])
+        if np.abs(observed / expected - 1).max() < _NEAR_PREM:
+            return curve if functions > 1 else ReferenceCurve("PREM", band, (float(expected[0]),))
+    units = np.eye(min(functions, 7))
+    design = np.array(
+        [
+            [ReferenceCurve("", band, tuple(u)).slowness(c.period, c.kind) for u in units]
+            for c in data.observables
+        ]
+    )
+    weight = np.sqrt(np.bincount(data.observable))
+    series = np.linalg.lstsq(design * weight[:, None], observed * weight)[0]
+    return ReferenceCurve("the data's average", band, tuple(map(float, series)))

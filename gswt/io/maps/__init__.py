@@ -1,0 +1,1 @@
+"""Gridded maps. Each format has a module. Internal."""

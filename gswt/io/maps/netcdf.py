@@ -1,0 +1,100 @@
+"""A map as NetCDF, whose axes and variables are understood as headings are."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gswt.errors import InputError
+from gswt.files import FilePath
+from gswt.io.maps.content import FABRIC, MapContent, check_lone_value
+from gswt.io.maps.writing import at_level, read_netcdf
+from gswt.io.tables.headings import Heading, understood
+from gswt.io.tables.long_form import in_own_unit
+from gswt.io.tables.titles import Remark
+from gswt.measurements import vocabulary
+from gswt.measurements.rows import RowChecker
+
+_DESCRIPTIONS = ("long_name", "title", "description")
+_AXES = {"lat": "lat", "y": "lat", "colat": "lat", "lon": "lon", "x": "lon"}
+_AXES |= {"period": "period", "frequency": "period"}
+
+
+def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:
+    grid, axes = read_netcdf(path), {}
+
+    def heading(name: Any, quantity: str | None = None) -> Heading:
+        own = understood(str(name))
+        unit = str(grid[name].attrs.get("units", "")).strip() or own.unit
+        return replace(own, quantity=quantity or own.quantity, unit=unit)
+
+    def converted(values: Any, own: Heading) -> np.ndarray:
+        return in_own_unit(np.asarray(values, float), own, str(path), RowChecker(str(path)))
+
+    for name in grid.coords:
+        if (axis := _AXES.get(heading(name).quantity or "")) and grid[name].ndim < 2:
+            axes[axis] = name
+    if not {"lat", "lon"} <= set(axes):
+        raise InputError(f"{path} has no coordinates lat and lon (or y and x). Check the file.")
+    stated = _stated(grid.attrs, path)
+    if name := axes.get("period"):
+        periods = converted(grid[name], heading(name))
+        grid = grid.assign_coords({name: (grid[name].dims, periods, {"units": "s"})})
+        if periods.ndim:
+            grid = at_level(grid.rename({name: "period"}), "period", asked["period"], path)
+        stated["period"] = float(grid["period" if periods.ndim else name])
+    dims = axes["lat"], axes["lon"]
+    planes = [str(name) for name, own in grid.items() if set(own.squeeze().dims) == set(dims)]
+    value = _velocity(planes, asked, path)
+    stated |= {key: own for key in ("wave", "kind") if (own := getattr(understood(value), key))}
+
+    def plane(name: str) -> np.ndarray:
+        return grid[name].squeeze().transpose(*dims).to_numpy().ravel() * 1.0
+
+    lat, lon = np.meshgrid(*(converted(grid[n], heading(n)) for n in dims), indexing="ij")
+    if np.abs(lat).max() > 90.001 or np.abs(lon).max() > 720:
+        raise InputError(f"{path}: {' and '.join(map(str, dims))} are not in degrees. Regrid it.")
+    quantity = "slowness" if understood(value).quantity == "slowness" else "velocity"
+    velocity = converted(plane(value), heading(value, quantity))
+    fabric = np.array([plane(own) for own in FABRIC]) if set(FABRIC) <= set(planes) else None
+    reading = f"{value} as the velocity" * (not value.endswith("velocity"))
+    said = [own.get(key) for own in (grid[value].attrs, grid.attrs) for key in _DESCRIPTIONS]
+    remarks = [Remark(str(path), text) for text in said if isinstance(text, str)]
+    return MapContent(lat.ravel(), lon.ravel(), velocity, stated, fabric, reading, remarks)
+
+
+def _stated(attributes: dict, path: FilePath) -> dict[str, Any]:
+    stated: dict[str, Any] = (
+        {"geocentric": True} if attributes.get("latitudes") == "geocentric" else {}
+    )
+    if wave := vocabulary.wave_and_orbit(attributes.get("wave", "")):
+        stated["wave"] = wave[0]
+    if kind := vocabulary.kind_name(attributes.get("kind", "")):
+        stated["kind"] = kind
+    if "period" in attributes:
+        try:
+            stated["period"] = float(str(attributes["period"]).removesuffix("s"))
+        except ValueError:
+            raise InputError(f"{path}: its attribute period must be a number of seconds.") from None
+    return stated
+
+
+def _velocity(names: list[str], asked: dict[str, Any], path: FilePath) -> str:
+    velocities = [
+        own
+        for own in map(understood, names)
+        if own.quantity in ("velocity", "slowness") and not own.is_error
+    ]
+    for key, usual in (("wave", None), ("kind", "phase"), ("kind", "")):
+        wanted = asked.get(key) or usual
+        velocities = [own for own in velocities if getattr(own, key) == wanted] or velocities
+    velocities = [own for own in velocities if own.rank == min(v.rank for v in velocities)]
+    if len(found := [own.text for own in velocities] or names) != 1:
+        raise InputError(
+            f"{path} holds {', '.join(names) or 'no values by latitude and longitude alone'}, and "
+            f"gswt cannot tell which is the velocity. "
+            f"Name that one {asked['kind'] or 'phase'}_velocity."
+        )
+    if not velocities:
+        check_lone_value(found[0], str(path))
+    return found[0]

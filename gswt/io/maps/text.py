@@ -1,0 +1,115 @@
+"""A map as a table: with headings, or as rows of `lon lat velocity`."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gswt.errors import InputError, warn
+from gswt.io.maps.content import FABRIC, MapContent, check_lone_value, checked_points
+from gswt.io.points import place_score
+from gswt.io.tables.columns import of_places, of_velocities
+from gswt.io.tables.delimited import Layout, parse_table
+from gswt.io.tables.headed import SKIPPED, ColumnNames, Headed
+from gswt.io.tables.heading_rows import find_headings, headed_table, refuse_unread_headings
+from gswt.io.tables.headings import Heading, understood
+from gswt.io.tables.titles import remarks_of
+from gswt.io.tables.velocity_tables import one_branch_of, velocity_columns
+from gswt.io.tables.without_headings import Rows, could_be_periods, first_rows
+from gswt.io.text import Text
+from gswt.measurements.plausibility import is_plausible, readings
+from gswt.measurements.rows import RowChecker
+
+_BY_HAND = "lon,lat,velocity"
+
+
+def read_text_map(text: Text, asked: dict[str, Any], columns: ColumnNames) -> MapContent:
+    table = headed_table(text, place_score, columns)
+    content, rows = _headed(table, asked) if table else _bare(text, asked["period"])
+    headings = find_headings(text, place_score)
+    return content._replace(remarks=remarks_of(text, rows, headings.line.number if headings else 0))
+
+
+def _headed(table: Headed, asked: dict[str, Any]) -> tuple[MapContent, RowChecker]:
+    if sum(own.quantity in ("lat", "colat") and not own.is_error for own in table.headings) > 1:
+        raise InputError(
+            f"{table.place}: this holds measurements, and is no map or model. Give one."
+        )
+    if len(of_places(table, with_axes=True)) < 2:
+        raise InputError(f"{table.place}: a map needs the columns lat and lon. Name them.")
+    texts = [own.text for own in table.headings]
+    others = {name: texts.index(name) for name in FABRIC} if set(FABRIC) <= set(texts) else {}
+    found, stated = one_branch_of(
+        velocity_columns(_with_a_value(table), True, others), "map", asked
+    )
+    lat, lon, velocity = checked_points(found)
+    # Such a table's anisotropy is that of its phase velocity.
+    has_fabric = others and stated.get("kind") != "group"
+    fabric = np.array([found.columns[name] for name in FABRIC]) if has_fabric else None
+    return MapContent(lat, lon, velocity, stated, fabric, found.reading), found.rows
+
+
+def _with_a_value(table: Headed) -> Headed:
+    """The one column that is nothing else holds the velocity, whatever it is called."""
+    unknown = [
+        i
+        for i, own in enumerate(table.headings)
+        if not own.quantity and own.text not in ("", SKIPPED)
+    ]
+    if of_velocities(table, at_places=True).values or len(unknown) != 1:
+        return table
+    headings, text = list(table.headings), table.headings[unknown[0]].text
+    check_lone_value(text, table.place)
+    unit = re.search(r"[(\[].*|(?<=_)k?m_?/?s$", text)
+    stated = understood(f"velocity {unit[0] if unit else ''}").unit
+    headings[unknown[0]] = Heading(text, "velocity", stated)
+    return replace(table, headings=headings)
+
+
+def _bare(text: Text, period: float | None) -> tuple[MapContent, RowChecker]:
+    if (rows := first_rows(text, 3)) is None:
+        raise InputError(
+            f"{text.name} is no map: expected rows of 'lon lat velocity', .pix or NetCDF."
+        )
+    refuse_unread_headings(text, rows.after, rows.width(), _BY_HAND)
+    _refuse_other_values(text, rows, period)
+    table = parse_table(
+        text, Layout(["lon", "lat", "velocity"], (), rows.delimiter, True), rows.after
+    )
+    table.rows.reject_unparsed()
+    columns, order = table.columns, "lon lat"
+    first_is_wide, second_is_wide = (np.mean(np.abs(columns[n]) > 90) for n in ("lon", "lat"))
+    if second_is_wide > 0.02 and not first_is_wide:
+        columns["lat"], columns["lon"], order = columns["lon"], columns["lat"], "lat lon"
+    lat, lon, velocity = checked_points(table)
+    if len(units := readings(velocity, period, None)) != 1:
+        raise InputError(
+            f"{text.name} has no headings, and its third column, about "
+            f"{np.median(np.nan_to_num(velocity)):.3g}, is no velocity in km/s or m/s. "
+            f"Convert per cent to km/s; or name the columns in order, as in --columns {_BY_HAND}."
+        )
+    if not first_is_wide and not second_is_wide:
+        warn(
+            f"{text.name} has no headings, and is taken for lon lat velocity, though lat lon is "
+            f"possible too. Add a row of headings, or give --columns {_BY_HAND} or "
+            "lat,lon,velocity."
+        )
+    reading = f"{order} velocity, in {units[0]}"
+    reading += f"; not used: the {rows.width() - 3} columns after those" * (rows.width() > 3)
+    return MapContent(
+        lat, lon, velocity / (1000 if units == ["m/s"] else 1), {}, reading=reading
+    ), table.rows
+
+
+def _refuse_other_values(text: Text, rows: Rows, period: float | None) -> None:
+    """The third column may be a period, a depth or a pixel's size, with the velocity after it."""
+    _, _, third, *others = rows.numbers()
+    rivals = [own for own in others if is_plausible(own) or is_plausible(own / 1000)]
+    is_level = could_be_periods(third, period) and not (np.round(third * 1000) % 5).any()
+    if is_level and any(len(set(own)) >= len(set(third)) for own in rivals or others):
+        raise InputError(
+            f"{text.name} has no headings, and its third column may be a period, a depth or a "
+            "size, not the velocity. Name the columns in order, as in --columns "
+            "lon,lat,period,velocity."
+        )

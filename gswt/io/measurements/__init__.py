@@ -1,0 +1,1 @@
+"""Files of dispersion measurements. Each format has a module. Internal."""

@@ -1,0 +1,124 @@
+"""Telling which format a file of measurements is in, and parsing it."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import pandas as pd
+
+from gswt.errors import InputError, warn
+from gswt.files import FilePath, checksum, is_hdf5, read_bytes
+from gswt.io.measurements import (
+    baytomo,
+    dsurftomo,
+    etl97,
+    jdsurfg,
+    msnoise,
+    native,
+    raytomo,
+    rem3d,
+    seislib,
+    surfatt,
+    yao,
+)
+from gswt.io.measurements.hints import Hints
+from gswt.io.tables import spreadsheets
+from gswt.io.tables.headed import from_frame
+from gswt.io.tables.heading_rows import refuse_unread_headings
+from gswt.io.tables.titles import Remark, remarks_of, warn_of_longitude_first
+from gswt.io.tables.without_headings import BY_HAND, first_rows
+from gswt.io.text import Text, load_text
+from gswt.measurements.rows import Table
+from gswt.measurements.table import Source
+
+# In the order in which they are tried: the most distinctive first.
+_MARKED: dict[str, Any] = {
+    "rem3d": rem3d,
+    "etl97": etl97,
+    "jdsurfg": jdsurfg,
+    "dsurftomo": dsurftomo,
+    "baytomo": baytomo,
+    "surfatt": surfatt,
+    "native": native,
+    "msnoise": msnoise,
+}
+# Nothing but the place of each column tells these.
+_BY_POSITION: dict[str, Any] = {
+    "yao": yao,
+    "raytomo": raytomo.WITH_ORBIT,
+    "raytomo-old": raytomo.WITHOUT_ORBIT,
+    "seislib": seislib,
+}
+FORMATS = _MARKED | _BY_POSITION
+Input: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Any]
+
+
+class Parsed(NamedTuple):
+    table: Table
+    format: str
+    source: Source
+    is_sheet: bool = False
+    remarks: Sequence[Remark] = ()
+
+
+def parse(entry: Input, format: str, hints: Hints, sheet: str | None) -> Parsed:
+    if not isinstance(entry, str | PathLike):
+        table = native.of_headed(from_frame(entry, columns=hints.columns), hints)
+        digest = hashlib.sha256()
+        for column in table.columns.values():
+            digest.update(pd.util.hash_pandas_object(pd.Series(column), index=False).to_numpy())
+        return _as_native(
+            Parsed(table, "native", Source("a table in memory", digest.hexdigest())), format
+        )
+    if is_hdf5(entry):
+        table = native.parse_hdf5(entry, hints)
+    elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
+        frame = spreadsheets.read_parquet(entry, str(entry))
+        table = native.of_headed(from_frame(frame, str(entry), hints.columns), hints)
+    else:
+        return _parse_text(load_text(entry, sheet=sheet), format, hints)
+    return _as_native(Parsed(table, "native", Source(Path(entry).name, checksum(entry))), format)
+
+
+def _as_native(parsed: Parsed, format: str) -> Parsed:
+    if format not in ("auto", "native"):
+        warn(
+            f"--format {format} is not used for {parsed.table.rows.name}, whose columns have names."
+        )
+    return parsed
+
+
+def _parse_text(text: Text, format: str, hints: Hints) -> Parsed:
+    found = "native" if hints.columns is not None else format
+    found = _detect(text, hints) if found == "auto" else found
+    headings = native.heading_row(text)
+    if headings and format in _BY_POSITION:
+        warn(
+            f"{text.name}, line {headings.line.number}: these headings are not used, since "
+            f"--format {format} takes the columns by their position."
+        )
+    table = FORMATS[found].parse(text, hints)
+    remarks = remarks_of(text, table.rows, headings.line.number if headings else 0)
+    if format == "auto" and found in _BY_POSITION and found != "yao":
+        warn_of_longitude_first(remarks, found)
+    source = Source(Path(text.name).name, text.sha256)
+    return Parsed(table, found, source, text.sheet is not None, remarks)
+
+
+def _detect(text: Text, hints: Hints) -> str:
+    for name, module in _MARKED.items():
+        if module.recognises(text, hints):
+            found = native.heading_row(text) if module is native else None
+            return (found and not found.delimiter and raytomo.form_under(found.texts)) or name
+    if rows := first_rows(text, 2):
+        refuse_unread_headings(text, rows.after, len(list(filter(None, rows.sample[0]))), BY_HAND)
+    for name, module in _BY_POSITION.items():
+        if module.recognises(text, hints):
+            return name
+    raise InputError(
+        f"{text.name} has no headings that gswt understands, and is in no format that it knows "
+        f"({', '.join(sorted(FORMATS))}). Add a row of headings, or name the columns in order, as "
+        f"in --columns {BY_HAND}."
+    )

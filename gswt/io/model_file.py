@@ -1,0 +1,122 @@
+"""The model file. docs/formats.md gives its layout."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gswt.bases.frequency import FrequencyFunctions
+from gswt.bases.names import restored_basis
+from gswt.earth.reference import ReferenceCurve
+from gswt.errors import InputError
+from gswt.files import FilePath
+from gswt.io import hdf5
+from gswt.measurements.table import Source
+from gswt.model.gridded import GriddedMap
+from gswt.model.model import Fit, Model, Static, WaveModel
+from gswt.theories.theory import Theory
+
+FORMAT, VERSION = "gswt-model", 2
+Arrays = dict[str, np.ndarray]
+_MAP_ARRAYS = ("lat", "lon", "velocity")
+_ADDED_IN_VERSION_2: dict[str, Any] = {
+    "theory": {},
+    "overtone": 0,
+    "statics": (),
+    "reference_map": None,
+}
+
+
+def write_model(model: Model, path: FilePath) -> None:
+    about: dict[str, Any] = {
+        "waves": {},
+        "settings": dict(model.settings),
+        "inputs": [source._asdict() for source in model.sources],
+        "fits": [asdict(fit) for fit in model.fits],
+    }
+    arrays: Arrays = {}
+    for part in model.parts:
+        about["waves"][part.wave], own = _stored(part)
+        arrays |= {f"{part.wave}/{name}": array for name, array in own.items()}
+    text = json.dumps(about, indent=1, default=lambda number: number.item())
+    arrays["description"] = np.array(text.encode())
+    with hdf5.writing(path, FORMAT, VERSION) as file:
+        for name, array in arrays.items():
+            file[name] = array
+        file.attrs["sha256"] = np.bytes_(_digest(arrays))
+
+
+def load(path: FilePath) -> Model:
+    """The model in a file that this or any earlier gswt wrote."""
+    with hdf5.reading(path, "model file") as file:
+        if hdf5.text_attribute(file, "format") != FORMAT:
+            raise InputError(
+                f"{path} is not a gswt model file. Give one that gswt map or gswt invert wrote."
+            )
+        hdf5.require_version(file, path, VERSION)
+        names: list[str] = []
+        file.visit(names.append)
+        arrays = {n: np.asarray(file[n][()]) for n in names if isinstance(file[n], h5py.Dataset)}
+        if _digest(arrays) != hdf5.text_attribute(file, "sha256"):
+            raise hdf5.damaged(path, "model file", "its content does not match its checksum")
+        about = json.loads(arrays["description"].item())
+        return Model(
+            tuple(_restored(wave, entry, arrays) for wave, entry in about["waves"].items()),
+            tuple(Fit(**fit) for fit in about["fits"]),
+            about["settings"],
+            tuple(Source(**source) for source in about["inputs"]),
+        )
+
+
+def holds_model(path: FilePath) -> bool:
+    with hdf5.reading(path, "file") as file:
+        return hdf5.text_attribute(file, "format") == FORMAT
+
+
+def _stored(part: WaveModel) -> tuple[dict[str, Any], Arrays]:
+    basis, arrays = part.basis.stored()
+    about = {
+        "kinds": part.kinds,
+        "basis": basis,
+        "frequency_degree": part.frequencies.degree,
+        "reference": asdict(part.reference),
+        "solve": dict(part.solve),
+        "theory": asdict(part.theory),
+        "overtone": part.overtone,
+        "statics": part.statics,
+    }
+    arrays |= {"frequency_knots": part.frequencies.knots, "coefficients": part.coefficients}
+    if grid := part.reference_map:
+        about["reference_map"] = {k: getattr(grid, k) for k in ("name", "geocentric", "background")}
+        arrays |= {f"map_{name}": getattr(grid, name) for name in _MAP_ARRAYS}
+    return about, arrays
+
+
+def _restored(wave: str, about: dict[str, Any], everything: Arrays) -> WaveModel:
+    about = _ADDED_IN_VERSION_2 | about
+    arrays = {k.split("/")[1]: v for k, v in everything.items() if k.startswith(f"{wave}/")}
+    curve, grid = about["reference"], about["reference_map"]
+    return WaveModel(
+        wave,
+        tuple(about["kinds"]),
+        restored_basis(about["basis"], arrays),
+        FrequencyFunctions(arrays["frequency_knots"], about["frequency_degree"]),
+        ReferenceCurve(curve["name"], tuple(curve["band"]), tuple(curve["coefficients"])),
+        arrays["coefficients"],
+        about["solve"],
+        Theory(**about["theory"]),
+        about["overtone"],
+        grid and GriddedMap(**grid | {name: arrays[f"map_{name}"] for name in _MAP_ARRAYS}),
+        tuple(Static(*static) for static in about["statics"]),
+    )
+
+
+def _digest(arrays: Arrays) -> str:
+    digest = hashlib.sha256()
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name}{array.shape}".encode())
+        digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,232 @@
+"""Loading the chosen columns of a table: in gswt's units, and with one value on each row."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gswt.errors import InputError, warn
+from gswt.io.tables.columns import PERIODS, Choice, of_paths
+from gswt.io.tables.headed import Headed
+from gswt.io.tables.headings import Heading
+from gswt.measurements import units, vocabulary
+from gswt.measurements.rows import RowChecker, Table, as_words, constant_words
+from gswt.measurements.table import LABELS
+from gswt.measurements.units import OTHER_ERRORS
+
+WORDS = ("wave", "kind", "component", *LABELS, "pair", "src_network", "rcv_network")
+_SPELT_OUT = {"colat": "colatitude", "frequency": "frequency", "omega": "angular frequency"}
+# What gswt itself writes beside the native columns.
+_PREDICTED = ("predicted_time", "predicted_time_noise", "predicted_time_posterior", "residual")
+_DERIVED = (*_PREDICTED, "reason", "amplitude", "snr", "crust_correction", "trace")
+
+
+def path_columns(table: Headed) -> Table:
+    """The native columns of a table of measurements, with a warning for those that go unused."""
+    choice = of_paths(table)
+    if unused := [text for text in choice.table.unused(choice.used) if text not in _DERIVED]:
+        is_weight = any(own.quantity == "weight" for own in table.headings)
+        advice = " Programs differ on what a weight means: give a sigma instead." * is_weight
+        warn(f"{table.place}: these columns are not used: {', '.join(unused[:10])}.{advice}")
+    return long_form(choice)
+
+
+def long_form(choice: Choice) -> Table:
+    table, headings = choice.table, choice.table.headings
+    names = {index: name for name, index in (choice.named | choice.repeats).items()}
+    if len(choice.values) == 1:
+        names |= {choice.values[0]: headings[choice.values[0]].quantity or ""}
+        names |= dict.fromkeys(choice.errors.values(), "sigma")
+    else:
+        names |= {i: f"column {i + 1} ({headings[i].text})" for i in choice.used - set(names)}
+    loaded, rows, _ = table.load(names, WORDS)
+
+    def converted(index: int) -> Any:
+        return in_own_unit(loaded[names[index]], headings[index], table.place, rows)
+
+    columns = {name: converted(index) for name, index in choice.named.items()}
+    columns |= {f"repeated_{name}": converted(index) for name, index in choice.repeats.items()}
+    if "component" in columns:
+        columns["wave"] = as_words(columns.pop("component")).map(
+            lambda word: vocabulary.COMPONENTS.get(word.lower(), word)
+        )
+    parts = []
+    for index in choice.values:
+        value = headings[index]
+        own = {_carrier(value): converted(index)}
+        if (error := choice.errors.get(index)) is not None:
+            own |= _error(choice, index, loaded[names[error]], loaded[names[index]], rows)
+        parts.append(own)
+    values = [headings[index] for index in choice.values]
+    if len(values) == 1:
+        count = len(next(iter(parts[0].values())))
+        columns |= parts[0] | _stated(values, np.zeros(count, np.int8), columns, rows)
+    elif values:
+        columns, rows = _melted(columns, rows, values, parts)
+    return Table(columns, rows, _reading(choice))
+
+
+def _carrier(value: Heading) -> str:
+    """The column that carries a value. A bare phase is doubted later: it may be a velocity."""
+    if value.quantity == "phase" and value.rank == 1 and not value.unit:
+        return "bare_phase"
+    return "velocity" if value.quantity == "slowness" else value.quantity or ""
+
+
+def in_own_unit(column: Any, heading: Heading, place: str, rows: RowChecker) -> Any:
+    scale, name = heading.scale(place), heading.quantity
+    if name == "omega" and not heading.unit:
+        scale = 0.5 / np.pi
+    if scale == 1 and name not in ("colat", "slowness", *PERIODS[1:]):
+        return column
+    values = _numbers(column, heading, rows)
+    # A fill value is to be recognised later, and rounding keeps 3400 m/s at 3.4 km/s.
+    own = values / round(1 / scale) if scale in (0.01, 0.001) else values * scale
+    if name == "colat":
+        own = 90 - own
+    elif name in ("slowness", *PERIODS[1:]):
+        own = np.round(1 / np.where(own == 0, np.inf, own), 12)
+    return np.where(np.isin(values, units.FILL_VALUES), values, own)
+
+
+def _numbers(column: Any, heading: Heading, rows: RowChecker) -> np.ndarray:
+    """Cells of a table in memory may hold text."""
+    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+        return column
+    cells = pd.Series(column)
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    rows.reject(
+        np.isnan(values)
+        & cells.notna().to_numpy()
+        & (cells.astype(str).str.strip() != "").to_numpy(),
+        lambda row: f"{heading.text} is '{cells.iloc[row]}', not a number. Correct the cell.",
+    )
+    return values
+
+
+def _error(
+    choice: Choice, index: int, column: Any, values: Any, rows: RowChecker
+) -> dict[str, Any]:
+    """Named sigma if it is in the unit of its value."""
+    headings, place = choice.table.headings, choice.table.place
+    value, error = headings[index], headings[choice.errors[index]]
+    own = units.DIMENSION.get(value.quantity or "", "")
+    # The error of a phase velocity may be headed phase_err.
+    is_of_value = error.quantity in ("sigma", value.quantity)
+    is_of_value |= error.quantity == "phase" and own == "velocity"
+    dimension = own if is_of_value else units.DIMENSION[error.quantity or ""]
+    of_repeat = [headings[i].unit for name, i in choice.repeats.items() if name == error.quantity]
+    unit = error.unit or (value.unit if is_of_value else "".join(of_repeat))
+    scale = 1.0
+    if unit:
+        options = [d for d in (dimension, *units.ERROR_DIMENSIONS) if d and units.factor(d, unit)]
+        dimension = next(iter(options), "")
+        is_convertible = {
+            "ratio": value.quantity not in ("delay", "phase"),
+            "slowness": own == "slowness",
+        }
+        if not dimension or not is_convertible.get(dimension, True):
+            raise InputError(
+                f"{place}: '{error.text}' is in {unit.lower()}, which gswt cannot convert to an "
+                f"error of '{value.text}'. Give it in the same unit as that column."
+            )
+        scale = units.factor(dimension, unit) or 1.0
+    if scale == 1 and dimension == own != "slowness":
+        return {"sigma": column}
+    stated = _numbers(column, error, rows)
+    sigma = stated * scale
+    if dimension in ("ratio", "slowness"):
+        raw = _numbers(values, value, rows) * value.scale(place)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = sigma if dimension == "ratio" else sigma / raw
+            sigma, dimension = share * (1 / raw if own == "slowness" else raw), own
+    sigma = np.where(np.isin(stated, units.FILL_VALUES), stated, sigma)
+    return {"sigma" if dimension == own else OTHER_ERRORS[dimension]: sigma}
+
+
+def _stated(
+    values: list[Heading], which: np.ndarray, columns: Mapping[str, Any], rows: RowChecker
+) -> dict[str, Any]:
+    """The wave, kind and period that the heading of each row's value states."""
+    stated: dict[str, Any] = {}
+    for name, meaning in (("wave", vocabulary.wave_and_orbit), ("kind", vocabulary.kind_name)):
+        words = [getattr(value, name) for value in values]
+        if not any(words):
+            continue
+        if not all(words):
+            texts = " and ".join(
+                f"'{values[i].text}'" for i in (words.index(""), words.index(max(words)))
+            )
+            raise InputError(f"{rows.name}: of {texts}, only one says its {name}. Say it in both.")
+        if name not in columns:
+            own = constant_words(words[0], len(which))
+            stated[name] = own if len(set(words)) == 1 else pd.Categorical(words)[which]
+        else:
+            given = as_words(columns[name])
+            said = [(meaning(word) or [""]) for word in given.categories]
+            plain = np.array([own if name == "kind" else own[0] for own in said], object)
+            rows.reject(
+                plain[given.codes] != np.array(words, object)[which],
+                lambda row, name=name, given=given: (  # type: ignore[misc]
+                    f"the {name} is '{given[row]}', but the value is headed "
+                    f"'{values[which[row]].text}'. Correct one of them."
+                ),
+            )
+    if values[0].period:
+        stated["period"] = np.array([value.period for value in values])[which]
+    return stated
+
+
+def _melted(
+    columns: dict[str, Any], rows: RowChecker, values: list[Heading], parts: list[dict[str, Any]]
+) -> tuple[dict[str, Any], RowChecker]:
+    """A row for each cell that holds a value."""
+    quantity = next(iter(parts[0]))
+    if dimension := units.DIMENSION.get(quantity):
+        parts = [
+            {OTHER_ERRORS[dimension] if k == "sigma" else k: v for k, v in p.items()} for p in parts
+        ]
+    count = len(parts[0][quantity])
+    cells = {
+        name: np.column_stack([
+            _numbers(part[name], value, rows) if name in part else np.full(count, np.nan)
+            for part, value in zip(parts, values, strict=True)
+        ])
+        for name in dict.fromkeys(name for part in parts for name in part)
+    }  # fmt: skip
+    filled = ~np.isnan(cells[quantity])
+    filled[:, 0] |= rows.unparsed(count)  # so that the fault is reported
+    row, which = np.nonzero(filled)
+    columns = {name: own[row] for name, own in columns.items()}
+    rows = rows.only(row)
+    columns |= {name: own[row, which] for name, own in cells.items()}
+    return columns | _stated(values, which, columns, rows), rows
+
+
+def _reading(choice: Choice) -> str:
+    """How each heading was read, where that is not its own name."""
+    headings = choice.table.headings
+    meanings = {index: name for name, index in choice.named.items()}
+    meanings |= dict.fromkeys(choice.errors.values(), "sigma")
+    is_wide = len(choice.values) > 4
+    for index in [] if is_wide else choice.values:
+        own = headings[index]
+        what = "values" if own.quantity == "wide" else own.quantity
+        at = f"at {own.period:g} s" if own.period else ""
+        meanings[index] = " ".join(filter(None, [own.wave, own.kind, what, at]))
+    for index in meanings:
+        own = headings[index]
+        meanings[index] = _SPELT_OUT.get(own.quantity or "", meanings[index])
+        unit = own.unit or {"frequency": "Hz", "omega": "rad/s"}.get(own.quantity or "", "")
+        meanings[index] += f" in {unit}" * units.is_unit(unit)
+    said = [
+        f"{headings[index].text} as {meaning}"
+        for index, meaning in sorted(meanings.items())
+        if headings[index].text.lower() != meaning
+        and not (is_wide and index in choice.errors.values())
+    ]
+    if is_wide:
+        first, last = (headings[choice.values[end]].text for end in (0, -1))
+        said.append(f"{first} to {last} as {len(choice.values)} columns of values")
+    return ", ".join(said)

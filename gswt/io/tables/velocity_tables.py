@@ -1,0 +1,71 @@
+"""What maps and curves with headings share: finding one wave, kind and period among several."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gswt.earth.reference import PERIOD_SLACK
+from gswt.errors import InputError
+from gswt.io.tables.columns import of_velocities
+from gswt.io.tables.headed import Headed
+from gswt.io.tables.long_form import long_form
+from gswt.measurements import vocabulary
+from gswt.measurements.rows import Table, as_words
+
+_USUAL = {"kind": "phase", "overtone": 0}
+
+
+def velocity_columns(table: Headed, at_places: bool, others: dict[str, int] | None = None) -> Table:
+    """With the column velocity, any of lat, lon, wave, kind, period and overtone, and `others`."""
+    choice = of_velocities(table, at_places)
+    choice.named |= others or {}
+    if not choice.values:
+        raise InputError(
+            f"{table.place}: gswt cannot tell which column is the velocity. Name that one "
+            "phase_velocity or group_velocity."
+        )
+    columns, rows, reading = long_form(choice)
+    rows.reject_unparsed()
+    if "wide" in columns:
+        columns["velocity"] = columns.pop("wide")
+    if unused := choice.table.unused(choice.used):
+        reading = "; ".join(filter(None, [reading, f"not used: {', '.join(unused[:10])}"]))
+    return Table(columns, rows, reading)
+
+
+def one_branch_of(table: Table, what: str, asked: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
+    """The rows of what is `asked` for, and the wave, kind or period that the table states."""
+    columns, rows, reading = table
+    stated = {}
+    for name in [own for own in (*asked, "overtone") if own in columns and len(columns[own])]:
+        values = _meanings(columns[name], name, table)
+        present = sorted(set(values.tolist()))
+        wanted = asked.get(name) or (present[0] if len(present) == 1 else _USUAL.get(name))
+        if name == "period" and wanted:
+            nearest = min(present, key=lambda own: abs(own / wanted - 1))
+            wanted = nearest if abs(nearest / wanted - 1) <= max(PERIOD_SLACK, 0.01) else wanted
+        if wanted not in present:
+            held = ", ".join(f"{own:g}" if name == "period" else str(own) for own in present[:20])
+            if wanted is None:
+                raise InputError(f"{rows.name} holds the {name}s {held}. Choose one with --{name}.")
+            raise InputError(
+                f"{rows.name} is a {what} of {name} {held}, not {wanted}. Give the right {what}."
+            )
+        kept, stated[name] = values == wanted, wanted
+        columns, rows = {key: own[kept] for key, own in columns.items()}, rows.only(kept)
+    return Table(columns, rows, reading), stated
+
+
+def _meanings(column: Any, name: str, table: Table) -> np.ndarray:
+    if name == "wave":
+        words = as_words(column)
+        found = [(vocabulary.wave_and_orbit(word) or [None])[0] for word in words.categories]
+    elif name == "kind":
+        words = as_words(column)
+        found = [vocabulary.kind_name(word) for word in words.categories]
+    values = (
+        np.array(found, object)[words.codes] if name in ("wave", "kind") else np.asarray(column)
+    )
+    table.rows.reject(pd.isna(values), lambda row: f"the {name} is missing or unknown. Correct it.")
+    return values

@@ -1,0 +1,79 @@
+"""What the formats without headings share: finding their first rows, and doubting them."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from gswt.errors import InputError
+from gswt.io.tables.delimited import (
+    any_number,
+    bare_delimiter,
+    is_comment,
+    is_number,
+    leading_numbers,
+    split,
+)
+from gswt.io.text import MAX_TITLE_LINES, Line, Text
+from gswt.measurements.slips import path_lengths
+from gswt.measurements.table import COORDINATES
+
+_SAMPLE_ROWS = 200
+BY_HAND = "lat1,lon1,lat2,lon2,period,velocity"
+
+
+class Rows(NamedTuple):
+    after: Line | None  # the last title line
+    delimiter: str | None
+    sample: list[list[str]]
+
+    def width(self) -> int:
+        """The usual count of numbers at the start of a row."""
+        counts = [leading_numbers(fields) for fields in self.sample]
+        return max(counts, key=counts.count)
+
+    def column(self, index: int) -> list[float]:
+        usable = [fields[index] for fields in self.sample if leading_numbers(fields) > index]
+        return [any_number(field) for field in usable]
+
+    def numbers(self) -> np.ndarray:
+        """[column, row] of the rows that have the usual count."""
+        width = self.width()
+        whole = [fields[:width] for fields in self.sample if leading_numbers(fields) >= width]
+        return np.array([[any_number(field) for field in fields] for fields in whole]).T
+
+
+def first_rows(text: Text, least: int, title: Line | None = None) -> Rows | None:
+    """From the first line that is mostly numbers. What stands above it is a title."""
+    for line in text.lines(MAX_TITLE_LINES, title):
+        # Any row with a few numbers counts, so that a damaged first row is not taken for a title.
+        fields = re.split(r"[\s,;]+", line.text.replace('"', "").strip(" \t,;"))
+        numbers = 0 if is_comment(line) else sum(map(is_number, fields))
+        if numbers >= max(2, min(5, len(fields) / 2)):
+            lines = [row.text for row in text.lines(_SAMPLE_ROWS, title) if not is_comment(row)]
+            delimiter = bare_delimiter(lines[len(lines) // 2])
+            rows = Rows(title, delimiter, [split(row, delimiter) for row in lines])
+            return rows if rows.width() >= least else None
+        title = line
+    return None
+
+
+def lengths(coordinates: np.ndarray) -> np.ndarray | None:
+    """Of paths in km, from the columns lat lon lat lon; None if those cannot be such."""
+    if np.mean(np.abs(coordinates[[0, 2]]) > 90) > 0.1:
+        return None
+    return path_lengths(dict(zip(COORDINATES, coordinates, strict=True)))
+
+
+def could_be_periods(column: np.ndarray, period: float | None) -> bool:
+    """Periods repeat from path to path, as velocities and coordinates do not."""
+    if period and np.any(np.abs(column - period) <= 0.005 * period):
+        return len(column) < 4 or 2 * len(set(column)) <= len(column) or not (column * 10 % 1).any()
+    return len(column) >= 4 and 2 * len(set(column)) <= len(column) and all(column > 0)
+
+
+def doubtful(text: Text, doubt: str, format: str, layout: str) -> InputError:
+    return InputError(
+        f"{text.name} has no headings, and {doubt}. Name its columns in order, as in --columns "
+        f"{BY_HAND}; or give --format {format} if they are '{layout}'."
+    )

@@ -1,0 +1,93 @@
+"""The grids that results are given on, and their description for NetCDF."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gswt.earth.ellipsoid import coordinates_of, points_at
+from gswt.errors import InputError
+from gswt.model.model import WaveModel
+from gswt.version import __version__
+
+if TYPE_CHECKING:
+    import xarray
+
+_MAX_GRID_CELLS = 50_000_000
+
+
+def cf_grid(
+    fields: dict, lat: np.ndarray, lon: np.ndarray, step: float, about: dict
+) -> "xarray.Dataset":
+    import xarray
+
+    def axis(values: np.ndarray, name: str, units: str, letter: str) -> dict[str, object]:
+        names = {"standard_name": name, "long_name": name, "units": units, "axis": letter}
+        return {**names, "actual_range": np.round(values[[0, -1]] + [-step / 2, step / 2], 9)}
+
+    axes = {
+        "lat": ("lat", lat, axis(lat, "latitude", "degrees_north", "Y")),
+        "lon": ("lon", lon, axis(lon, "longitude", "degrees_east", "X")),
+    }
+    # node_offset tells GMT that values are cell centres.
+    common = {"Conventions": "CF-1.8", "source": f"gswt {__version__}", "node_offset": np.int32(1)}
+    return xarray.Dataset(fields, axes, common | {"step": float(step)} | about)
+
+
+def footprint(part: WaveModel) -> np.ndarray | None:
+    """Points that span a regional model; None for a global one."""
+    if part.basis.is_regional:
+        return part.basis.sites()
+    if (grid := part.reference_map) and (not grid.wraps or np.ptp(grid.lat) < 150):
+        row, column = np.nonzero(np.isfinite(grid.velocity))
+        return points_at(grid.lat[row], grid.lon[column])
+    return None
+
+
+def default_step(part: WaveModel, usual: float) -> float:
+    """`usual` degrees on the globe; in a region, a round step as fine for its knots."""
+    if footprint(part) is None:
+        return usual
+    spacing = part.reference_map.step * 2 if part.reference_map else 180
+    return min(usual, float(f"{usual / 5 * min(spacing, np.degrees(part.basis.spacing)):.1g}"))
+
+
+def bounds(points: np.ndarray) -> tuple[float, float, float, float]:
+    """West, east, south and north; east may exceed 180."""
+    lat, lon = coordinates_of(points)
+    turn = np.sort(lon)
+    gaps = np.diff(np.r_[turn, turn[0] + 360])
+    if gaps.max() < 20:  # round a pole or the globe
+        south, north = (
+            (-90 if lat.min() < -80 else lat.min()),
+            (90 if lat.max() > 80 else lat.max()),
+        )
+        return -180, 180, south, north
+    west = turn[(gaps.argmax() + 1) % len(turn)]
+    return west, west + 360 - gaps.max(), lat.min(), lat.max()
+
+
+def cell_centres(step: float, region: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    if not 0 < step <= 90 or (region is None and abs(180 / step - round(180 / step)) > 1e-3):
+        raise InputError(f"--grid {step:g}: the step must divide 180°, as 0.5, 1, 2 and 5 do.")
+    west, east, south, north = (-180, 180, -90, 90) if region is None else bounds(region)
+    if (east - west) * (north - south) / step**2 > _MAX_GRID_CELLS:
+        raise InputError(
+            f"--grid {step:g} means over {_MAX_GRID_CELLS:,} cells. "
+            "Use a wider step, or --points for the area of interest."
+        )
+
+    def centres(low: float, high: float, origin: float) -> np.ndarray:
+        first, last = np.floor((low - origin) / step + 1e-3), np.ceil((high - origin) / step - 1e-3)
+        return np.round(origin + (np.arange(first, max(last, first + 1)) + 0.5) * step, 10)
+
+    lat = centres(south, north, -90)
+    return lat[np.abs(lat) <= 90], centres(west, east, -180)
+
+
+def field_attributes(name: str) -> dict[str, str]:
+    if name.endswith("velocity"):
+        return {"long_name": name.replace("_", " "), "units": "km s-1"}
+    order = "".join(filter(str.isdigit, name))
+    if name.startswith("aniso"):
+        return {"long_name": f"peak-to-peak {order}-zeta anisotropy", "units": "percent"}
+    return {"long_name": f"{order}-zeta fast direction, clockwise from north", "units": "degree"}

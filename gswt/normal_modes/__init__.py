@@ -1,0 +1,1 @@
+"""The dispersion and the normal modes of layered Earths. Internal."""

@@ -1,0 +1,140 @@
+"""Maps of the fields of any grid that gswt writes."""
+
+from typing import Any
+
+import numpy as np
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from gswt.earth.ellipsoid import points_at
+from gswt.errors import InputError, no_effect
+from gswt.model.gridded import GriddedMap
+from gswt.plot.maps import shade
+from gswt.plot.style import new_figure
+from gswt.plot.views import View, view_of
+
+_MOST_PANELS = 6
+# What a figure shows unless it is told: the first of each group that the grid has.
+_USUAL = (
+    ("phase_velocity", "group_velocity"),
+    ("pseudo_path_density", "path_density"),
+    ("cone_radius_km",),
+    ("amplitude_bias_percent", "antipodal_bias"),
+    ("phase_velocity_noise", "group_velocity_noise"),
+    ("phase_velocity_posterior", "group_velocity_posterior"),
+)
+_DEPTH = "vsv", "vsv_error", "radial_anisotropy", "moho_depth", "crust_vs", "misfit"
+_UNITS = {"km s-1": "km/s", "m s-1": "m/s", "percent": "%", "km-2": "per km²", "degree": "°"}
+_SIGNED = ("kernel_", "true_", "recovered_", "correction", "amplitude_bias", "shift", "radial")
+_SPEEDS = ("phase_velocity", "group_velocity", "vsv", "vsh", "crust_vs", "sediment_vs")
+_VEIL = ListedColormap([(0.72, 0.72, 0.72, 0.85)])
+
+
+def grid_view(grid: Any, centre: float = 180.0) -> View:
+    lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
+    if np.ptp(lat) > 150 and np.ptp(lon) > 300:
+        return view_of(None, centre)
+    filled = [
+        v.notnull().any(set(v.dims) - {"lat", "lon"}) for v in grid.values() if "lat" in v.dims
+    ]
+    row, column = np.nonzero(np.any([own.transpose("lat", "lon") for own in filled], axis=0))
+    return view_of(points_at(lat[row], lon[column]), centre)
+
+
+def sampled(field: Any, points: np.ndarray, smooth: bool = True) -> np.ndarray:
+    """A field [lat, lon] at `points`; NaN off it."""
+    lat, lon = field["lat"].to_numpy(), field["lon"].to_numpy()
+    if min(len(lat), len(lon)) < 2:
+        raise InputError("The grid is a single row or column, so it makes no map. Use a finer one.")
+    surface = GriddedMap("", lat, lon, field.transpose("lat", "lon").to_numpy().astype(float))
+    nearest = surface.velocity_at(points, "nearest")
+    if not smooth:
+        return nearest
+    linear = surface.velocity_at(points)
+    return np.where(np.isnan(linear), nearest, linear)
+
+
+def label_of(field: Any) -> str:
+    name, units = field.attrs.get("long_name", str(field.name)), field.attrs.get("units", "1")
+    label = name[:1].upper() + name[1:].replace("-zeta", "ζ")
+    return plain(label if units == "1" else f"{label} ({_UNITS.get(units, units)})")
+
+
+def plain(text: str) -> str:
+    """Matplotlib would set what stands between dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def colours(name: str, values: np.ndarray, limit: float | None = None) -> dict[str, Any]:
+    known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    low, high = np.percentile(known, [0.5, 99.5])
+    if name.startswith("fast") and name.endswith("_deg"):
+        return {"cmap": cm.romaO, "vmin": 0, "vmax": 360 / int(name[4]), "extend": "neither"}
+    if name in _SPEEDS:
+        low, high = about_the_mean(known, limit) if limit else (low, high)
+        return {"cmap": cm.roma, "vmin": low, "vmax": high}
+    if any(word in name for word in _SIGNED) and name != "kernel_integral":
+        limit = limit or (np.abs(known).max() if "kernel_" in name else max(-low, high)) or 1
+        speed = name.endswith(("_percent", "velocity_correction")) and "bias" not in name
+        return {"cmap": cm.roma if speed else cm.vik, "vmin": -limit, "vmax": limit}
+    return {"cmap": cm.batlow, "vmin": low, "vmax": limit or high}
+
+
+def about_the_mean(velocities: np.ndarray, percent: float) -> tuple[float, float]:
+    mean = float(velocities.mean())
+    return mean * (1 - percent / 100), mean * (1 + percent / 100)
+
+
+def grey_out(axes: Axes, grid: Any, view: View, flag: str = "resolved") -> None:
+    lat, lon, corners = view.mesh()
+    poor = np.where(sampled(grid[flag], points_at(lat, lon)) < 0.5, 1, np.nan)
+    axes.pcolormesh(*np.moveaxis(corners, -1, 0), poor, cmap=_VEIL, rasterized=True, zorder=1.5)
+
+
+def draw_field(
+    axes: Axes, grid: Any, name: str, view: View, limit: float | None = None, veil: bool = False
+) -> float:
+    """Returns the top of the colour scale. With `veil`, poorly resolved areas are greyed out."""
+    points = points_at(*view.mesh()[:2])
+    values = sampled(
+        grid[name], points, not name.endswith(("_deg", "type", "converged", "resolved"))
+    )
+    style = colours(name, values, limit)
+    shade(axes, view, values, label_of(grid[name]), **style)
+    for flag in {"resolved", "converged"} & set(grid) if veil else ():
+        grey_out(axes, grid, view, flag)
+    if "target_lat" in grid.attrs:
+        place = view.project(*(np.array([grid.attrs[f"target_{c}"]]) for c in ("lat", "lon")))
+        axes.plot(*place.T, "+", color="black", ms=7)
+    return float(style["vmax"])
+
+
+def field_maps(
+    grid: Any, names: list[str] | None = None, centre: float = 180.0, limit: float | None = None
+) -> Figure:
+    planes = [str(name) for name, field in grid.items() if set(field.dims) == {"lat", "lon"}]
+    if not planes or set(names or ()) - set(planes):
+        raise InputError(f"--field: the maps in this grid are {', '.join(planes) or 'none'}.")
+    usual = [own[0] for group in _USUAL if (own := [name for name in group if name in planes])]
+    usual = list(_DEPTH) if set(_DEPTH) <= set(planes) else usual * ("cone_radius_km" in planes)
+    names = names or usual or planes[:_MOST_PANELS]
+    view, columns = grid_view(grid, centre), min(len(names), 2)
+    if all(name.startswith("fast") and name.endswith("_deg") for name in names):
+        no_effect("on a map of directions", "limit")
+    rows, (width, height) = -(-len(names) // columns), view.figure_size
+    shrink = 1 if len(names) == 1 else 0.8
+    figure = new_figure(shrink * width * columns, shrink * height * rows)
+    shared = limit
+    for index, name in enumerate(names, 1):
+        alike = name.startswith(("kernel_", "true_", "recovered_"))
+        axes = figure.add_subplot(rows, columns, index)
+        top = draw_field(axes, grid, name, view, shared if alike else limit, name in _SPEEDS)
+        shared = top if alike else shared
+    title = plain(grid.attrs.get("title", ""))
+    for flag, meaning in (("resolved", "poorly resolved"), ("converged", "not converged")):
+        if flag in grid and set(names) & set(_SPEEDS) and (grid[flag] == 0).any():
+            title += f" (grey: {meaning})"
+    figure.suptitle(title)
+    return figure

@@ -1,0 +1,137 @@
+"""Maps of velocity and anisotropy, of any gridded field, and of sources and stations."""
+
+from typing import Any
+
+import numpy as np
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from gswt.earth.ellipsoid import coordinates_of, points_at
+from gswt.measurements.table import WAVE_NAMES, Measurements, Paths, distinct_rows
+from gswt.model.fields import local_fields
+from gswt.model.model import WaveModel
+from gswt.model.summary import averaging_points
+from gswt.plot.style import new_figure
+from gswt.plot.views import View, view_of
+from gswt.theories.theory import Theory
+from gswt_kernels import sphere
+
+_STICK_COLOURS = {2: "black", 4: "white", 6: "#7b3294", 8: "#008837"}
+
+
+def map_axes(view: View) -> Axes:
+    return new_figure(*view.figure_size).add_subplot()
+
+
+def shade(axes: Axes, view: View, values: np.ndarray, label: str, **style: Any) -> None:
+    """Colour the view's mesh, and add coastlines and a colour bar."""
+    extend = style.pop("extend", "both")
+    shading = axes.pcolormesh(*np.moveaxis(view.mesh()[2], -1, 0), values, rasterized=True, **style)
+    view.draw(axes)
+    place: Any = {"location": "bottom", "shrink": 0.6, "aspect": 32, "pad": 0.02}
+    axes.figure.colorbar(
+        shading, ax=axes, extend=extend, ticks=MaxNLocator(6, steps=[1, 2, 5, 10]), **place
+    ).set_label(label)
+
+
+def velocity_map(
+    part: WaveModel, period: float, kind: str | None, view: View, limit: float | None = None
+) -> Figure:
+    axes = map_axes(view)
+    draw_velocity(axes, part, period, kind, view, limit)
+    return axes.figure  # type: ignore[return-value]
+
+
+def draw_velocity(
+    axes: Axes,
+    part: WaveModel,
+    period: float,
+    kind: str | None,
+    view: View,
+    limit: float | None = None,
+    prefix: str = "",
+) -> float:
+    """Draw one map with its colour bar, and return the limit of the colours in per cent."""
+    kind = part.kinds[part.kind_index(kind)]
+
+    def velocity(points: np.ndarray) -> np.ndarray:
+        values = local_fields(part, points, np.full(len(points), period))[f"{kind}_velocity"]
+        return np.where(part.basis.covers(points), values, np.nan)
+
+    lat, lon, _ = view.mesh()
+    mean = np.nanmean(velocity(averaging_points(part)))
+    percent = 100 * (velocity(points_at(lat.ravel(), lon.ravel())).reshape(lat.shape) / mean - 1)
+    limit = limit or float(f"{max(np.nanpercentile(np.abs(percent), 99.5), 1e-3):.2g}")
+    label = f"Departure from the mean of {mean:.3f} km/s (%)"
+    shade(axes, view, percent, label, cmap=cm.roma, vmin=-limit, vmax=limit)
+    axes.set_title(f"{prefix}{WAVE_NAMES[part.wave]} {kind} velocity at {period:.4g} s")
+    if part.basis.orders and kind == part.kinds[0]:
+        _draw_sticks(axes, part, period, view)
+    return limit
+
+
+def _draw_sticks(axes: Axes, part: WaveModel, period: float, view: View) -> None:
+    points = view.stick_points()
+    points = points[part.basis.covers(points)]
+    fields = local_fields(part, points, np.full(len(points), period))
+    longest = max(1e-6, *(fields[f"aniso{order}_percent"].max() for order in part.basis.orders))
+    key, scale = float(f"{longest:.1g}"), view.stick_length / longest
+    centres = view.project(*coordinates_of(points))
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for rank, order in enumerate(part.basis.orders):
+        colour = _STICK_COLOURS[order]
+        for lobe in range(order // 2):
+            azimuth = np.radians(fields[f"fast{order}_deg"] + lobe * 360 / order)
+            # A projection shears, so follow each azimuth a little way on the sphere.
+            ahead = sphere.walked(points, np.array(1e-7), azimuth)
+            step = view.project(*coordinates_of(ahead)) - centres
+            step *= (scale * fields[f"aniso{order}_percent"] / 2 / np.hypot(*step.T))[:, None]
+            sticks = list(np.stack([centres - step, centres + step], axis=1))
+            axes.add_collection(LineCollection(sticks, colors=colour, linewidths=0.9))
+        x, y = left + 0.03 * (right - left), bottom + (0.03 + 0.04 * rank) * (top - bottom)
+        axes.plot([x, x + scale * key], [y, y], color="0.2", linewidth=1.8)
+        axes.plot([x, x + scale * key], [y, y], color=colour, linewidth=0.9)
+        axes.text(
+            x + scale * key, y, f"  {key:g} % {order}ζ", va="center", size=8, path_effects=halo
+        )
+
+
+def kernel_map(theory: Theory, path: Paths, wavelength: float, title: str) -> Figure:
+    """The sensitivity kernel of one path; the wavelength is in radians."""
+    arcs = sphere.arcs(path.source[0], path.receiver[0], path.orbit[0])
+    half = np.arctan2(arcs.sin_half, arcs.cos_half)
+    reach = max(1.15 * half, theory.profile().u[-1] * np.sqrt(wavelength * np.tan(half) / 2))
+    around = sphere.cap_points(arcs.middle, reach, 500) if arcs.circles == 0 and reach < 1 else None
+    view = view_of(around, float(coordinates_of(arcs.middle)[1]))
+    lat, lon, _ = view.mesh()
+    values = theory.kernel(arcs, wavelength, points_at(lat.ravel(), lon.ravel()))
+    limit = np.percentile(np.abs(values[values != 0]), 98)
+    axes = map_axes(view)
+    label = "Sensitivity (per radian): its integral over the sphere is the path's length"
+    shade(axes, view, values.reshape(lat.shape), label, cmap=cm.vik, vmin=-limit, vmax=limit)
+    for end, marker in ((path.source, "*"), (path.receiver, "^")):
+        axes.plot(*view.project(*coordinates_of(end)).T, marker, color="gold", mec="black", ms=11)
+    axes.set_title(title)
+    return axes.figure  # type: ignore[return-value]
+
+
+def survey_map(data: Measurements, centre: float = 180.0) -> Figure:
+    paths = data.paths
+    sources = paths.source[distinct_rows([paths.src_lat, paths.src_lon])[0]]
+    stations = paths.receiver[distinct_rows([paths.rcv_lat, paths.rcv_lon])[0]]
+    view = view_of(np.vstack([sources, stations]), centre)
+    axes = map_axes(view)
+    view.draw(axes, colour="0.45")
+    styles: Any = {"marker": "o", "s": 8, "c": "#d95f02"}, {"marker": "^", "s": 28, "c": "#1f5fa6"}
+    for name, points, style in zip(("source", "station"), (sources, stations), styles, strict=True):
+        x, y = view.project(*coordinates_of(points)).T
+        label = f"{len(points):,} {name} positions"
+        axes.scatter(x, y, edgecolors="white", linewidths=0.2, label=label, zorder=3, **style)
+    axes.set_title(f"{len(data):,} measurements on {len(paths):,} paths")
+    axes.figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return axes.figure  # type: ignore[return-value]

@@ -1,0 +1,207 @@
+"""Several devices and processes, little memory, and interruptions."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import gswt
+from gswt.inversion import solving
+from gswt.inversion.checkpoint import Checkpoint
+from helpers import FIXTURES
+
+FLAGS = "--wave R --basis splines:162 --damping 3e4 --tolerance 1e-9"
+OPTIONS = {"basis": "splines:162", "damping": 3e4, "tolerance": 1e-9}
+has_gpu = any(device.platform == "gpu" for device in jax.devices())
+
+
+@pytest.fixture(scope="module")
+def data(tiny):
+    return gswt.read(tiny / "data.csv", wave="R")
+
+
+@pytest.fixture(scope="module")
+def expected(data):
+    return gswt.invert(data, device="cpu", **OPTIONS)
+
+
+def assert_same(model, expected):
+    found, wanted = model.parts[0].coefficients, expected.parts[0].coefficients
+    assert np.linalg.norm(found - wanted) < 1e-6 * np.linalg.norm(wanted)
+    assert [f.chi2 for f in model.fits] == pytest.approx([f.chi2 for f in expected.fits], 1e-6)
+
+
+@pytest.fixture
+def start(tiny, tmp_path):
+    """Start the command as a process of its own."""
+    started = []
+
+    def launch(flags="", **variables):
+        command = [sys.executable, "-m", "gswt", "invert", str(tiny / "data.csv"), "-o", "m.h5"]
+        own = {
+            "GSWT_CACHE": str(tmp_path / "cache"),
+            "JAX_PLATFORMS": "cpu",
+            "no_proxy": "127.0.0.1",
+        }
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        arguments = command + f"{FLAGS} {flags}".split()
+        started.append(
+            subprocess.Popen(arguments, cwd=tmp_path, env=os.environ | own | variables, **pipes)
+        )
+        return started[-1]
+
+    yield launch
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def finish(process):
+    out, err = process.communicate(timeout=240)
+    assert process.returncode == 0, err
+    return out, err
+
+
+def loopback():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"--coordinator 127.0.0.1:{probe.getsockname()[1]}"
+
+
+def wait_for(file, process):
+    deadline = time.monotonic() + 240
+    while not file.exists():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def test_four_devices_give_the_same_model(start, expected, tmp_path):
+    _, err = finish(start(XLA_FLAGS="--xla_force_host_platform_device_count=4"))
+    assert "on 4 × cpu" in err
+    assert_same(gswt.load(tmp_path / "m.h5"), expected)
+
+
+def test_two_processes_each_hold_a_share_and_give_the_same_model(start, expected, data, tmp_path):
+    address = loopback()
+    launcher = {
+        "OMPI_MCA_orte_hnp_uri": "1531576320.0;tcp://127.0.0.1:34911",
+        "OMPI_COMM_WORLD_SIZE": "2",
+        "OMPI_COMM_WORLD_RANK": "1",
+        "OMPI_COMM_WORLD_LOCAL_RANK": "0",
+    }
+    both = start(f"{address} --processes 2 --process-id 0 --json"), start(address, **launcher)
+    (first, _), (second, err) = map(finish, both)
+    held = json.loads(first)["waves"]["R"]["operator"]["paths"]
+    assert 0.4 < held / len(data.paths) < 0.6
+    assert f"Process 1 holds {len(data.paths) - held:,} paths" in err
+    assert second == ""
+    assert_same(gswt.load(tmp_path / "m.h5"), expected)
+
+
+@pytest.mark.slow
+def test_a_lost_process_ends_the_run(start, tmp_path):
+    flags = f"{loopback()} --processes 2 --checkpoint-every 0 --damping auto --process-id"
+    leader, other = start(f"{flags} 0"), start(f"{flags} 1")
+    wait_for(tmp_path / "m.h5.checkpoint", leader)
+    other.kill()
+    _, err = leader.communicate(timeout=120)
+    # A broken connection is noticed at once; failing that, JAX aborts on the missing heartbeats.
+    assert (leader.returncode == 1 and "was lost" in err) or "heartbeat" in err.lower()
+    assert leader.returncode != 0 and "Traceback" not in err
+    assert not (tmp_path / "m.h5").exists()
+
+
+def test_a_killed_run_resumes_to_the_same_model_and_the_cache_hits(start, expected, tmp_path):
+    process = start("--checkpoint-every 0")
+    wait_for(tmp_path / "m.h5.checkpoint", process)
+    process.kill()
+    process.wait()
+    assert not (tmp_path / "m.h5").exists()
+    assert "Resuming" in finish(start("--resume"))[1]
+    assert_same(gswt.load(tmp_path / "m.h5"), expected)
+    assert not (tmp_path / "m.h5.checkpoint").exists()
+    compiled = set((tmp_path / "cache").rglob("*-cache"))
+    finish(start())
+    assert len(compiled) > 5 and set((tmp_path / "cache").rglob("*-cache")) == compiled
+
+
+def test_resuming_skips_the_work_that_was_done(data, expected, tmp_path, monkeypatch):
+    options = OPTIONS | {"damping": "auto", "checkpoint": tmp_path / "state", "checkpoint_every": 0}
+    whole = gswt.invert(data, **options)
+    monkeypatch.setattr("gswt.inversion.tuning.solve_cg", None)
+    again = gswt.invert(data, resume=True, **options)
+    assert again.parts[0].solve["iterations"] <= 1
+    assert_same(again, whole)
+    with pytest.raises(gswt.InputError, match="other sigma_floor, data"):
+        gswt.invert(data[1:], resume=True, sigma_floor=1, **options)
+    (tmp_path / "state").write_bytes((tmp_path / "state").read_bytes()[:200])
+    with pytest.raises(gswt.InputError, match="damaged checkpoint"):
+        gswt.invert(data, resume=True, **options)
+
+
+def test_a_released_checkpoint_still_resumes(tmp_path):
+    file = shutil.copy(FIXTURES / "checkpoint-v1.npz", tmp_path)
+    data = gswt.read(FIXTURES / "table-v1.csv", wave="L")
+    model = gswt.invert(data, basis="splines:42", damping=1e3, checkpoint=file, resume=True)
+    assert model.parts[0].solve["iterations"] <= 1
+
+
+def test_tiles_that_do_not_fit_are_rebuilt(data, expected, monkeypatch):
+    monkeypatch.setattr("gswt.operator.tiled_matrix._WORKING_SLABS", 1e9)
+    model = gswt.invert(data, **OPTIONS)
+    usage = model.parts[0].solve["operator"]
+    assert usage["stored_bytes"] == 0 < usage["rebuilt_slabs"]
+    assert_same(model, expected)
+
+
+def test_a_job_beyond_the_budget_is_refused_with_its_estimate(cli, tiny):
+    result = cli("invert", tiny / "data.csv", "-o m.h5 --memory 0.2")
+    assert result.code == 2 and "needs about 0." in result.err and "--memory 0.2" in result.err
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("lateral.DENSE_UNKNOWNS", 0), ("problem._WORTH_FLOAT32", 0)],
+    ids=["banded preconditioner", "float32 iterations"],
+)
+def test_the_methods_for_large_problems_give_the_same_model(
+    data, expected, monkeypatch, name, value
+):
+    monkeypatch.setattr(f"gswt.inverse.{name}", value)
+    assert_same(gswt.invert(data, **OPTIONS), expected)
+
+
+@pytest.mark.skipif(has_gpu, reason="this machine has a GPU")
+def test_an_absent_gpu_is_a_clear_error(cli, tiny):
+    result = cli("invert", tiny / "data.csv", "-o m.h5 --device gpu")
+    assert result.code == 2 and "[cuda]" in result.err and not Path("m.h5").exists()
+
+
+@pytest.mark.gpu
+@pytest.mark.skipif(not has_gpu, reason="JAX finds no GPU")
+def test_a_gpu_gives_the_same_model(data, expected):
+    model = gswt.invert(data, device="gpu", **OPTIONS)
+    assert "gpu" in model.parts[0].solve["device"]
+    found, wanted = model.parts[0].coefficients, expected.parts[0].coefficients
+    assert np.linalg.norm(found - wanted) < 1e-4 * np.linalg.norm(wanted)  # tiles round differently
+
+
+def test_the_cg_loop_makes_no_implicit_transfer(data, expected, monkeypatch):
+    solve_cg = solving.solve_cg
+
+    def guarded(*arguments):
+        with jax.transfer_guard("disallow"):
+            return solve_cg(*arguments)
+
+    monkeypatch.setattr(solving, "solve_cg", guarded)
+    monkeypatch.setattr("gswt.runtime.lanes", lambda: 1)  # the guard is per thread
+    monkeypatch.setattr(Checkpoint, "keep", lambda *_: None)
+    assert_same(gswt.invert(data, **OPTIONS), expected)
