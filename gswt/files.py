@@ -97,7 +97,7 @@ def check_output(
     if kind and would_replace(target) and (held := kinds.kind_of(target)) != kind:
         raise InputError(
             f"{path} exists and holds {held}, not {kind}, so it is not replaced. "
-            "Choose another name for the output, or give --force (in Python, force=True)."
+            "Choose another name for the output, or give `force=True`."
         )
     if kind in _OWN_SUFFIXES and suffix in _FORMAT_SUFFIXES - set(_OWN_SUFFIXES[kind]):
         remedy = "Name it .h5; gswt eval makes maps in other formats from it"

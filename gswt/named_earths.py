@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from gswt.earth.layered import Earth
 from gswt.files import FilePath
 from gswt.io.earths.reading import EarthFile, open_earth
-from gswt.normal_modes import dispersion as solver
-from gswt.normal_modes import modes as normal_modes
+from gswt.normal_modes import dispersion as solver, modes as normal_modes
 
 
 def _opened(earth: Earth | FilePath) -> EarthFile:

@@ -14,7 +14,9 @@ import numpy as np
 import psutil
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from gswt import defaults
 from gswt.errors import InputError
+from gswt.keywords import require
 from gswt.threads import usable_cores
 
 AXIS = "tiles"
@@ -25,7 +27,7 @@ Result = TypeVar("Result")
 
 
 class _Choice(NamedTuple):
-    device: str = "auto"
+    device: str = defaults.DEVICE
     memory: float | None = None  # GB
 
 
@@ -41,10 +43,8 @@ def using(device: str | None = None, memory: float | None = None) -> Iterator[No
     JAX's settings are as they were afterwards.
     """
     outer = _choice.get()
-    if device not in (None, *DEVICES):
-        raise InputError(f"--device {device}: give {', '.join(DEVICES)}.")
-    if memory is not None and not 0 < memory < math.inf:
-        raise InputError(f"--memory {memory}: give a positive number of GB.")
+    require("device", device, (None, *DEVICES).__contains__, ", ".join(DEVICES))
+    require("memory", memory, lambda gb: gb is None or 0 < gb < math.inf, "a positive number of GB")
     token = _choice.set(_Choice(device or outer.device, memory or outer.memory))
     try:
         with jax.enable_x64(True), jax.default_device(mesh().devices.flat[0]):
@@ -64,8 +64,8 @@ def _mesh(device: str) -> Mesh:
         devices = jax.local_devices(backend=None if device == "auto" else device)
     except RuntimeError as error:
         raise InputError(
-            f"--device {device}: JAX finds no such device on this machine. For an NVIDIA GPU, "
-            "install gswt with its [cuda] extra and check nvidia-smi; or give --device cpu."
+            f"`device={device!r}`: JAX finds no such device on this machine. For an NVIDIA GPU, "
+            "install gswt with its [cuda] extra and check nvidia-smi; or give `device='cpu'`."
         ) from error
     return Mesh(np.array(devices), (AXIS,))
 
@@ -177,7 +177,7 @@ def free_memory() -> float:
 def require_memory(needed: float, what: str, remedy: str) -> None:
     if needed > (free := free_memory()):
         given = _choice.get().memory
-        within = f" within --memory {given:g}" if given else ""
+        within = f" within `memory={given:g}`" if given else ""
         raise InputError(
             f"{what} would not fit in memory: it needs about {needed / 1e9:,.2f} GB, and "
             f"{max(free, 0) / 1e9:,.2f} GB is free{within}. {remedy}"

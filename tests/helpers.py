@@ -7,20 +7,24 @@ import numpy as np
 import pytest
 
 import gswt
+from gswt.bases.basis import Basis
 from gswt.bases.frequency import frequency_functions
-from gswt.bases.names import make_basis
 from gswt.earth.ellipsoid import coordinates_of
 from gswt.earth.reference import prem
 from gswt.measurements.table import KINDS, Paths
 from gswt.model.model import Model, WaveModel
-from gswt.operator.integrals import fresnel_integrals, in_working_precision, ray_integrals
 from gswt.operator.operator import longest_arc
-from gswt.operator.tiled_matrix import planned, stored
+from gswt.operator.tiled_matrix import in_working_precision, planned, stored
+from gswt.theories.theory import Theory
 from gswt_kernels import sphere
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 FIXTURES = Path(__file__).parent / "fixtures"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
+
+
+def make_basis(name, orders=(), region=None):
+    return Basis.chosen(name, {}).functions(orders, region)
 
 
 def random_points(count, seed=0):
@@ -105,13 +109,8 @@ def etl97(*names):
     return gswt.read(DATA / "etl97" / f"{name}.1.txt" for name in names)
 
 
-def operator_of(basis, paths, theory=None, wavelength=300.0):
-    if theory is None:
-        integrals = ray_integrals(basis)
-    else:
-        integrals = fresnel_integrals(
-            basis.carrier(), theory.profile(), wavelength, longest_arc(paths)
-        )
+def operator_of(basis, paths, theory="ray", wavelength=300.0):
+    (integrals,) = Theory.chosen(theory, {}).integrals(basis, [wavelength], longest_arc(paths))
     return stored([planned(in_working_precision(integrals, basis), paths)], np.inf)[0]
 
 

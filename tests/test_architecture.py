@@ -2,15 +2,21 @@ import ast
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-# A package may import from its own layer and from those below it.
+# A package may import from itself and from the layers below it.
 LAYERS = [
-    {"errors", "progress", "version", "runtime", "threads", "files"},
+    {"errors", "progress", "version", "threads", "defaults", "overview", "file_kinds"},
+    {"keywords", "files"},
+    {"runtime", "parts"},
     {"earth"},
-    {"bases", "measurements"},
-    {"model", "forward"},
-    {"inverse", "synthetic"},
-    {"appraisal", "structure", "waveforms"},
-    {"plotting", "formats"},
+    {"bases"},
+    {"measurements"},
+    {"theories", "regularization"},
+    {"model"},
+    {"io", "operator"},
+    {"solvers", "evaluation", "normal_modes"},
+    {"inversion", "synthetic"},
+    {"appraisal", "depth", "waveforms"},
+    {"plot"},
     {"cli"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
@@ -25,13 +31,16 @@ def imported(file):
 
 
 def test_imports_run_one_way():
-    files = list((ROOT / "gswt").glob("*/*.py"))
+    files = [file for file in (ROOT / "gswt").rglob("*.py") if not file.match("gswt/__*")]
     assert len(files) > 50
+    wrong = []
     for file in files:
-        for parts in imported(file):
-            if parts[0] == "gswt":
-                level = LEVEL[parts[1]] if len(parts) > 1 else LEVEL["cli"]
-                assert level <= LEVEL[file.parent.name], f"{file} imports {'.'.join(parts)}"
+        package = file.relative_to(ROOT / "gswt").parts[0].removesuffix(".py")
+        for parts in (parts for parts in imported(file) if parts[0] == "gswt"):
+            other = parts[1] if len(parts) > 1 else "cli"  # only the command uses the whole
+            if other != package and LEVEL[other] >= LEVEL[package]:
+                wrong.append(f"{file.relative_to(ROOT)} imports {'.'.join(parts)}")
+    assert not wrong
 
 
 def test_the_kernels_stand_alone():

@@ -10,18 +10,12 @@ import pytest
 from jax import export
 
 import gswt
-from gswt.bases.names import make_basis
 from gswt.normal_modes import dispersion
 from gswt.operator import programs
-from gswt.operator.integrals import fresnel_integrals, ray_integrals
-from gswt.solvers import cholesky
-from gswt.solvers import equations as problem
-from gswt.solvers import iteration as cg
-from gswt.solvers import lateral_factors as lateral
-from gswt.theories.theory import Theory
+from gswt.solvers import cholesky, equations, iteration, lateral_factors
 from gswt.waveforms.spectra import Shape, bank_of, phase_splines
 from gswt_kernels import ftan, modes, phase_fit, sphere
-from helpers import exact_data, random_model, random_paths
+from helpers import exact_data, make_basis, random_model, random_paths
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -67,18 +61,18 @@ def test_every_hot_program_lowers_cleanly(monkeypatch):
         )
     monkeypatch.setattr(programs, "group_size", lambda mesh: 8)  # batched, as on a GPU
     for module, names in {
-        cg: "turn advance restart",
-        problem: "add_penalty",
-        lateral: "dense_factor banded_factor",
+        iteration: "turn advance restart",
+        equations: "add_penalty",
+        lateral_factors: "dense_factor banded_factor",
         cholesky: "_block _less_product _solve",
     }.items():
         for name in names.split():
             monkeypatch.setattr(module, name, spy(getattr(module, name)))
-    for kind in (lateral.Dense, lateral.Local):
+    for kind in (lateral_factors.Dense, lateral_factors.Local):
         monkeypatch.setattr(kind, "add_solve", staticmethod(spy(kind.add_solve)))
 
     gswt.invert(data, basis="splines:42", damping=1e3, check=True)
-    monkeypatch.setattr(lateral, "DENSE_UNKNOWNS", 0)
+    monkeypatch.setattr(lateral_factors, "DENSE_UNKNOWNS", 0)
     gswt.invert(data, basis="splines:42", damping=1e3)
     differentiable = gswt.differentiable(data, basis="splines:42")
     assert not faults(differentiable.solve, 1e3)
@@ -96,10 +90,8 @@ def test_the_other_theories_and_bases_lower_cleanly():
     ]
     for name in ("splines:42", "nodes:42", "harmonics:3"):
         basis = make_basis(name, (2,))
-        for integrals in (
-            ray_integrals(basis),
-            fresnel_integrals(basis.carrier(), Theory("f2").profile(), 300, 3),
-        ):
+        for theory in (gswt.theories.GreatCircle(), gswt.theories.Born(2)):
+            (integrals,) = theory.integrals(basis, [300], 3)
             columns = np.arange(integrals.n_knots)[None]
             assert not faults(programs.build, arcs, columns, integrals, group=1), name
 

@@ -18,11 +18,7 @@ import pytest
 
 import gswt
 from gswt.appraisal.appraisal import Appraisal
-from gswt.errors import keywords_of
-from gswt.inversion.differentiable import Differentiable
-from gswt.inversion.invert import CHECKPOINTING
-from gswt.inversion.recipe import Settings
-from gswt.waveforms.records import Settings as Measuring
+from gswt.inversion.differentiable_problem import Differentiable
 from small_inputs import BASIS, CRUST
 
 pytestmark = pytest.mark.xdist_group("small")
@@ -143,14 +139,6 @@ VALUES = {
     "dechirp": 0,
     "min_snr": 1e9,
     "phase_method": Beside("ftan", {"synthetics": "@quake.sac"}),
-}
-SETTINGS = [field.name for field in fields(Settings)]
-# What stands behind each **keywords.
-FURTHER = {
-    **dict.fromkeys(["invert", "invert_map", "clean"], (*SETTINGS, *CHECKPOINTING)),
-    **dict.fromkeys(["sweep", "differentiable"], SETTINGS),
-    "measure": [field.name for field in fields(Measuring)],
-    "report": keywords_of(gswt.appraise) - {"model", "data"},
 }
 
 
@@ -382,10 +370,7 @@ def function_named(name):
 
 def optional_keywords(name):
     parameters = inspect.signature(function_named(name)).parameters.values()
-    own = [p.name for p in parameters if p.default is not p.empty]
-    if any(p.kind is p.VAR_KEYWORD for p in parameters):
-        own += sorted(set(FURTHER[name]) - set(own))
-    return own
+    return [p.name for p in parameters if p.default is not p.empty]
 
 
 def value_of(call, keyword):
@@ -435,7 +420,7 @@ def outcome(call, small, first, keywords, watched=None):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         flag = str(watched).replace("_", "-")
-        warnings.filterwarnings("error", rf".*(--{flag}\b|\b{watched}=)", gswt.GswtWarning)
+        warnings.filterwarnings("error", rf".*(--{flag}\b|`{watched}[=`])", gswt.GswtWarning)
         try:
             result = function_named(call.function)(
                 *map(made, arguments), **{k: made(v) for k, v in (call.keywords | keywords).items()}

@@ -39,7 +39,7 @@ def writers():
     return {
         "trace": lambda name: _write_sac(outcome, Path(name)),
         **{stem: lambda name, own=own: gswt.save(own, name) for stem, own in things.items()},
-        "run": lambda name: Checkpoint(name, every=0).keep("R", np.arange(999.0)),
+        "run": lambda name: Checkpoint(name, 0, False).keep("R", np.arange(999.0)),
         "figure": lambda name: save_figure(figure, name),
     }
 

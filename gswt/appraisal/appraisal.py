@@ -1,100 +1,98 @@
 """The public face of appraisal: one object that factorises once and answers many questions."""
 
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gswt import runtime
+from gswt import defaults, runtime
 from gswt.appraisal.averages import Averages
 from gswt.appraisal.coverage import coverage_fields, nearest_observable
-from gswt.appraisal.estimator import MEANINGS, Estimator, Exact, Sampled
+from gswt.appraisal.estimator import MEANINGS, Estimator
+from gswt.appraisal.exact_estimator import Exact
+from gswt.appraisal.model_estimator import dense_bytes, estimator_of, recipe_of, rows_fitted_by
 from gswt.appraisal.patterns import relative_map
-from gswt.appraisal.rebuilding import dense_bytes, estimator_of, own_data, settings_of
 from gswt.appraisal.resolution import Projector, kernels, resolution_fields
-from gswt.appraisal.spatial import Field, Grid, projector
+from gswt.appraisal.spatial import projector
 from gswt.appraisal.uncertainty import field_errors, time_errors
 from gswt.bases.frequency import frequency_functions
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.earth.reference import ReferenceCurve, in_band
-from gswt.errors import InputError, bound_arguments, giving, no_effect, spelt_as_keywords
+from gswt.errors import InputError
 from gswt.evaluation.velocities import evaluate
-from gswt.inversion.recipe import Settings
-from gswt.measurements.rows import RowChecker
-from gswt.measurements.table import Measurements, require_rows
-from gswt.measurements.validation import checked_places
+from gswt.inversion.recipe import Recipe, recipe_from
+from gswt.io.inputs import ANYTHING, DataLike, ModelLike, as_measurements, as_model
+from gswt.keywords import Function, no_effect, public, require
+from gswt.measurements.table import WAVE_NAMES, Measurements
+from gswt.measurements.validation import checked_place
 from gswt.model.fields import local_fields
-from gswt.model.grids import field_attributes
+from gswt.model.grids import Field, Grid, field_attributes
 from gswt.model.model import Model, WaveModel
 from gswt.model.statics import static_times
 from gswt.model.summary import weighted_correlation
 from gswt.operator.background import background_times
+from gswt.overview import Overviewed
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Method = TypeVar("Method", bound=Callable)
-Place = tuple[float, float]
 _METHODS = ("model", "backus-gilbert", "sola")
+_PATTERNS = ("checkerboard", "spike")
 _MEANT = {"noise": "propagated data noise", "posterior": "posterior"}
 
 
-def _as_it_is(name: str, value: Any) -> Any:
-    return value
-
-
-def _on_its_device(method: Method) -> Method:
+def _on_its_device(method: Function) -> Function:
     @wraps(method)
     def run(self: "Appraisal", *arguments: Any, **keywords: Any) -> Any:
-        given = bound_arguments(method, (self, *arguments), keywords)
-        given = {name: self._accepted(name, value) for name, value in given.items()}
-        machine = self._settings.device, self._settings.memory
-        with giving(spelt_as_keywords(given)), runtime.using(*machine):
-            return method(**given)
+        with runtime.using(*self._machine):
+            return method(self, *arguments, **keywords)
 
-    return run  # type: ignore[return-value]
+    return public(cast(Function, run))
 
 
 @dataclass(eq=False, repr=False)
-class Appraisal:
-    """Of one wave of a model, from `gswt.appraise`. Its methods are public.
+class Appraisal(Overviewed):
+    """What one wave of a model can be trusted for, from `gswt.appraise`.
 
-    Throughout, `step` is a grid's in degrees, `period` is in seconds and a map needs none, `kind`
-    is phase or group, and `meaning` is "noise" (propagated data noise) or "posterior".
+    Its methods share one factorisation, which the first of them makes. In each, `step` is the
+    grid's spacing in degrees, `period` is in seconds (a map needs none), and `kind` is "phase"
+    or "group". `meaning` is "noise", for propagated data noise, or "posterior".
     """
 
     _part: WaveModel
     _data: Measurements
-    _settings: Settings
+    _recipe: Recipe
+    _machine: tuple[str | None, float | None]
     _samples: int | None
     _seed: int
     _scale: float
-    # Makes an argument, by its name, into what the method takes: a file's name into a map.
-    _accepted: Callable[[str, Any], Any] = _as_it_is
+
+    def _overview(self) -> tuple[str, None]:
+        part, rows = self._part, len(self._data)
+        return f"{WAVE_NAMES[part.wave]} waves at {part.describe_band()}, from {rows:,} rows", None
 
     @cached_property
     def _estimator(self) -> Estimator:
-        return estimator_of(self._part, self._data, self._settings, self._samples, self._seed)
+        return estimator_of(self._part, self._data, self._recipe, self._samples, self._seed)
 
     @cached_property
     def _project(self) -> Projector:
         return projector(self._part.basis)
 
     def _chosen(self, period: float | None, kind: str | None) -> tuple[float, str]:
-        part = self._part
-        return part.one_period(period), part.kinds[part.kind_index(kind)]
+        return self._part.one_period(period), self._part.one_kind(kind)
 
     @property
     @_on_its_device
     def sampling_error(self) -> float:
         """The relative error of each standard deviation: zero where they are exact."""
-        own = self._estimator
-        return float(1 / np.sqrt(2 * own.samples)) if isinstance(own, Sampled) else 0.0
+        return self._estimator.sampling_error
 
     @_on_its_device
     def fields(
@@ -131,16 +129,16 @@ class Appraisal:
     ) -> pd.DataFrame:
         """The table of `gswt.evaluate`, with a standard deviation FIELD_MEANING for each field."""
         table = evaluate(Model((self._part,)), lat, lon, period=period)
-        for own, rows in table.groupby("period"):
+        for seconds, rows in table.groupby("period"):
             points = points_at(rows["lat"].to_numpy(), rows["lon"].to_numpy())
-            for name, values in self._errors(points, own, meaning).items():
+            for name, values in self._errors(points, seconds, meaning).items():
                 table.loc[rows.index, f"{name}_{meaning}"] = values
         return table
 
     @_on_its_device
-    def time_errors(self, data: Measurements, meaning: str) -> np.ndarray:
+    def time_errors(self, data: DataLike, meaning: str) -> np.ndarray:
         """The standard deviation in seconds of the time that the model predicts for each row."""
-        require_rows(data)
+        data = as_measurements(data)
         if data.waves != [self._part.wave]:
             raise InputError(f"This appraisal is of wave {self._part.wave}. Select those rows.")
         return self._scale * time_errors(self._estimator, self._estimator.spread(meaning), data)
@@ -148,30 +146,38 @@ class Appraisal:
     @_on_its_device
     def kernel(
         self,
-        at: Place,
+        at: ArrayLike,
         step: float | None = None,
         *,
         period: float | None = None,
         kind: str | None = None,
-        term: str = "isotropic",
-        method: str = "model",
-        tradeoff: float = 0.1,
+        term: str = defaults.TERM,
+        method: str = defaults.AVERAGING_METHOD,
+        tradeoff: float = defaults.TRADEOFF,
         width: float | None = None,
     ) -> "Dataset":
-        """The averaging kernel, per km², of the estimate of `term` at (lat, lon).
+        """The averaging kernel of the estimate at one place, per km², on a grid.
 
-        `term` is "isotropic", "cos2", "sin2"...; there is a field for each term of the truth.
-        `method` is "model", or with its keywords one of `averages`.
+        Parameters
+        ----------
+        at : (lat, lon)
+            In geographic degrees.
+        term : str
+            Whose estimate: "isotropic", "cos2", "sin2"...
+            The result has a field for each term of the truth.
+        method : {"model", "backus-gilbert", "sola"}
+        tradeoff, width : float
+            As in `averages`.
         """
         (period, kind), grid = self._chosen(period, kind), Grid.over(self._part, step, 1.0)
-        basis, point = self._part.basis, _point(at)[None]
+        lat, lon = checked_place("at", at)
+        basis, point = self._part.basis, points_at(lat, lon)
         names = ["isotropic", *(f"{w}{n}" for n in basis.orders for w in ("cos", "sin"))]
         allowed = names if method == "model" else names[:3]
-        if term not in allowed:
-            raise InputError(f"--term {term}: give one of {', '.join(allowed)}.")
+        require("term", term, allowed.__contains__, f"one of {', '.join(allowed)}")
         if not basis.covers(point)[0]:
             raise InputError(
-                f"--at {at[0]:g} {at[1]:g} is outside the model. Choose a place in it."
+                f"`at=({lat[0]:g}, {lon[0]:g})` is outside the model. Choose a place in it."
             )
         if method == "model":
             no_effect("on the model's own kernel", "tradeoff", "width")
@@ -182,11 +188,11 @@ class Appraisal:
             found = averages.solution(point)[1][:, names.index(term)]
         values = basis.local_terms(found.reshape(basis.size, -1), grid.points)
         fields = {
-            f"kernel_{name}": (own / (4 * np.pi * RADIUS_KM**2), f"weight on {name}", "km-2")
-            for name, own in zip(names, values.T, strict=True)
+            f"kernel_{name}": (weight / (4 * np.pi * RADIUS_KM**2), f"weight on {name}", "km-2")
+            for name, weight in zip(names, values.T, strict=True)
         }
         title = f"Kernel of the {term} estimate ({method})"
-        return grid.dataset(fields, title, period, target_lat=at[0], target_lon=at[1])
+        return grid.dataset(fields, title, period, target_lat=lat[0], target_lon=lon[0])
 
     @_on_its_device
     def averages(
@@ -196,19 +202,26 @@ class Appraisal:
         *,
         period: float | None = None,
         kind: str | None = None,
-        tradeoff: float = 0.1,
+        tradeoff: float = defaults.TRADEOFF,
         width: float | None = None,
     ) -> "Dataset":
-        """ "backus-gilbert" or "sola" estimates from the data of one measured period.
+        """Backus-Gilbert or SOLA estimates from the data of one measured period, on a grid.
 
-        They take the model's basis, reference and theory, but not its damping. A larger `tradeoff`
-        gives wider kernels and smaller errors. `width` is the standard deviation in km of SOLA's
-        Gaussian target.
+        They take the model's basis, reference and theory, but not its damping (Tanimoto & Anderson
+        1985, section 6).
+
+        Parameters
+        ----------
+        method : {"backus-gilbert", "sola"}
+        tradeoff : float
+            A larger one gives wider kernels and smaller errors.
+        width : float, optional
+            The standard deviation in km of SOLA's Gaussian target.
         """
         (period, kind), grid = self._chosen(period, kind), Grid.over(self._part, step, 5.0)
         averages = self._averages(method, period, kind, tradeoff, width)
-        job = averages.estimator.job
-        delay = job.data.time - job.background - static_times(self._part, job.data)
+        problem = averages.estimator.problem
+        delay = problem.data.time - problem.background - static_times(self._part, problem.data)
         fields = averages.fields(grid.points, delay, self._scale)
         fields |= _described({name: f[0] for name, f in fields.items() if not f[1]})
         title = "SOLA" if width else "Backus-Gilbert"
@@ -218,21 +231,26 @@ class Appraisal:
         self, method: str, period: float, kind: str, tradeoff: float, width: float | None
     ) -> Averages:
         part, data = self._part, nearest_observable(self._data, period, kind)
-        if method not in _METHODS[1:]:
-            raise InputError(f"--method {method}: give one of {', '.join(_METHODS)}.")
+        require("method", method, _METHODS[1:].__contains__, f"one of {', '.join(_METHODS)}")
         least = 0.3 * part.basis.spacing * RADIUS_KM
         if (method == "sola") != (width is not None) or not (width is None or width >= least):
-            raise InputError(f"--width goes with --method sola, and takes {least:.3g} km or more.")
-        if not 1e-8 <= tradeoff <= 1e8:
-            raise InputError(f"--tradeoff {tradeoff}: give a positive number; 0.01 to 10 is usual.")
+            raise InputError(
+                f"`width` goes with `method='sola'`, and takes {least:.3g} km or more."
+            )
+        require(
+            "tradeoff",
+            tradeoff,
+            lambda t: 1e-8 <= t <= 1e8,
+            "a positive number, usually 0.01 to 10",
+        )
         observable = data.observables[0]
         if observable.kind != kind or not in_band(period, (observable.period, observable.period)):
             raise InputError(
-                f"--method {method} averages the data of one period, and there are no {kind} data "
-                f"at {period:g} s. The nearest are {observable}."
+                f"`method={method!r}` averages the data of one period, and there are no {kind} "
+                f"data at {period:g} s. The nearest are {observable}."
             )
         size = part.basis.size * part.basis.n_terms
-        runtime.require_memory(dense_bytes(size), f"--method {method}", "Use a coarser basis.")
+        runtime.require_memory(dense_bytes(size), f"`method={method!r}`", "Use a coarser basis.")
         frequencies = frequency_functions([observable.period])
         slowness = float(part.reference.slowness(observable.period, kind))
         alone = replace(
@@ -243,7 +261,9 @@ class Appraisal:
             coefficients=np.zeros((part.basis.size, part.basis.n_terms, 1)),
             solve={"damping": 0.0},
         )
-        plain = replace(self._settings, statics=(), robust=False, window=None)
+        plain = recipe_from(
+            {**self._recipe.keywords, "statics": (), "robust": False, "window": None}, data
+        )
         estimator = estimator_of(alone, data, plain, None, self._seed)
         assert isinstance(estimator, Exact)
         return Averages(estimator, self._project, tradeoff, width and width / RADIUS_KM)
@@ -251,32 +271,48 @@ class Appraisal:
     @_on_its_device
     def recover(
         self,
-        pattern: str | Model,
+        pattern: ModelLike,
         step: float | None = None,
         *,
         period: float | None = None,
         kind: str | None = None,
         size: float | None = None,
-        amplitude: float = 2.0,
-        at: Place | None = None,
-        noise: float = 1.0,
+        amplitude: float = defaults.AMPLITUDE,
+        at: ArrayLike | None = None,
+        noise: float = defaults.NOISE,
     ) -> "Dataset":
         """Invert synthetic times on the data's own paths, as the model was inverted.
 
-        `pattern` is "checkerboard", "spike" (at `at`) or any map; `size` is in km, `amplitude` in
-        per cent, and `noise` a factor on the data's errors. It is the same at every period.
+        Parameters
+        ----------
+        pattern : "checkerboard", "spike", Model or file name
+            The true map. It is the same at every period.
+        size : float, optional
+            The side of a square, or the spike's full width at half its height, in km.
+        amplitude : float
+            Of the checkerboard or spike, in per cent.
+        at : (lat, lon), optional
+            Where the spike is, in degrees.
+        noise : float
+            A factor on the data's errors, which size the noise that is added.
         """
+        about: Any = {"period": period, "kind": kind, "unstated": ANYTHING}
         (period, kind), part, data = self._chosen(period, kind), self._part, self._data
-        if not 0 <= noise < np.inf:
-            raise InputError(f"--noise {noise}: give a factor, zero or more.")
-        if isinstance(pattern, Model):
+        require("noise", noise, lambda factor: 0 <= factor < np.inf, "a factor, zero or more")
+        if isinstance(pattern, str | os.PathLike) and (
+            pattern in _PATTERNS or not os.path.isfile(pattern)
+        ):
+            pattern = str(pattern)
+        else:
+            pattern = as_model(pattern, name="pattern", **about)
             no_effect("on a test of a given map", "size", "amplitude", "at")
-        elif pattern == "checkerboard":
+        if pattern == "checkerboard":
             no_effect("on a checkerboard", "at")
         if not noise:
             no_effect("on a test without noise", "seed", "error_scale")
         grid = Grid.over(part, step, 1.0)
-        truth = relative_map(pattern, part, period, size, amplitude, at and _point(at))
+        centre = None if at is None else points_at(*checked_place("at", at))[0]
+        truth = relative_map(pattern, part, period, size, amplitude, centre)
         estimator = self._estimator
         stretch = background_times(replace(part, reference_map=truth), data) / data.length_km - 1
         delay = stretch * data.length_km * part.response(data.observables)[0][data.observable]
@@ -284,7 +320,7 @@ class Appraisal:
         delay += noise * self._scale * estimator.sigma * draws
         x = estimator.estimate(estimator.right_side(delay[:, None]))
         found = replace(
-            estimator.job.problem.model(x.reshape(part.coefficients.shape)), reference_map=None
+            estimator.problem.model(x.reshape(part.coefficients.shape)), reference_map=None
         )
         values = local_fields(found, grid.points, np.full(len(grid.points), period))
         recovered = 100 * (values[f"{kind}_velocity"] * part.reference.slowness(period, kind) - 1)
@@ -311,41 +347,67 @@ def _described(values: dict[str, np.ndarray]) -> dict[str, Field]:
     return {name: (values[name], a["long_name"], a["units"]) for name, a in about.items()}
 
 
-def _point(at: Place) -> np.ndarray:
-    return points_at(*checked_places(at[:1], at[1:], RowChecker("--at")))[0]
-
-
+@public
 def appraise(
-    model: Model,
-    data: Measurements,
+    model: ModelLike,
+    data: DataLike,
     *,
     wave: str | None = None,
     samples: int | None = None,
-    seed: int = 0,
+    seed: int = defaults.SEED,
     error_scale: float | None = None,
     device: str | None = None,
     memory: float | None = None,
 ) -> Appraisal:
-    """The coverage, resolution and errors of one wave of `model`, which was made from `data`.
+    """The coverage, resolution and errors of one wave of a model.
 
-    Maps and small dispersion models are appraised exactly; others, or any if `samples` is given,
-    from that many seeded solves (64). `error_scale` multiplies the data's errors: by default 1,
-    or for data that state none, the fit's √(χ²/N).
+    Parameters
+    ----------
+    model : Model or file name
+    data : Measurements, file name or table
+        What the model was made from.
+    wave : {"R", "L"}, optional
+        Needed if the model has both.
+    samples : int, optional
+        Take the errors from this many random solves. By default maps and small dispersion models
+        are appraised exactly, and others from 64 samples.
+    seed : int
+        Of the samples, and of a recovery test's noise.
+    error_scale : float, optional
+        A factor on the data's errors. The default is 1, or for data that state none, √(χ²/N).
+    device, memory : optional
+        As in `gswt.invert`.
+
+    Returns
+    -------
+    Appraisal
+        Its methods give the results.
+
+    Notes
+    -----
+    Ritzwoller (2000), 3.2.4, and Levshin et al. (2005), eqs 9 and 13.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data = gswt.read(gswt.synthesize("tiny")[0].to_table(), wave="R", period=50)
+    >>> model = gswt.invert_map(data, basis="splines:92", damping=3e4)
+    >>> "phase_velocity_noise" in gswt.appraise(model, data).errors(32, 90, "noise")
+    True
     """
-    require_rows(data)
+    model = as_model(model, unstated=ANYTHING)
+    data = as_measurements(data, model)
     if jax.process_count() > 1:
         raise InputError("An appraisal works in a single process. Start only one.")
-    if not (samples is None or 4 <= samples <= 100_000) or seed < 0:
-        raise InputError("--samples takes 4 to 100,000, and --seed a whole number from 0.")
+    require("samples", samples, lambda n: n is None or 4 <= n <= 100_000, "4 to 100,000")
+    require("seed", seed, lambda number: number >= 0, "a whole number, zero or more")
     part = model.part(wave or (data.waves[0] if len(data.waves) == 1 else None))
-    data = own_data(model, part, data)
-    settings = replace(settings_of(model), device=device, memory=memory)
+    data = rows_fitted_by(model, part, data)
+    recipe = recipe_of(model, data)
     if error_scale is None:
         fits = [fit for fit in model.fits if fit.wave == part.wave]
         chi2 = np.average([f.chi2 for f in fits], weights=[f.n_effective for f in fits])
-        error_scale = (
-            np.sqrt(chi2) if np.isnan(data.sigma).all() and not settings.sigma_floor else 1
-        )
-    if not 0 < error_scale < np.inf:
-        raise InputError(f"--error-scale {error_scale}: give a positive factor.")
-    return Appraisal(part, data, settings, samples, seed, float(error_scale))
+        unstated = np.isnan(data.sigma).all() and not recipe.errors.sigma_floor
+        error_scale = float(np.sqrt(chi2)) if unstated else 1.0
+    require("error_scale", error_scale, lambda factor: 0 < factor < np.inf, "a positive factor")
+    return Appraisal(part, data, recipe, (device, memory), samples, seed, float(error_scale))

@@ -15,11 +15,12 @@ from functools import cached_property
 import numpy as np
 from jax import Array
 
-from gswt.appraisal.estimator import Exact, solved, upper_factor
+from gswt.appraisal.exact_estimator import Exact, solved, upper_factor
 from gswt.appraisal.resolution import Projector, distances, widths
-from gswt.appraisal.spatial import Field, mass_matrix, quadrature
+from gswt.appraisal.spatial import mass_matrix, quadrature
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.model.fields import local_slowness, velocity_fields
+from gswt.model.grids import Field
 from gswt.progress import tracked
 from gswt_kernels import sphere
 
@@ -36,7 +37,7 @@ class Averages:
     width: float | None  # the Gaussian's standard deviation in radians, or None for a delta
 
     def __post_init__(self) -> None:
-        self.part = self.estimator.job.problem.start
+        self.part = self.estimator.problem.start
         self.terms = min(3, self.part.basis.n_terms)
         self.points, self.share = quadrature(self.part.basis)
         self.design = self.part.basis.design(self.points)
@@ -54,8 +55,8 @@ class Averages:
         rows = [self.design[term :: basis.n_terms].T for term in range(self.terms)]
         products = [rows[0] @ weight]
         if basis.orders:
-            (north, east), (own_north, own_east) = map(sphere.north_east, (self.points, targets))
-            turn = (north + 1j * east) @ (own_north - 1j * own_east).T
+            (north, east), (to_north, to_east) = map(sphere.north_east, (self.points, targets))
+            turn = (north + 1j * east) @ (to_north - 1j * to_east).T
             turned = weight * (turn / (np.abs(turn) + 1e-12)) ** basis.orders[0]
             cos, sin = rows[1] @ turned, rows[2] @ turned
             products += [cos.real + sin.imag, sin.real - cos.imag]
@@ -83,7 +84,7 @@ class Averages:
         parts = [self._measures(some, side) for some in tracked(groups, "Averaging")]
         estimate, error, antipodal, integral, cone = map(np.concatenate, zip(*parts, strict=True))
         part, error = self.part, scale * error
-        unit, kind = self.estimator.job.problem.scale, part.kinds[0]
+        unit, kind = self.estimator.problem.start.unit_slowness, part.kinds[0]
         slowness = local_slowness(part, targets, np.array(part.band[:1]))[:, : self.terms]
         slowness[:, :, 0] += unit * estimate
         fields = velocity_fields(slowness, part.kinds, part.basis.orders[:1])
@@ -112,10 +113,10 @@ class Averages:
         near_any = np.flatnonzero(far.any(axis=0))
         for term in range(self.terms):
             rows = [0] if term == 0 else [1, 2]
-            own = (
+            far_side = (
                 self.design[near_any * basis.n_terms + row] @ kernels[:, :, term] for row in rows
             )
-            size = np.sqrt(sum(values**2 for values in own)).T
+            size = np.sqrt(sum(values**2 for values in far_side)).T
             antipodal[:, term] = self.share * np.sum(size * far[:, near_any], axis=1)
         isotropic = (self.design[:: basis.n_terms] @ kernels[:, :, 0]).T
         reach = np.full(len(targets), min(np.pi / 3, gaps.max() / 2))

@@ -6,16 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gswt.bases.regions import Region, box_region
+from gswt import defaults
+from gswt.bases.regions import Region
 from gswt.earth.reference import in_band
-from gswt.errors import InputError, no_effect, warn
+from gswt.errors import InputError, warn
 from gswt.evaluation.expansion import expand
+from gswt.io.inputs import (
+    ANYTHING,
+    ModelLike,
+    RegionLike,
+    as_model,
+    as_region,
+)
+from gswt.keywords import no_effect, public
 from gswt.measurements.table import Observable
 from gswt.measurements.vocabulary import wave_letter
 from gswt.model.fields import local_fields
 from gswt.model.grids import footprint
 from gswt.model.model import ANY_PERIOD, ANY_WAVE, Model, WaveModel
 from gswt.model.summary import averaging_points, weighted_correlation
+from gswt.overview import Overviewed
 from gswt.progress import log
 from gswt_kernels import sphere
 
@@ -23,39 +33,80 @@ _DIRECTION_ERROR = 10.0  # degrees: the D of Ritzwoller (2000), eq. 3.38
 _POINTS = 40_000
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """`summary` is a dict. `degrees` is None unless both maps are global and no region is given;
-    `coherence` is None unless both have 2ζ anisotropy."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Overviewed):
+    """How alike two maps are, from `gswt.compare`.
+
+    Attributes
+    ----------
+    summary : dict
+        The `correlation`, and differences in km/s and in per cent of each map's mean.
+    degrees : DataFrame or None
+        The correlation at each harmonic degree, if both maps are global and no region was given.
+    coherence : DataFrame or None
+        Of the fast directions against a rotation of them, if both maps have 2ζ anisotropy.
+    """
 
     summary: dict[str, float]
     degrees: pd.DataFrame | None
     coherence: pd.DataFrame | None
 
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        line = "correlation {correlation:.3f}, rms difference {rms_difference:.3g} km/s"
+        return line.format(**self.summary), pd.DataFrame([self.summary])
 
+
+@public
 def compare(
-    a: Model,
-    b: Model,
+    a: ModelLike,
+    b: ModelLike,
     *,
     wave: str | None = None,
     period: float | None = None,
     kind: str | None = None,
-    region: Any = None,
-    degree: int = 20,
+    region: RegionLike | None = None,
+    degree: int = defaults.COMPARISON_DEGREE,
 ) -> Comparison:
-    """Over the area that both cover, within `region`: (west, east, south, north) or one read.
+    """Correlate two maps over the area that both cover.
 
-    `wave`, `period` and `kind` choose within dispersion models; beside a map they default to its.
-    One that contradicts a map, and has nothing to choose in the other model, is refused.
+    Parameters
+    ----------
+    a, b : Model or file name
+        Models or gridded maps.
+    wave, period, kind : optional
+        These choose within dispersion models; the period is in seconds. Beside a map, they default
+        to the map's.
+    region : Region, file name or sequence, optional
+        (west, east, south, north) in degrees, or a GeoJSON or contour file.
+    degree : int
+        The highest harmonic degree to correlate.
+
+    Returns
+    -------
+    Comparison
+
+    Notes
+    -----
+    The coherence of anisotropy is that of Ritzwoller (2000), eq. 3.38.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> gswt.compare(model, model, wave="R", period=50, degree=4)
+    <Comparison: correlation 1.000, rms difference 0 km/s>
     """
-    parts, chosen = _chosen([a, b], wave, period, kind)
-    region = None if isinstance(region, str) and region in ("global", "auto") else region
-    points = _shared_points(parts, region)
-    fields = [_fields(part, points, own["period"]) for part, own in zip(parts, chosen, strict=True)]
+    about: Any = {"period": period, "kind": kind, "unstated": ANYTHING}
+    models = [as_model(a, name="a", **about), as_model(b, name="b", **about)]
+    parts, chosen = _chosen(models, wave, period, kind)
+    asked = as_region(region)
+    area = asked if isinstance(asked, Region) else None
+    points = _shared_points(parts, area)
+    fields = [_fields(part, points, c["period"]) for part, c in zip(parts, chosen, strict=True)]
     speeds = np.array([f[f"{c['kind']}_velocity"] for f, c in zip(fields, chosen, strict=True)])
     known = np.isfinite(speeds).all(axis=0)
     if known.sum() < 3:
-        raise InputError("The two maps and the --region share no area. Check their extents.")
+        raise InputError("The two maps and the `region` share no area. Check their extents.")
     speeds = speeds[:, known]
     percent = 100 * (speeds / speeds.mean(axis=1, keepdims=True) - 1)
     summary = {
@@ -67,9 +118,9 @@ def compare(
         "rms_b_percent": float(percent[1].std()),
     }
     degrees = curve = None
-    if region is None and known.all() and all(footprint(part) is None for part in parts):
+    if area is None and known.all() and all(footprint(part) is None for part in parts):
         first, second = (
-            expand(Model((part,)), degree, **own) for part, own in zip(parts, chosen, strict=True)
+            expand(Model((part,)), degree, **c) for part, c in zip(parts, chosen, strict=True)
         )
         cross = np.sum(first.coefficients * second.coefficients, axis=(0, 2))
         power = np.sqrt(first.spectrum["power"] * second.spectrum["power"])
@@ -81,7 +132,7 @@ def compare(
         })[1:]  # fmt: skip
     else:
         no_effect("unless both maps are global, and no region is given", "degree")
-    if all("aniso2_percent" in own for own in fields):
+    if all("aniso2_percent" in f for f in fields):
         curve = coherence(*(f[n][known] for f in fields for n in ("aniso2_percent", "fast2_deg")))
         best = curve.loc[curve["coherence"].fillna(0).idxmax()]
         summary |= {"coherence": best["coherence"], "coherence_rotation_deg": best["rotation_deg"]}
@@ -94,34 +145,34 @@ def _chosen(
     """Each model's wave, and its period and kind."""
     wave = wave and wave_letter(wave)
     waves = [model.waves[0] for model in models if len(model.waves) == 1]
-    stated = [own for own in waves if own != ANY_WAVE]
+    stated = [letter for letter in waves if letter != ANY_WAVE]
     if not wave and waves == [ANY_WAVE]:
-        warn("The map does not say its wave, so Rayleigh waves are taken. Give --wave.")
+        warn("The map does not say its wave, so Rayleigh waves are taken. Give `wave`.")
     taken = wave or next(iter(stated), "R" if waves else None)
     parts = [model.part(taken if len(model.waves) > 1 else None) for model in models]
     maps = [part for part in parts if part.is_map]
     periods = [part.band[0] for part in maps if part.band[0] != ANY_PERIOD]
     kinds = [part.kinds[0] for part in maps]
     for name, asked, fixed, others in (
-        ("wave", wave, len(waves), [own for own in stated if own != wave]),
+        ("wave", wave, len(waves), [w for w in stated if w != wave]),
         ("period", period, len(maps), [t for t in periods if not in_band(period or t, (t, t))]),
-        ("kind", kind, len(maps), [own for own in kinds if own != kind]),
+        ("kind", kind, len(maps), [k for k in kinds if k != kind]),
     ):
         if asked and others:
-            conflict = f"--{name} {asked}: one of the two has only the {name} {others[0]}."
+            conflict = f"`{name}={asked!r}`: one of the two has only the {name} {others[0]}."
             if fixed == len(models):
-                raise InputError(f"{conflict} Leave out --{name} to compare them as they are.")
+                raise InputError(f"{conflict} Leave out `{name}` to compare them as they are.")
             warn(f"{conflict} It is compared as it is.")
     period = next(iter(periods), None) if period is None else period
     kind = kind or next(iter(kinds), "phase")
     chosen: list[Any] = [
         {"period": part.band[0], "kind": part.kinds[0]}
         if part.is_map
-        else {"period": part.one_period(period), "kind": part.kinds[part.kind_index(kind)]}
+        else {"period": part.one_period(period), "kind": part.one_kind(kind)}
         for part in parts
     ]
     if len(stated) == len(waves) and len(periods) == len(maps):
-        first, second = (Observable(p.wave, **own) for p, own in zip(parts, chosen, strict=True))
+        first, second = (Observable(p.wave, **c) for p, c in zip(parts, chosen, strict=True))
         if first != second:
             log.info(f"A is {first}, and B is {second}.")
     return parts, chosen
@@ -132,13 +183,11 @@ def _fields(part: WaveModel, points: np.ndarray, period: float) -> dict[str, np.
     return {n: v if n.endswith("velocity") else np.nan_to_num(v) for n, v in fields.items()}
 
 
-def _shared_points(parts: list[WaveModel], region: Any) -> np.ndarray:
-    if region is not None and not isinstance(region, Region):
-        region = box_region(region)
+def _shared_points(parts: list[WaveModel], region: Region | None) -> np.ndarray:
     candidates = [averaging_points(part, _POINTS) for part in parts]
     if region:
         candidates.append(sphere.cap_points(region.cap[0], region.cap[1], _POINTS))
-    points = min(candidates, key=lambda own: own.var(axis=0).sum())  # the most compact
+    points = min(candidates, key=lambda spread: spread.var(axis=0).sum())  # the most compact
     inside = parts[0].basis.covers(points) & parts[1].basis.covers(points)
     return points[inside & region.contains(points) if region else inside]
 

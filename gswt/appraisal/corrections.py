@@ -1,19 +1,21 @@
 """A station's travel-time correction surface (Ritzwoller 2000, Fig. 3.6)."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gswt import runtime
-from gswt.appraisal.spatial import Grid
 from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.errors import InputError
-from gswt.measurements.rows import RowChecker
+from gswt.io.inputs import (
+    ModelLike,
+    as_model,
+)
+from gswt.keywords import public
 from gswt.measurements.table import Observable, Paths
-from gswt.measurements.validation import checked_places
+from gswt.measurements.validation import checked_place
 from gswt.model.fields import local_fields
-from gswt.model.model import Model
+from gswt.model.grids import Grid
 from gswt.operator.travel_times import path_times
 from gswt_kernels import sphere
 
@@ -23,25 +25,56 @@ if TYPE_CHECKING:
 _DEGENERATE = 1e-5  # radians from the station or its antipode, where no one path is defined
 
 
-@runtime.using()
+@public
 def correction_surface(
-    model: Model,
-    station: tuple[float, float],
+    model: ModelLike,
+    station: ArrayLike,
     step: float | None = None,
     *,
     wave: str | None = None,
     period: float | None = None,
     kind: str | None = None,
 ) -> "Dataset":
-    """For a source in each cell: the minor arc's `time` to the station at (lat, lon), and that
-    time and the path's velocity less what the velocity at the station would give."""
-    part = replace(model.part(wave), statics=())
-    period, kind = part.one_period(period), part.kinds[part.kind_index(kind)]
-    lat, lon = checked_places(station[:1], station[1:], RowChecker("--station"))
+    """A station's travel-time corrections, for a source in each cell of a grid.
+
+    Parameters
+    ----------
+    model : Model or file name
+        A model, or a gridded map.
+    station : (lat, lon)
+        In geographic degrees.
+    step : float, optional
+        The grid's spacing in degrees. The default suits the model.
+    wave : {"R", "L"}, optional
+        Needed if the model has both.
+    period : float, optional
+        In seconds. A map needs none.
+    kind : {"phase", "group"}, optional
+
+    Returns
+    -------
+    xarray.Dataset
+        The minor arc's `time` in seconds. `time_correction` (s) and `velocity_correction` (m/s) are
+        the path's values less what the velocity at the station would give.
+
+    Notes
+    -----
+    Ritzwoller (2000), Fig. 3.6.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> list(gswt.correction_surface(model, (32, 90), 10, wave="R", period=50))
+    ['time_correction', 'velocity_correction', 'time']
+    """
+    part = as_model(model, wave=wave, period=period, kind=kind).part(wave)
+    period, kind = part.one_period(period), part.one_kind(kind)
+    lat, lon = checked_place("station", station)
     point, grid = points_at(lat, lon), Grid.over(part, step)
     local = local_fields(part, point, np.array([period]))[f"{kind}_velocity"][0]
     if np.isnan(local) or not part.basis.covers(point)[0]:
-        raise InputError("The --station is outside the model. Give its latitude, then longitude.")
+        raise InputError("The `station` is outside the model. Give its latitude, then longitude.")
     usable = np.abs(sphere.angle_between(grid.points, point) - np.pi / 2) < np.pi / 2 - _DEGENERATE
     count = int(usable.sum())
     ends = *coordinates_of(grid.points[usable]), lat.repeat(count), lon.repeat(count)

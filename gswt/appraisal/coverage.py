@@ -1,15 +1,15 @@
 """Coverage on a grid: path density, pseudo-path-density and the spread of azimuths."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gswt.appraisal.spatial import Field, Grid, interpolated
-from gswt.bases.functions import Carrier
-from gswt.bases.splines import SplineFunctions
+from gswt.appraisal.spatial import interpolated
 from gswt.measurements.coverage import coverage
 from gswt.measurements.table import Measurements
-from gswt.operator.integrals import fresnel_integrals, in_working_precision
+from gswt.model.grids import Field, Grid
 from gswt.operator.operator import longest_arc
-from gswt.operator.tiled_matrix import planned
+from gswt.operator.tiled_matrix import in_working_precision, planned
 from gswt.progress import stage
 
 
@@ -21,32 +21,26 @@ def nearest_observable(data: Measurements, period: float, kind: str) -> Measurem
 
 def coverage_fields(grid: Grid, data: Measurements) -> dict[str, Field]:
     """For the rows of one observable. A path counts if it passes within half a step of a point."""
-    part, counts, radius = grid.part, np.bincount(data.path) * 1.0, np.radians(grid.step) / 2
+    counts, radius = np.bincount(data.path) * 1.0, np.radians(grid.step) / 2
     with stage("Coverage"):
         density, spread = coverage(data.paths, counts, grid.points, radius)
         fields = {
             "path_density": (density, f"paths within {grid.step / 2:g} deg", "1"),
             "azimuthal_coverage": (spread, "azimuthal coverage, chi", "1"),
         }
-        if not part.theory.is_ray:
-            fields["pseudo_path_density"] = (
-                2 * radius * _kernel_density(grid, data, counts),
-                "sum of the kernels' envelopes, as a count of paths",
-                "1",
-            )
+        if (lengths := _kernel_density(grid, data, counts)) is not None:
+            about = "sum of the kernels' envelopes, as a count of paths"
+            fields["pseudo_path_density"] = 2 * radius * lengths, about, "1"
     return fields
 
 
-def _kernel_density(grid: Grid, data: Measurements, counts: np.ndarray) -> np.ndarray:
+def _kernel_density(grid: Grid, data: Measurements, counts: np.ndarray) -> np.ndarray | None:
     """Levshin et al. (2005), eq. 9: path length per unit area, each spread over its envelope."""
-    part = grid.part
-    carrying = part.basis.carrier().splines
-    splines = SplineFunctions(carrying.knots, carrying.spacing)
-    envelopes = fresnel_integrals(
-        Carrier(splines),
-        part.theory.profile(envelope=True),
-        part.wavelength(data.observables[0]),
-        longest_arc(data.paths),
-    )
+    if not (part := grid.part).theory.finite_frequency:
+        return None
+    splines = replace(part.basis.carrier().splines, orders=())
+    wavelength = part.wavelength(data.observables[0])
+    if (envelopes := part.theory.envelope(splines, wavelength, longest_arc(data.paths))) is None:
+        return None
     lengths = planned(in_working_precision(envelopes, splines), data.paths).adjoint(counts)[:, 0]
     return interpolated(lengths / (4 * np.pi * splines.means()), splines.knots, grid.points)

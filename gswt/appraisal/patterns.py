@@ -6,6 +6,7 @@ import numpy as np
 
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError
+from gswt.keywords import require
 from gswt.model.fields import local_slowness
 from gswt.model.gridded import GriddedMap
 from gswt.model.grids import cell_centres, footprint
@@ -24,17 +25,17 @@ def relative_map(
     at: np.ndarray | None,
 ) -> GriddedMap:
     """The size is a square's side, or the spike's full width at half its height."""
-    if not 0 < abs(percent) <= 50 or not (size_km is None or 0 < size_km <= 20_000):
-        raise InputError("--amplitude takes up to 50 per cent, and --size a positive number of km.")
+    require("amplitude", percent, lambda size: 0 < abs(size) <= 50, "up to 50 per cent")
+    require("size", size_km, lambda km: km is None or 0 < km <= 20_000, "a positive number of km")
     size = size_km / _KM_PER_DEGREE if size_km else np.degrees(3.5 * part.basis.spacing)
     region = footprint(part)
     fine = np.degrees(part.basis.spacing) / 3 if isinstance(pattern, Model) else size / 8
     lat, lon = cell_centres(180 / np.ceil(180 / min(fine, 2)), region)
     points = points_at(lat[:, None], lon)
     if isinstance(pattern, Model):
-        own = pattern.part(part.wave if part.wave in pattern.waves else None)
-        periods = np.array([own.band[0] if own.is_map else own.one_period(period)])
-        velocity = 1 / local_slowness(own, points.reshape(-1, 3), periods)[:, 0, 0]
+        truth = pattern.part(part.wave if part.wave in pattern.waves else None)
+        periods = np.array([truth.band[0] if truth.is_map else truth.one_period(period)])
+        velocity = 1 / local_slowness(truth, points.reshape(-1, 3), periods)[:, 0, 0]
         velocity = velocity.reshape(len(lat), -1)
         grid = GriddedMap("the test map", lat, lon, velocity)
         relative = np.nan_to_num(velocity * grid.mean_slowness(), nan=1.0)
@@ -48,6 +49,6 @@ def relative_map(
         shape = 0.5 ** ((2 * np.degrees(sphere.angle_between(points, at)) / size) ** 2)
     else:
         raise InputError(
-            f"--test {pattern}: give checkerboard, spike with --at LAT LON, or a map that exists."
+            f"`pattern={pattern!r}`: give checkerboard, spike with `at`, or a map that exists."
         )
     return GriddedMap(pattern, lat, lon, 1 + percent / 100 * shape, background=1.0)

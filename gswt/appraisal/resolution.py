@@ -8,14 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gswt.appraisal.estimator import Estimator, Sampled
-from gswt.appraisal.spatial import Field, interpolated, quadrature, terms_at
+from gswt.appraisal.estimator import Estimator
+from gswt.appraisal.sampled_estimator import Sampled
+from gswt.appraisal.spatial import interpolated, quadrature, terms_at
 from gswt.bases.functions import BasisFunctions
 from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.model.grids import Field
 from gswt.model.model import WaveModel
 from gswt.model.summary import averaging_points
 from gswt.progress import stage
-from gswt.regularization.penalty import unit_slowness
 
 _MOST_TARGETS = 2000
 _TARGETS_IN_A_PROBE = 12
@@ -33,17 +34,17 @@ def kernels(
 
     In a dispersion model they weigh a truth whose δp/p0 is the same at every period.
     """
-    part = estimator.job.problem.start
+    part = estimator.problem.start
     reading = part.frequencies.values(period, kind) / part.reference.slowness(period, kind)
     rows = estimator.resolution_rows(np.kron(functionals, reading[:, None]))
     rows = rows.reshape(len(functionals), len(reading), -1)
-    return project(np.einsum("kmc,m->kc", rows, unit_slowness(part) * level_spectrum(part)))
+    return project(np.einsum("kmc,m->kc", rows, part.unit_slowness * level_spectrum(part)))
 
 
 def level_spectrum(part: WaveModel) -> np.ndarray:
     """The unknowns, over frequency functions, that make δp/p0 = 1 throughout the band."""
     periods = np.geomspace(*part.band, 100)
-    wanted = part.reference.slowness(periods) / unit_slowness(part)
+    wanted = part.reference.slowness(periods) / part.unit_slowness
     return np.linalg.lstsq(part.frequencies.values(periods), wanted)[0]
 
 
@@ -112,7 +113,7 @@ def resolution_fields(
 
     A sampled estimator takes a dozen distant targets in each solve.
     """
-    part = estimator.job.problem.start
+    part = estimator.problem.start
     basis, terms = part.basis, min(3, part.basis.n_terms)
     count = _MOST_TARGETS
     probes = max(1, estimator.samples // terms) if isinstance(estimator, Sampled) else count

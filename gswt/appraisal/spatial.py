@@ -1,8 +1,7 @@
 """Many fields at many points: evaluation, quadrature, interpolation and result grids."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,10 @@ from scipy.spatial import cKDTree
 from gswt.bases.functions import BasisFunctions
 from gswt.bases.regions import enclosing_cap
 from gswt.bases.terms import block_matrix
-from gswt.earth.ellipsoid import points_at
-from gswt.measurements.table import WAVE_NAMES
-from gswt.model.grids import cell_centres, cf_grid, default_step, footprint
-from gswt.model.model import WaveModel
 from gswt_kernels import sphere
 
 _POINTS_AT_ONCE = 96
 _DENSE_MASS = 8000
-Field = tuple[np.ndarray, str, str]  # values, a description, and units
 
 
 def terms_at(
@@ -35,8 +29,8 @@ def terms_at(
     for some in np.array_split(order, 1 + len(points) // _POINTS_AT_ONCE):
         design = basis.design(points[some])
         used = np.unique(design.indices)
-        own = fields[used].reshape(len(used), fields[0].size)
-        values = design[:, used].toarray().astype(own.dtype) @ own
+        near = fields[used].reshape(len(used), fields[0].size)
+        values = design[:, used].toarray().astype(near.dtype) @ near
         yield some, values.reshape(len(some), basis.n_terms, *fields.shape[1:])
 
 
@@ -68,11 +62,11 @@ def projector(basis: BasisFunctions) -> Callable[[np.ndarray], np.ndarray]:
     solvers = []
     for rank in range(1 + len(basis.orders)):
         rows = np.flatnonzero(order == rank)
-        own = matrix[rows][:, rows]
+        block = matrix[rows][:, rows]
         if len(rows) > _DENSE_MASS:
-            solvers.append((rows, splu(own.tocsc()).solve))
+            solvers.append((rows, splu(block.tocsc()).solve))
         else:
-            factor = scipy.linalg.cho_factor(own.toarray(), check_finite=False)
+            factor = scipy.linalg.cho_factor(block.toarray(), check_finite=False)
             solvers.append((rows, partial(scipy.linalg.cho_solve, factor, check_finite=False)))
 
     def project(moments: np.ndarray) -> np.ndarray:
@@ -89,47 +83,3 @@ def interpolated(values: np.ndarray, known: np.ndarray, points: np.ndarray) -> n
     gaps, near = cKDTree(known).query(points, k=range(1, min(7, len(known)) + 1))
     weight = (1 / (gaps + 1e-12) - 1 / (1.0001 * gaps[:, -1:] + 1e-9)) ** 2
     return np.sum(weight * values[near], axis=1) / weight.sum(axis=1)
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """The cells of a result, of which only those that the model covers get values."""
-
-    part: WaveModel
-    step: float
-    lat: np.ndarray
-    lon: np.ndarray
-
-    @classmethod
-    def over(cls, part: WaveModel, step: float | None, usual: float = 2.0) -> "Grid":
-        step = default_step(part, usual) if step is None else step
-        return cls(part, step, *cell_centres(step, footprint(part)))
-
-    @cached_property
-    def _cells(self) -> tuple[np.ndarray, np.ndarray]:
-        points = points_at(self.lat[:, None], self.lon).reshape(-1, 3)
-        return points, self.part.basis.covers(points)
-
-    @property
-    def points(self) -> np.ndarray:
-        return self._cells[0][self._cells[1]]
-
-    @property
-    def areas(self) -> np.ndarray:
-        """Of the points' cells, relative to one another."""
-        return np.hypot(*self.points[:, :2].T)
-
-    def filled(self, fields: Mapping[str, Field], about: dict[str, Any], level: str = "") -> Any:
-        """The dataset of values [point], or [point, level]."""
-        variables = {}
-        for name, (values, description, units) in fields.items():
-            full = np.full((*values.shape[1:], len(self.lat), len(self.lon)), np.nan)
-            full[..., self._cells[1].reshape(len(self.lat), -1)] = values.T
-            axes = (level, "lat", "lon")[-full.ndim :]
-            variables[name] = axes, full, {"long_name": description, "units": units}
-        return cf_grid(variables, self.lat, self.lon, self.step, about)
-
-    def dataset(self, fields: Mapping[str, Field], title: str, period: float, **about: Any) -> Any:
-        wave = self.part.wave
-        title = f"{title}: {WAVE_NAMES[wave]} waves at {period:.4g} s"
-        return self.filled(fields, {"title": title, "wave": wave, "period": period, **about})

@@ -11,7 +11,6 @@ from gswt.measurements.table import Measurements
 from gswt.model.fields import local_slowness
 from gswt.model.model import WaveModel
 from gswt.operator.operator import build_operator
-from gswt.regularization.penalty import unit_slowness
 
 
 def field_errors(
@@ -32,7 +31,7 @@ def field_errors(
         cos, sin, angle = errors[some, 1::2, 0], errors[some, 2::2, 0], 2 * np.angle(swing[some])
         along = (cos + sin + (cos - sin) * np.cos(angle)) / 2 + mixed * np.sin(angle)
         errors[some, 1::2, 0], errors[some, 2::2, 0] = along, cos + sin - along
-    errors = unit_slowness(part) * np.sqrt(np.maximum(errors, 0))
+    errors = part.unit_slowness * np.sqrt(np.maximum(errors, 0))
     result = {
         f"{kind}_velocity": errors[:, 0, index] / slowness[:, 0, index] ** 2
         for index, kind in enumerate(part.kinds)
@@ -47,14 +46,14 @@ def field_errors(
 
 def time_errors(estimator: Estimator, spread: np.ndarray, data: Measurements) -> np.ndarray:
     """Of each row's predicted time, in seconds, without its statics."""
-    part = replace(estimator.job.problem.start, statics=())
-    response = RADIUS_KM * unit_slowness(part) * part.response(data.observables)[1]
-    forward, variance = (
+    part = replace(estimator.problem.start, statics=())
+    response = RADIUS_KM * part.unit_slowness * part.response(data.observables)[1]
+    operator, variance = (
         build_operator(part, data),
         np.zeros((len(data.paths), len(data.observables))),
     )
     step = int(np.clip(3e7 // variance.size, 1, 256))
     for start in range(0, spread.shape[1], step):
-        cells = forward.cells(estimator.shaped(spread[:, start : start + step]), response)
+        cells = operator.cells(estimator.shaped(spread[:, start : start + step]), response)
         variance += np.einsum("psk,psk->pk", cells, cells)
     return np.sqrt(variance[data.path, data.observable])

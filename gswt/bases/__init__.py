@@ -1,1 +1,7 @@
-"""BasisFunctions functions on the sphere and in frequency. Internal."""
+"""What a map is made of. Give one of these to `gswt.invert` as `basis`."""
+
+from gswt.bases.harmonics import Harmonics
+from gswt.bases.nodes import Nodes
+from gswt.bases.splines import Splines
+
+__all__ = ["Harmonics", "Nodes", "Splines"]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-DEFAULT_FUNCTIONS = 12
+from gswt import defaults
+
 _DISTINCT = 1.03  # closer periods than this ratio cannot support a function each
 
 
@@ -43,7 +44,7 @@ class FrequencyFunctions:
 
 
 def frequency_functions(
-    periods: Iterable[float], most: int = DEFAULT_FUNCTIONS
+    periods: Iterable[float], most: int = defaults.FREQUENCY_FUNCTIONS
 ) -> FrequencyFunctions:
     """At most `most` functions, and no more than there are periods, denser where they are."""
     frequencies = sorted({1 / period for period in periods})

@@ -1,26 +1,14 @@
-"""What every basis on the sphere offers."""
+"""The functions of a basis, laid out on the sphere."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from gswt.bases.carrier import Carrier, Integrals
 from gswt.bases.terms import block_matrix
-
-if TYPE_CHECKING:
-    from gswt.bases.splines import SplineFunctions
-
-
-class Carrier(NamedTuple):
-    """A basis written in terms of splines, whose integrals are tabulated."""
-
-    splines: "SplineFunctions"
-    # Where each function is a few splines: their numbers, blocks [function, j, term, term], and
-    # whether the functions sum to one.
-    blend: tuple[np.ndarray, np.ndarray, bool] | None = None
-    # Or, for the isotropic term and each order, the [spline, function] coefficients.
-    matrices: tuple[np.ndarray, ...] | None = None
+from gswt_kernels import spline_tables
 
 
 class BasisFunctions(ABC):
@@ -72,20 +60,26 @@ class BasisFunctions(ABC):
 
     @abstractmethod
     def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """Plain values and arrays, from which `restored` makes it again."""
+        """Plain values and arrays, from which `Basis.restored` makes them again."""
 
-    @classmethod
     @abstractmethod
-    def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self: ...
+    def gaussian_excess(self, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Neighbour lists and blocks for the mean of (m - S m)².
+
+        S is a Gaussian average, whose standard deviation in radians is given for each order.
+        """
+
+    def ray_integrals(self) -> Integrals:
+        """∫ of each function along great circles."""
+        from gswt_kernels.ray import SplineRays
+
+        carrier = self.carrier()
+        table = spline_tables.ray_table(carrier.splines.spacing, carrier.splines.orders)
+        return carrier.carrying(SplineRays, table)
 
     @property
     def is_regional(self) -> bool:
         return self.share < 0.98
-
-    @property
-    def degrees(self) -> np.ndarray | None:
-        """Of each column, where the functions have one."""
-        return None
 
     def covers(self, points: np.ndarray) -> np.ndarray:
         return np.ones(len(points), bool)

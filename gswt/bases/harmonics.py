@@ -6,48 +6,94 @@ multiplies √(2l+1) d^l_mn(θ) exp(imφ), which exists from l = n on.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from gswt.bases.functions import BasisFunctions, Carrier
+from gswt.bases.basis import Basis
+from gswt.bases.carrier import Carrier
+from gswt.bases.functions import BasisFunctions
+from gswt.bases.regions import Region
 from gswt.bases.splines import SplineFunctions
 from gswt.bases.terms import rotation_blocks
+from gswt.bases.wigner import gauss_grid, kernel_gains, wigner_rows
 from gswt.errors import InputError
 from gswt_kernels import sphere, spline_tables
 
+_MAX_DEGREE = 90
 _VALUES_AT_ONCE = 4_000_000
 
 
-def wigner_rows(colatitude: np.ndarray, degree: int, spin: int) -> Iterator[np.ndarray]:
-    """√(2l+1) d^l_mn as [point, m from -l to l], for l = 0 ... `degree`."""
-    from scipy.special import gammaln
+@dataclass(frozen=True)
+class Harmonics(Basis):
+    """Spherical harmonics over the whole globe, named as in "harmonics:20".
 
-    m = np.arange(-degree, degree + 1)
-    first, plus, minus = np.maximum(abs(m), spin), abs(m + spin), abs(m - spin)
-    half = colatitude[:, None] / 2
-    size = np.exp((gammaln(2 * first + 1) - gammaln(plus + 1) - gammaln(minus + 1)) / 2)
-    seed = size * np.cos(half) ** plus * np.sin(half) ** minus
-    cosine, before, now = np.cos(2 * half), np.zeros_like(seed), np.zeros_like(seed)
-    for n in range(degree + 1):
-        now = np.where(first == n, seed, now)
-        yield np.sqrt(2 * n + 1) * now[:, degree - n : degree + n + 1]
-        lower, upper = (
-            np.sqrt(np.maximum((j * j - m * m), 0) * max(j * j - spin**2, 0)) for j in (n, n + 1)
-        )
-        ahead = (2 * n + 1) * ((n + 1) * cosine - m * spin / max(n, 1)) * now
-        ahead -= (n + 1) / max(n, 1) * lower * before
-        before, now = now, ahead / np.where(upper > 0, upper, np.inf)
+    Parameters
+    ----------
+    degree : int
+        The highest degree, up to 90.
+    window : str, optional
+        "hamming" or "cosine:N" tapers the degrees of the solution, against ringing.
 
+    Notes
+    -----
+    Tanimoto & Anderson (1985); the windows are their eqs 6 and 7. Azimuthal terms use
+    spin-weighted harmonics.
 
-def gauss_grid(rings: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points and area shares that integrate every harmonic below degree 2 `rings` exactly."""
-    height, weight = np.polynomial.legendre.leggauss(rings)
-    points = sphere.unit_vectors(np.arcsin(height)[:, None], np.arange(2 * rings) * np.pi / rings)
-    return points.reshape(-1, 3), np.repeat(weight / (4 * rings), 2 * rings)
+    Examples
+    --------
+    >>> import gswt
+    >>> gswt.bases.Harmonics(20, window="hamming").name
+    'harmonics:20'
+    """
+
+    degree: int
+    window: str | None = None
+
+    family = "harmonics"
+    names = "harmonics:DEGREE"
+    fields_in_name = ("degree",)
+
+    def __post_init__(self) -> None:
+        if self.degree not in range(_MAX_DEGREE + 1):
+            raise InputError(
+                f"`basis='harmonics:{self.degree}'`: give a degree up to {_MAX_DEGREE}."
+            )
+        if self.window:
+            window_weights(self.window, 1)
+
+    @property
+    def name(self) -> str:
+        return f"harmonics:{self.degree:g}"
+
+    @classmethod
+    def arguments_in(cls, name: str) -> dict[str, Any] | None:
+        match = re.fullmatch(r"harmonics:(\d{1,9})", name)
+        return match and {"degree": int(match[1])}
+
+    def functions(
+        self, orders: tuple[int, ...] = (), region: Region | None = None
+    ) -> "HarmonicFunctions":
+        if region:
+            raise InputError(
+                f"`basis={self.name!r}` with `region`: harmonics cover the whole sphere. "
+                "Use splines or nodes in a region, or give `region='global'`."
+            )
+        if (least := max(orders, default=0)) > self.degree:
+            raise InputError(f"`basis={self.name!r}`: give a degree from {least} to {_MAX_DEGREE}.")
+        return HarmonicFunctions(int(self.degree), orders)
+
+    @classmethod
+    def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, Any]) -> "HarmonicFunctions":
+        return HarmonicFunctions(about["degree"], tuple(about["orders"]))
+
+    def taper(self) -> np.ndarray | float:
+        if not self.window:
+            return 1.0
+        return window_weights(self.window, int(self.degree))[self.functions().degrees, None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +120,7 @@ class HarmonicFunctions(BasisFunctions):
     def describe(self) -> str:
         return f"spherical harmonics to degree {self.degree}"
 
-    def functions(self, points: np.ndarray, spin: int) -> np.ndarray:
+    def values(self, points: np.ndarray, spin: int) -> np.ndarray:
         """[point, column]."""
         lat, lon = sphere.lat_lon(points)
         rings, ring = np.unique(lat.round(14), return_inverse=True)
@@ -95,8 +141,8 @@ class HarmonicFunctions(BasisFunctions):
             (len(rings), 2 * self.degree + 1, coefficients.shape[1]), coefficients.dtype
         )
         for n, row in enumerate(wigner_rows(np.pi / 2 - rings, self.degree, spin)):
-            own = coefficients[n * n : (n + 1) ** 2]
-            by_order[:, self.degree - n : self.degree + n + 1] += row[..., None] * own
+            of_degree = coefficients[n * n : (n + 1) ** 2]
+            by_order[:, self.degree - n : self.degree + n + 1] += row[..., None] * of_degree
         return np.einsum("pm,pmc->pc", self._waves(lon, spin), by_order[ring])
 
     def local_terms(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -104,15 +150,15 @@ class HarmonicFunctions(BasisFunctions):
         result = np.empty((len(points), *flat.shape[1:]))
         step = max(1, _VALUES_AT_ONCE // (2 * self.degree + 1) // flat.shape[2])
         for start in range(0, len(points), step):
-            own, some = result[start : start + step], points[start : start + step]
-            own[:, 0] = self._sum(flat[:, 0], some, 0)
+            batch, some = result[start : start + step], points[start : start + step]
+            batch[:, 0] = self._sum(flat[:, 0], some, 0)
             for cos, order in zip(range(1, self.n_terms, 2), self.orders, strict=True):
                 local = self._sum(flat[:, cos] + 1j * flat[:, cos + 1], some, order)
-                own[:, cos], own[:, cos + 1] = local.real, local.imag
+                batch[:, cos], batch[:, cos + 1] = local.real, local.imag
         return result.reshape(len(points), *coefficients.shape[1:])
 
     def local_blocks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        blocks = rotation_blocks([self.functions(points, n) for n in (0, *self.orders)])
+        blocks = rotation_blocks([self.values(points, n) for n in (0, *self.orders)])
         return np.broadcast_to(np.arange(self.size, dtype=np.int32), blocks.shape[:2]), blocks
 
     def fit(self, field: Callable[[np.ndarray], np.ndarray], rings: int = 0) -> np.ndarray:
@@ -127,8 +173,8 @@ class HarmonicFunctions(BasisFunctions):
         lat, lon = sphere.lat_lon(points)
         result = np.zeros((self.size, *flat.shape[2:]))
         for rank, order in enumerate((0, *self.orders)):
-            own = flat[:, :, 2 * rank - 1] + 1j * flat[:, :, 2 * rank] if order else flat[:, :, 0]
-            by_order = self._waves(lon[: 2 * rings], order).conj().T @ own
+            term = flat[:, :, 2 * rank - 1] + 1j * flat[:, :, 2 * rank] if order else flat[:, :, 0]
+            by_order = self._waves(lon[: 2 * rings], order).conj().T @ term
             rows = wigner_rows(np.pi / 2 - lat[:: 2 * rings], self.degree, order)
             found = np.vstack([
                 np.einsum("rm,rmc->mc", row, by_order[:, self.degree - n : self.degree + n + 1])
@@ -160,34 +206,32 @@ class HarmonicFunctions(BasisFunctions):
         """Convolving a harmonic with a spline only scales it; a Gauss grid does that sum."""
         rings = 2 * self.degree + 12
         knots, weight = gauss_grid(rings)
-        spacing = 1.9 * np.pi / rings  # at which the grid's own ripple cancels
+        spacing = 1.9 * np.pi / rings  # at which the grid's batch ripple cancels
         radii, areas = spline_tables.disc_quadrature(spacing, 24)
         profile = areas * spline_tables.profile(radii / spacing)
         matrices = []
         for spin in (0, *self.orders):
-            rows = enumerate(wigner_rows(radii, self.degree, spin))
-            gain = [
-                profile @ row[:, n + spin] / np.sqrt(2 * n + 1) if n >= spin else 1
-                for n, row in rows
-            ]
+            gains = kernel_gains(radii, profile, self.degree, spin)
+            gains = np.where(self.degrees < spin, 1, gains[self.degrees])
             dtype = np.complex64 if spin else np.float32
             parts = [
-                (
-                    self.functions(knots[some], spin)
-                    * weight[some, None]
-                    / np.array(gain)[self.degrees]
-                ).astype(dtype)
+                (self.values(knots[some], spin) * weight[some, None] / gains).astype(dtype)
                 for some in np.array_split(np.arange(len(knots)), rings // 4)
             ]
             matrices.append(np.vstack(parts))
         return Carrier(SplineFunctions(knots, spacing, self.orders), matrices=tuple(matrices))
 
+    def gaussian_excess(self, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        costs = []
+        for spin, width in zip((0, *self.orders), widths, strict=True):
+            radii = (np.arange(400) + 0.5) / 400 * min(5 * width, np.pi)
+            weight = np.exp(-0.5 * (radii / width) ** 2) * np.sin(radii)
+            gains = kernel_gains(radii, weight, self.degree, spin) / weight.sum()
+            costs.append((1 - gains)[self.degrees, None] ** 2)
+        return self.inner_products[0], rotation_blocks(costs)
+
     def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return {"type": "harmonics", "degree": self.degree, "orders": self.orders}, {}
-
-    @classmethod
-    def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        return cls(about["degree"], tuple(about["orders"]))
 
 
 def window_weights(name: str, degree: int) -> np.ndarray:
@@ -195,6 +239,6 @@ def window_weights(name: str, degree: int) -> np.ndarray:
     degrees = np.arange(degree + 1)
     if name == "hamming":
         return 0.54 + 0.46 * np.cos(np.pi * degrees / max(degree, 1))
-    if match := re.fullmatch(r"cosine(?::([1-9]\d{0,2}))?", name):
+    if match := re.fullmatch(r"cosine(?::([1-9]\d{0,2}))?", str(name)):
         return np.cos(np.pi / 2 * degrees / (degree + int(match[1] or 4)))
-    raise InputError(f"--window {name}: give hamming, or cosine:N such as cosine:4.")
+    raise InputError(f"`window={name!r}`: give hamming, or cosine:N such as cosine:4.")

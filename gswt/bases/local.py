@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 
 from gswt.bases.functions import BasisFunctions
-from gswt.bases.terms import north_turn, rotation_blocks
+from gswt.bases.terms import block_matrix, neighbour_blocks, north_turn, rotation_blocks
+from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.errors import InputError
+from gswt_kernels import sphere
 
 _POINTS_AT_ONCE = 20_000
+_GAUSSIAN_REACH = 3.0  # standard deviations
+_MOST_PAIRS = 4e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,10 @@ class LocalFunctions(BasisFunctions):
     def sites(self) -> np.ndarray:
         return self.knots
 
+    def frames(self) -> Any:
+        """[knot, (position, north, east), 3]."""
+        return np.stack([self.knots, *sphere.north_east(self.knots)], axis=1)
+
     def covers(self, points: np.ndarray) -> np.ndarray:
         return self.tree.query(points)[0] < 0.75 * self.spacing
 
@@ -47,13 +56,13 @@ class LocalFunctions(BasisFunctions):
         result = np.empty((len(points), *coefficients.shape[1:]))
         step = max(1, _POINTS_AT_ONCE * 16 // max(16, coefficients[0, 0].size))
         for start in range(0, len(points), step):
-            own = result[start : start + step]
+            batch = result[start : start + step]
             neighbours, factors = self._factors(points[start : start + step])
-            own[:, 0] = np.einsum("pj,pj...->p...", factors[0], coefficients[neighbours, 0])
+            batch[:, 0] = np.einsum("pj,pj...->p...", factors[0], coefficients[neighbours, 0])
             for cos, factor in zip(range(1, self.n_terms, 2), factors[1:], strict=True):
                 pair = coefficients[:, cos] + 1j * coefficients[:, cos + 1]
                 local = np.einsum("pj,pj...->p...", factor, pair[neighbours])
-                own[:, cos], own[:, cos + 1] = local.real, local.imag
+                batch[:, cos], batch[:, cos + 1] = local.real, local.imag
         return result
 
     def local_blocks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,6 +82,28 @@ class LocalFunctions(BasisFunctions):
         origins = np.where(used[..., None], self.knots[neighbours], points[:, None])
         turn = north_turn(origins, points[:, None])
         return [turn**order for order in self.orders]
+
+    def gaussian_excess(self, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        reach = _GAUSSIAN_REACH * widths.max()
+        if widths.min() < 0.4 * self.spacing:
+            raise InputError(
+                f"`smoothing={widths.min() * RADIUS_KM:g}` km is too narrow for knots "
+                f"{self.spacing * RADIUS_KM:.3g} km apart. Give at least 0.4 times their spacing."
+            )
+        if self.size * min(self.size, 15 * (reach / self.spacing) ** 2) > _MOST_PAIRS:
+            raise InputError(
+                "`smoothing` spans too many knots. Narrow it, or use a coarser `basis`."
+            )
+        neighbours, gaps = within(self.tree, self.knots, reach)
+        used = gaps < reach
+        itself = used & (neighbours == np.arange(self.size)[:, None])
+        factors = []
+        for width, turn in zip(widths, [1, *self.turns(neighbours, self.knots, used)], strict=True):
+            weight = used * np.exp(-0.5 * (gaps / width) ** 2)
+            factors.append(itself - turn * weight / weight.sum(axis=1, keepdims=True))
+        excess = block_matrix(neighbours, rotation_blocks(factors), self.size)
+        excess = excess @ self.design(self.knots)
+        return neighbour_blocks(excess.T @ excess * (self.share / self.size), self.n_terms)
 
     @cached_property
     def tree(self) -> Any:

@@ -7,12 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from gswt.earth.ellipsoid import coordinates_of, points_at
+from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of, points_at
 from gswt.errors import InputError
+from gswt.overview import Overviewed
 from gswt_kernels import sphere
 
 
-class Region(ABC):
+class Region(Overviewed, ABC):
+    """A part of the globe, from `gswt.read_region`, for the keyword `region`."""
+
+    def _overview(self) -> tuple[str, None]:
+        (lat, lon), area = coordinates_of(self.cap[0]), self.area() * RADIUS_KM**2
+        return f"about {area:.3g} km² round latitude {lat:.1f}, longitude {lon:.1f}", None
+
     @abstractmethod
     def contains(self, points: np.ndarray) -> np.ndarray: ...
 
@@ -44,7 +51,7 @@ def enclosing_cap(points: np.ndarray) -> tuple[np.ndarray, float]:
     return centre, float(sphere.angle_between(points, centre).max())
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Box(Region):
     west: float
     width: float
@@ -60,7 +67,7 @@ class Box(Region):
         return points_at(lat[:, None], self.west + np.linspace(0, self.width, 60)).reshape(-1, 3)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Polygons(Region):
     """Rings with great-circle edges. A point is inside if it is inside an odd number of them."""
 
@@ -102,7 +109,7 @@ def smaller_side(rings: list[np.ndarray]) -> Polygons:
     return Polygons(tuple(rings), tuple(outside))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Hull(Region):
     """The convex hull of some points, which must fit in a hemisphere, and a margin round it."""
 
@@ -141,7 +148,7 @@ def box_region(given: Any) -> Box:
         west = east = south = north = np.nan
     if not (-90 <= south < north <= 90 and 0 < abs(east - west) <= 360):
         raise InputError(
-            f"--region {given}: give auto, global, a box WEST/EAST/SOUTH/NORTH in degrees, or the "
-            "name of a GeoJSON or RayTomo contour file that exists."
+            f"`region={given!r}`: give auto, global, a box WEST/EAST/SOUTH/NORTH in degrees, or "
+            "the name of a GeoJSON or RayTomo contour file that exists."
         )
     return Box(west, (east - west) % 360 or 360, south, north)

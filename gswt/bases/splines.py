@@ -1,17 +1,61 @@
 """Spherical splines (Ekström 2011, eq. 16). A spline reaches twice the knot spacing."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebpts1
 
-from gswt.bases.functions import Carrier
+from gswt.bases.carrier import Carrier
+from gswt.bases.knots import KnotBasis
 from gswt.bases.local import LocalFunctions, within
+from gswt.bases.regions import Region
 from gswt.bases.terms import rotation_blocks
 from gswt_kernels import spline_tables
+
+
+@dataclass(frozen=True)
+class Splines(KnotBasis):
+    """Cubic splines round evenly spread knots, named as in "splines:1442" or "splines:5km".
+
+    Parameters
+    ----------
+    count : int, optional
+        The number of knots on the globe, 10 n² + 2: 362, 642, 1442, 2562 and so on.
+    spacing_deg, spacing_km : float, optional
+        Or their spacing. With no size, there are 1442 on the globe, or a spacing that suits
+        regional data.
+
+    Notes
+    -----
+    Ekström (2011), eqs 16, 20 and 21.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> gswt.bases.Splines(1442).name, gswt.bases.Splines(spacing_km=50).name
+    ('splines:1442', 'splines:50km')
+    """
+
+    family = "splines"
+    names = "splines, splines:COUNT, splines:0.5deg, splines:5km"
+
+    @classmethod
+    def arguments_in(cls, name: str) -> dict[str, Any] | None:
+        return super().arguments_in(name if name.startswith("splines") else f"splines:{name}")
+
+    def functions(
+        self, orders: tuple[int, ...] = (), region: Region | None = None
+    ) -> "SplineFunctions":
+        grid, inside, spacing = self.grid(region)
+        return SplineFunctions(grid[inside], spacing, orders)
+
+    @classmethod
+    def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, Any]) -> "SplineFunctions":
+        return SplineFunctions(arrays["knots"], about["spacing"], tuple(about["orders"]))
 
 
 class SplineFunctions(LocalFunctions):
@@ -48,7 +92,3 @@ class SplineFunctions(LocalFunctions):
         return {"type": "splines", "spacing": self.spacing, "orders": self.orders}, {
             "knots": self.knots
         }
-
-    @classmethod
-    def restored(cls, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        return cls(arrays["knots"], about["spacing"], tuple(about["orders"]))

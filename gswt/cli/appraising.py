@@ -9,8 +9,9 @@ import gswt
 from gswt.cli import display, options
 from gswt.cli.inputs import data_of, model_or_map
 from gswt.cli.options import Appraising, DataFiles, Json, ModelFile, Period, Place, Reading, Wave
-from gswt.errors import InputError, no_effect
+from gswt.errors import InputError
 from gswt.files import FIGURE_SUFFIXES, check_output
+from gswt.keywords import no_effect
 
 GridOutput = Annotated[Path, options.output("OUT.nc, or .csv.")]
 Kind = Annotated[str | None, Option(help="phase or group.")]
@@ -94,7 +95,7 @@ def compare(
     if plot:
         check_output(plot, FIGURE_SUFFIXES, [first, second, region or first])
     asked: Any = {"wave": wave, "period": period, "kind": kind, "region": region, "degree": degree}
-    result = gswt.compare(first, second, **asked)  # type: ignore[arg-type]
+    result = gswt.compare(first, second, **asked)
     if plot:
         from gswt.plot.comparison import comparison_figure
         from gswt.plot.style import save_figure

@@ -11,8 +11,9 @@ from gswt.cli import display, options
 from gswt.cli.inputs import chosen_parts, holds_model
 from gswt.cli.options import Json, Orbit, Place, Reading, Route
 from gswt.cli.querying import curves
-from gswt.errors import InputError, no_effect, only_these_act, refuse_given
+from gswt.errors import InputError
 from gswt.files import FIGURE_SUFFIXES, check_output
+from gswt.keywords import no_effect, only_these_act, refuse_given
 
 _CHOOSING = ("wave", "period", "periods", "kind", "overtone")
 _PHYSICS = ("theory", "bandwidth", "fresnel_n")
@@ -122,15 +123,12 @@ def _curves(
     model: "gswt.Model", reading: Reading, physics: options.Physics, at: Any, path: Any, orbit: int
 ) -> Any:
     from gswt.plot.curves import dispersion_curves
-    from gswt.theories.theory import warn_of_idle_kernel_options
 
-    asked = options.keywords(physics)
-    parts = [replace(p, theory=p.theory.changed(**asked)) for p in chosen_parts(model, reading)]
+    model = replace(model, parts=tuple(chosen_parts(model, reading)))
     if path:
-        warn_of_idle_kernel_options(part.theory for part in parts)
+        model = model.under(physics.theory, physics.bandwidth, physics.fresnel_n)
     else:
         no_effect("on curves without --path", *_PHYSICS)
-    model = replace(model, parts=tuple(parts))
     found = curves(model, None, at, path, orbit, reading.listed_periods() or None, count=60)
     if reading.kind:
         other = "group_velocity" if reading.kind == "phase" else "phase_velocity"
@@ -237,8 +235,10 @@ def _kernel(path: Any, orbit: int, reading: Reading, physics: options.Physics) -
     from gswt.earth.ellipsoid import RADIUS_KM
     from gswt.earth.reference import in_band, prem
     from gswt.measurements.table import COORDINATES, WAVE_NAMES
+    from gswt.parts import warn_of_idle_parameters
     from gswt.plot.maps import kernel_map
-    from gswt.theories.theory import Theory, warn_of_idle_kernel_options
+    from gswt.theories import Born
+    from gswt.theories.fresnel_zone import FresnelZone
 
     if not path or not (asked := _one_period(reading)):
         raise InputError("Name a file to draw; or for a kernel give --path and --period.")
@@ -250,12 +250,12 @@ def _kernel(path: Any, orbit: int, reading: Reading, physics: options.Physics) -
     about = {"wave": reading.wave or "R", "period": asked, "orbit": orbit, "velocity": 4}
     data = gswt.from_table(ends | about, geocentric=reading.geocentric, trust_units=True)
     wave, period = data.observables[0][:2]
-    theory = Theory("f7").changed(**options.keywords(physics))
-    if theory.is_ray or not in_band(period, prem(wave).band):
+    theory = Born().changed(**options.keywords(physics))
+    if not isinstance(theory, FresnelZone) or not in_band(period, prem(wave).band):
         raise InputError(
             "A kernel needs a finite-frequency --theory, and a --period in PREM's band."
         )
-    warn_of_idle_kernel_options([theory])
+    warn_of_idle_parameters([theory], "bandwidth", "fresnel_n")
     wavelength = period / float(prem(wave).slowness(period)) / RADIUS_KM
     title = f"{theory.name.upper()} kernel, {WAVE_NAMES[wave]} waves at {period:g} s, orbit {orbit}"
     return kernel_map(theory, data.paths, wavelength, title)

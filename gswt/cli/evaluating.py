@@ -10,8 +10,9 @@ import gswt
 from gswt.cli import display, options
 from gswt.cli.inputs import appraisals, chosen_parts, model_or_map
 from gswt.cli.options import ErrorBars, Json, ModelFile, Reading
-from gswt.errors import InputError, no_effect, refuse_given
+from gswt.errors import InputError
 from gswt.files import check_output
+from gswt.keywords import no_effect, refuse_given
 
 _AXES = ("lat", "lon", "period")
 _OF_MAPS = ("geocentric", "columns")  # the reading options that a gridded map takes

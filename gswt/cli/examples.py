@@ -10,8 +10,9 @@ from gswt.cli import display, options
 from gswt.cli.inputs import model_or_map
 from gswt.cli.inverting import print_solves
 from gswt.cli.options import Json
-from gswt.errors import InputError, no_effect
+from gswt.errors import InputError
 from gswt.files import check_output, kinds, make_folder, outputs, would_replace
+from gswt.keywords import no_effect
 
 Size = Annotated[str, Option(help="tiny, small, gdm52 (3.5 M data) or gdm52x10.")]
 Seed = Annotated[int, Option(help="The same seed gives the same data.")]

@@ -6,7 +6,8 @@ from typing import Any
 
 import gswt
 from gswt.cli.options import ErrorBars, Reading
-from gswt.errors import InputError, no_effect
+from gswt.errors import InputError
+from gswt.keywords import no_effect
 
 
 def holds_model(file: Path) -> bool:
@@ -18,7 +19,10 @@ def holds_model(file: Path) -> bool:
 def model_or_map(file: Path, about: Any, geocentric: bool = False, **more: Any) -> "gswt.Model":
     from gswt.io import inputs as models
 
-    return models.model_or_map(file, about, geocentric, **more)
+    if isinstance(about, gswt.Measurements):
+        return models.as_model(file, about, geocentric=geocentric, **more)
+    stated: Any = {"unstated": models.ANYTHING} if about is None else about
+    return models.as_model(file, geocentric=geocentric, **stated | more)
 
 
 def reference_for(data: "gswt.Measurements", file: Path | None, geocentric: bool) -> Any:
@@ -50,10 +54,10 @@ def chosen_parts(model: "gswt.Model", reading: Reading) -> list[Any]:
 
 def data_of(model: "gswt.Model", files: list[Path], reading: Reading) -> "gswt.Measurements":
     """A model's own data. A map says what they are; a dispersion model needs every period."""
-    from gswt.io.inputs import own_rows
+    from gswt.io.inputs import selection_of
 
     chosen_parts(model, reading)
-    own = own_rows(model)
+    own = selection_of(model)
     own["wave"] = reading.wave or own["wave"]
     own["overtone"] = own["overtone"] or reading.overtone
     return replace(reading, **own).read(files)

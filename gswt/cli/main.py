@@ -29,6 +29,7 @@ from gswt.cli import (
 from gswt.cli.compilation_cache import use_compilation_cache
 from gswt.cli.machine import keep_freed_memory
 from gswt.cli.options import with_groups
+from gswt.cli.spelling import in_options
 from gswt.errors import GswtError, GswtWarning, InputError
 from gswt.version import __version__
 
@@ -88,13 +89,13 @@ def make_app(asked: str = "") -> typer.Typer:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        display.say(record.getMessage())
+        display.say(in_options(record.getMessage()))
 
 
 def _show_warning(shown: set[str], message: Any, *details: Any, **more: Any) -> None:
     if str(message) not in shown:
         shown.add(str(message))
-        display.say(f"Warning: {message}")
+        display.say(f"Warning: {in_options(str(message))}")
 
 
 def run(arguments: list[str]) -> int:
@@ -122,7 +123,7 @@ def run(arguments: list[str]) -> int:
 
 def _explained(error: Exception) -> str:
     if isinstance(error, GswtError):
-        return str(error)
+        return in_options(str(error))
     if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error):
         return "The run ran out of memory. Use a coarser --basis, or fewer data."
     return (

@@ -11,8 +11,9 @@ from typer import Argument, Option
 import gswt
 from gswt.cli import display, options
 from gswt.cli.options import Json
-from gswt.errors import InputError, no_effect, was_given
+from gswt.errors import InputError
 from gswt.files import check_output, kinds, make_folder, replacing
+from gswt.keywords import no_effect, was_given
 from gswt.progress import tracked
 
 _MOST_SHOWN = 10

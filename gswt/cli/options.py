@@ -11,8 +11,9 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 import gswt
-from gswt.errors import InputError, giving, no_effect
+from gswt.errors import InputError
 from gswt.files import forcing, outputs
+from gswt.keywords import giving, no_effect
 from gswt.progress import log
 
 DataFiles = Annotated[list[Path], Argument(metavar="DATA...", help="Files or folders of data.")]
@@ -351,10 +352,10 @@ def with_groups(command: Callable) -> Callable:
     return run
 
 
-def _given_flags(context: Any) -> dict[str, str]:
-    return {
-        own.name: max(own.opts, key=len)
-        for own in context.command.params
-        if own.param_type_name == "option"
-        and context.get_parameter_source(own.name).name == "COMMANDLINE"
-    }
+def _given_flags(context: Any) -> list[str]:
+    return [
+        option.name
+        for option in context.command.params
+        if option.param_type_name == "option"
+        and context.get_parameter_source(option.name).name == "COMMANDLINE"
+    ]

@@ -12,8 +12,9 @@ from gswt.cli.inputs import appraisals, chosen_parts, holds_model, model_or_map
 from gswt.cli.inverting import print_solves
 from gswt.cli.machine import running_on
 from gswt.cli.options import DataFiles, Json, ModelFile, Orbit, Period, Place, Reading, Route, Wave
-from gswt.errors import InputError, no_effect
+from gswt.errors import InputError
 from gswt.files import check_output, is_hdf5, kinds
+from gswt.keywords import no_effect
 
 
 def predict(

@@ -8,8 +8,9 @@ from typer import Argument, Option
 import gswt
 from gswt.cli import display, options
 from gswt.cli.options import Device, Json, ModelFile, Reading
-from gswt.errors import InputError, no_effect
+from gswt.errors import InputError
 from gswt.files import FIGURE_SUFFIXES, check_output, kinds
+from gswt.keywords import no_effect
 
 
 def crust(

@@ -15,7 +15,14 @@ from gswt.earth.crust import LAYERS, Columns, Crust, earths, prem_columns, simpl
 from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of
 from gswt.earth.prem import prem_earth
 from gswt.errors import InputError
-from gswt.measurements.table import KINDS, WAVE_NAMES, Measurements, require_rows
+from gswt.io.crusts import read_crust
+from gswt.io.earths import read_crustal_types
+from gswt.io.inputs import (
+    as_measurements,
+    is_name,
+)
+from gswt.keywords import public
+from gswt.measurements.table import KINDS, WAVE_NAMES, Measurements
 from gswt.measurements.vocabulary import wave_letter
 from gswt.model.grids import cf_grid, field_attributes
 from gswt.normal_modes.dispersion import Dispersion, checked_request, packet_velocity, solved
@@ -183,6 +190,7 @@ def _effects(
         return getattr(branch, method)(columns, kind), kind
 
 
+@public
 def crustal_maps(
     crust: Crust,
     periods: ArrayLike,
@@ -197,6 +205,8 @@ def crustal_maps(
     `method` is "linear", "nonlinear", "modified" or "exact". `types` replaces the seven crustal
     types of the middle two, as rows of elevation and Moho depth (km), density, vp and vs.
     """
+    crust = read_crust(str(crust)) if is_name(crust) else crust
+    types = read_crustal_types(str(types)) if is_name(types) else types
     wave, periods = wave_letter(wave), np.unique(np.asarray(periods, float))
     effects, kind = _effects(crust, periods, wave, overtone, method, types, shifts=True)
     prem, (lat, lon) = solved(prem_earth(), periods, wave, overtone), crust.axes
@@ -217,11 +227,14 @@ def crustal_maps(
     return grid.assign_coords(period=("period", periods, {"long_name": "period", "units": "s"}))
 
 
+@public
 def remove_crust(
     data: Measurements, crust: Crust, *, method: str = "exact", types: ArrayLike | None = None
 ) -> Measurements:
     """The same rows with the times that PREM's crust would have given, along each great circle."""
-    require_rows(data)
+    data = as_measurements(data)
+    crust = read_crust(str(crust)) if is_name(crust) else crust
+    types = read_crustal_types(str(types)) if is_name(types) else types
     slower = np.zeros((len(crust.columns), len(data.observables)))
     for wave, overtone in sorted({(c.wave, c.overtone) for c in data.observables}):
         own = {

@@ -1,19 +1,27 @@
 """From a dispersion model to shear velocity with depth."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from gswt.appraisal.spatial import Grid
 from gswt.depth.fitting import Curves, Predictor, fit, slopes
 from gswt.depth.profiles import DEEPEST, Profiles, starting_profiles
 from gswt.earth.crust import Crust
 from gswt.earth.ellipsoid import coordinates_of
 from gswt.earth.layered import Earth
-from gswt.errors import InputError, SolveError, no_effect, warn
+from gswt.errors import InputError, SolveError, warn
+from gswt.io.crusts import read_crust
+from gswt.io.earths import read_earth
+from gswt.io.inputs import (
+    as_model,
+    is_name,
+)
+from gswt.keywords import no_effect, public
 from gswt.model.fields import local_slowness
+from gswt.model.grids import Grid
 from gswt.model.model import Model, WaveModel
 from gswt.progress import log, tracked
 
@@ -36,6 +44,7 @@ _FIELDS = {
 }
 
 
+@public
 def invert_depth(
     model: Model,
     step: float | None = None,
@@ -54,6 +63,10 @@ def invert_depth(
     uses one wave alone. The model's isotropic curves are read at `periods`, each wave taking those
     in its band, and have errors of `phase_error` and `group_error` per cent.
     """
+    model = as_model(model, wave=wave, period=periods)
+    if is_name(start):
+        is_crust = start != "prem" and Path(str(start)).is_dir()
+        start = read_crust(str(start)) if is_crust else read_earth(str(start), on_prem=True)
     parts = [model.part(wave)] if wave else list(model.parts)
     if any(part.is_map or part.overtone or part.wave not in "LR" for part in parts):
         raise InputError(

@@ -5,20 +5,49 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt.earth.reference import in_band
+from gswt.io.inputs import (
+    ModelLike,
+    as_model,
+)
+from gswt.keywords import public
 from gswt.model.fields import local_slowness
-from gswt.model.model import Model
 from gswt.model.summary import averaging_points, curve_periods, strength_and_roughness
 
 
+@public
 def global_average(
-    model: Model, *, wave: str | None = None, periods: ArrayLike | None = None
+    model: ModelLike, *, wave: str | None = None, periods: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """Area-averaged velocities in km/s at `periods` (s), beside PREM's and as a per cent of them.
+    """A model's velocities averaged over its area, beside PREM's.
 
-    Also the `strength` and `roughness` of δp/p0, and `strength2`, `roughness2`... of each
-    azimuthal order (Ekström 2011, eqs 25-28). PREM's columns are NaN outside its band.
+    Parameters
+    ----------
+    model : Model or file name
+        A model, or a gridded map.
+    wave : {"R", "L"}, optional
+        Needed if the model has both.
+    periods : array_like, optional
+        In seconds. The default is 25 across the model's band.
+
+    Returns
+    -------
+    DataFrame
+        For each period, the velocities in km/s, PREM's (NaN outside its band), and the difference
+        in per cent. Also the `strength` and `roughness` of δp/p0, and `strength2`, `roughness2`
+        and so on of each azimuthal order.
+
+    Notes
+    -----
+    Ekström (2011), eqs 25-28.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> gswt.global_average(model, wave="R", periods=100)["phase_velocity"].round(1).tolist()
+    [4.1]
     """
-    part = model.part(wave)
+    part = as_model(model, wave=wave, period=periods).part(wave)
     periods = curve_periods(part, periods)
     points = averaging_points(part)
     means = np.array(

@@ -2,28 +2,64 @@
 
 import numpy as np
 
+from gswt import defaults
 from gswt.bases.harmonics import HarmonicFunctions, window_weights
 from gswt.errors import InputError
+from gswt.io.inputs import (
+    ModelLike,
+    as_model,
+)
+from gswt.keywords import public, require
 from gswt.model.fields import local_slowness
-from gswt.model.model import Model, WaveModel
+from gswt.model.model import WaveModel
 from gswt.model.spectrum import Expansion
 
 _MAX_DEGREE = 180
 
 
+@public
 def expand(
-    model: Model,
-    degree: int = 40,
+    model: ModelLike,
+    degree: int = defaults.SPECTRUM_DEGREE,
     *,
     wave: str | None = None,
     period: float | None = None,
     kind: str | None = None,
     window: str | None = None,
 ) -> Expansion:
-    """A model's isotropic velocity in harmonics to `degree`, with any window against ringing."""
-    part = model.part(wave)
-    if degree not in range(_MAX_DEGREE + 1):
-        raise InputError(f"--degree {degree}: give 0 to {_MAX_DEGREE}.")
+    """A global model's isotropic velocity in spherical harmonics.
+
+    Parameters
+    ----------
+    model : Model or file name
+        A model, or a gridded map.
+    degree : int
+        The highest degree, up to 180.
+    wave : {"R", "L"}, optional
+        Needed if the model has both.
+    period : float, optional
+        In seconds. A map needs none.
+    kind : {"phase", "group"}, optional
+    window : str, optional
+        "hamming" or "cosine:N" tapers the degrees, against ringing.
+
+    Returns
+    -------
+    Expansion
+
+    Notes
+    -----
+    The windows are those of Tanimoto & Anderson (1985), eqs 6 and 7.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> gswt.expand(model, 8, wave="R", period=50).coefficients.shape
+    (2, 9, 9)
+    """
+    part = as_model(model, wave=wave, period=period, kind=kind).part(wave)
+    require("degree", degree, lambda n: n in range(_MAX_DEGREE + 1), f"0 to {_MAX_DEGREE}")
     periods, index = np.array([part.one_period(period)]), part.kind_index(kind)
     basis = HarmonicFunctions(degree := int(degree))
     flat = basis.fit(

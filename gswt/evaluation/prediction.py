@@ -6,97 +6,154 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gswt import runtime
-from gswt.errors import InputError
+from gswt import defaults, runtime
+from gswt.io.inputs import (
+    DataLike,
+    ModelLike,
+    as_measurements,
+    as_model,
+)
+from gswt.keywords import public, require
+from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.rows import RowChecker
-from gswt.measurements.table import Measurements, Observable, Paths, require_rows
-from gswt.measurements.validation import MAX_ORBIT, check_end_points, checked_places
-from gswt.measurements.weights import checked_floor, row_weights
+from gswt.measurements.table import Observable, Paths
+from gswt.measurements.validation import MAX_ORBIT, check_end_points, checked_place
 from gswt.model.misfit import measure_fits
-from gswt.model.model import Fit, Model
+from gswt.model.model import Fit
 from gswt.model.summary import curve_periods
 from gswt.operator.background import background_times
 from gswt.operator.operator import build_operator
 from gswt.operator.travel_times import path_times, row_times
-from gswt.theories.theory import warn_of_idle_kernel_options
+from gswt.overview import Overviewed
+from gswt.theories.theory import Theory
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """A model's travel times for the rows of some measurements, in seconds."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Overviewed):
+    """A model's travel times for some measurements, from `gswt.predict`.
+
+    Attributes
+    ----------
+    time, residual : ndarray
+        Each row's predicted time in seconds, and its observed time less that: positive is slow.
+    fits : tuple of Fit
+        How well each wave, period and kind is predicted.
+    """
 
     time: np.ndarray
-    residual: np.ndarray  # observed minus predicted: positive is slow
+    residual: np.ndarray
     fits: tuple[Fit, ...]
 
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        rms = np.sqrt(np.mean(self.residual**2))
+        return f"{len(self.time):,} times, rms residual {rms:.3g} s", pd.DataFrame(self.fits)
 
+
+@public
 def predict(
-    model: Model,
-    data: Measurements,
+    model: ModelLike,
+    data: DataLike,
     *,
     sigma_floor: float | None = None,
     path_weights: bool | None = None,
     device: str | None = None,
-    theory: str | None = None,
+    theory: Theory | str | None = None,
     bandwidth: float | None = None,
     fresnel_n: float | None = None,
 ) -> Prediction:
-    """Predict `data`, statics included. Keywords are `invert`'s, and default to the model's."""
-    require_rows(data)
-    if sigma_floor is None:
-        sigma_floor = model.settings.get("sigma_floor", 0.0)
-    if path_weights is None:
-        path_weights = model.settings.get("path_weights", True)
-    sigma_floor = checked_floor(sigma_floor)
-    for wave in data.waves:  # refuse before any long work
-        model.part(wave).response(tuple(c for c in data.observables if c.wave == wave))
-    theories = {w: model.part(w).theory.changed(theory, bandwidth, fresnel_n) for w in data.waves}
-    warn_of_idle_kernel_options(theories.values())
+    """The travel times that a model predicts for some data, statics included, and their fit.
+
+    Parameters
+    ----------
+    model : Model or file name
+        A model, or a gridded map.
+    data : Measurements, file name or table
+    theory, bandwidth, fresnel_n, sigma_floor, path_weights, device : optional
+        As in `gswt.invert`. By default they are as the model was made.
+
+    Returns
+    -------
+    Prediction
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> round(gswt.predict(model, data).fits[-1].chi2)
+    1
+    """
+    data = as_measurements(data)
+    model = as_model(model, data)
+    given = {"sigma_floor": sigma_floor, "path_weights": path_weights}
+    errors = ErrorModel.of({**model.settings, **{k: v for k, v in given.items() if v is not None}})
+    model = replace(model, parts=tuple(map(model.part, data.waves)))
+    for part in model.parts:  # refuse before any long work
+        part.response(tuple(o for o in data.observables if o.wave == part.wave))
     time = np.empty(len(data))
     fits: list[Fit] = []
-    for wave in data.waves:
-        part, own = replace(model.part(wave), theory=theories[wave]), data.of_wave(wave)
-        weights = row_weights(own, sigma_floor, path_weights)
+    for part in model.under(theory, bandwidth, fresnel_n).parts:
+        rows = data.of_wave(part.wave)
+        weights = errors.weights(rows)
         with runtime.using(device):
-            background = background_times(part, own)
-            predicted = row_times(part, own, build_operator(part, own, None), background)
-        if (
-            part.reference_map and not part.coefficients.any()
-        ):  # the map is the model, not its start
-            background = background_times(replace(part, reference_map=None), own)
-        time[data.rows_of_wave(wave)] = predicted
-        fits += measure_fits(own, predicted, background, weights)
+            background = background_times(part, rows)
+            predicted = row_times(part, rows, build_operator(part, rows, None), background)
+        if part.is_gridded:  # the map is the model, not its start
+            background = background_times(replace(part, reference_map=None), rows)
+        time[data.rows_of_wave(part.wave)] = predicted
+        fits += measure_fits(rows, predicted, background, weights)
     return Prediction(time, data.time - time, tuple(fits))
 
 
-@runtime.using()
+@public
 def path_dispersion(
-    model: Model,
-    source: tuple[float, float],
-    receiver: tuple[float, float],
+    model: ModelLike,
+    source: ArrayLike,
+    receiver: ArrayLike,
     *,
     wave: str | None = None,
     periods: ArrayLike | None = None,
-    orbit: int = 1,
+    orbit: int = defaults.ORBIT,
 ) -> pd.DataFrame:
-    """Dispersion between two places (lat, lon in degrees), anisotropy included.
+    """The dispersion curve between two places, anisotropy included.
 
-    Columns: `period` (s), `distance_km`, and for each kind that the model has its path-average
-    velocity in km/s and its time in seconds: `phase_velocity`, `phase_time`, `group_velocity`...
+    Parameters
+    ----------
+    model : Model or file name
+        A model, or a gridded map.
+    source, receiver : (lat, lon)
+        In geographic degrees.
+    wave : {"R", "L"}, optional
+        Needed if the model has both.
+    periods : array_like, optional
+        In seconds. The default is 25 across the model's band.
+    orbit : int
+        1 is the minor arc, 2 the major arc, and so on.
+
+    Returns
+    -------
+    DataFrame
+        `period`, `distance_km`, and for each kind the path's mean velocity in km/s and its time in
+        seconds: `phase_velocity`, `phase_time`, `group_velocity` and `group_time`.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> curve = gswt.path_dispersion(model, (0, 0), (0, 90), wave="R", periods=50)
+    >>> curve["distance_km"].round().tolist()
+    [10008.0]
     """
-    part = model.part(wave)
+    part = as_model(model, wave=wave, period=periods).part(wave)
     periods = curve_periods(part, periods)
-    if orbit not in range(1, MAX_ORBIT + 1):
-        raise InputError(f"--orbit {orbit}: give a whole number from 1 to {MAX_ORBIT}.")
-    rows = RowChecker("the path")
-    lat, lon = checked_places([source[0], receiver[0]], [source[1], receiver[1]], rows)
-    path = Paths(lat[:1], lon[:1], lat[1:], lon[1:], np.array([orbit]))
-    check_end_points(path, np.zeros(1, int), rows)
+    require("orbit", orbit, lambda n: n in range(1, MAX_ORBIT + 1), f"1 to {MAX_ORBIT}")
+    ends = *checked_place("source", source), *checked_place("receiver", receiver)
+    path = Paths(*ends, np.array([orbit]))
+    check_end_points(path, np.zeros(1, int), RowChecker("the path"))
     observables = tuple(
         Observable(part.wave, t, kind, part.overtone) for kind in part.kinds for t in periods
     )
-    time, length = path_times(replace(part, statics=()), path, observables), path.length_km[0]
+    time, length = path_times(part, path, observables), path.length_km[0]
     table = {"period": periods, "distance_km": length}
-    for kind, own in zip(part.kinds, time.reshape(-1, len(periods)), strict=True):
-        table |= {f"{kind}_velocity": length / own, f"{kind}_time": own}
+    for kind, seconds in zip(part.kinds, time.reshape(-1, len(periods)), strict=True):
+        table |= {f"{kind}_velocity": length / seconds, f"{kind}_time": seconds}
     return pd.DataFrame(table)

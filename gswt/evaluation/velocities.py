@@ -8,35 +8,60 @@ from numpy.typing import ArrayLike
 
 from gswt.earth.ellipsoid import geographic, points_at
 from gswt.errors import InputError, warn
+from gswt.io.inputs import (
+    ModelLike,
+    as_model,
+)
+from gswt.keywords import public
 from gswt.measurements.plausibility import VELOCITY_RANGE
 from gswt.measurements.rows import RowChecker
 from gswt.measurements.table import WAVE_NAMES
 from gswt.measurements.validation import checked_places
 from gswt.model.fields import local_fields
 from gswt.model.grids import cell_centres, cf_grid, field_attributes, footprint
-from gswt.model.model import Model
 from gswt_kernels.sphere import lat_lon
 
 if TYPE_CHECKING:
     import xarray
 
 
+@public
 def evaluate(
-    model: Model,
+    model: ModelLike,
     lat: ArrayLike,
     lon: ArrayLike,
     *,
     wave: str | None = None,
     period: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Velocity (km/s) and anisotropy at geographic `lat` and `lon` (degrees) and `period` (s).
+    """A model's velocity and anisotropy at some places and periods.
 
-    The three broadcast together, and each element gives a row: `lat`, `lon`, `period`,
-    `phase_velocity`, and where the model has them `group_velocity`, `aniso2_percent`
-    (peak to peak) and `fast2_deg` (clockwise from north), likewise for other azimuthal orders.
-    `wave` and `period` may be left out where the model has only one.
+    Parameters
+    ----------
+    model : Model or file name
+        A model, or a gridded map.
+    lat, lon : array_like
+        In geographic degrees. They broadcast together with `period`.
+    wave : {"R", "L"}, optional
+        Needed if the model has both.
+    period : array_like, optional
+        In seconds. A map needs none.
+
+    Returns
+    -------
+    DataFrame
+        A row for each element: `lat`, `lon`, `period` and `phase_velocity` in km/s. Where the model
+        has them, also `group_velocity`, `aniso2_percent` (peak to peak) and `fast2_deg` (clockwise
+        from north), and likewise for other azimuthal orders.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> gswt.evaluate(model, 32, 90, wave="L", period=[50, 100]).columns.tolist()
+    ['lat', 'lon', 'period', 'phase_velocity', 'group_velocity']
     """
-    part = model.part(wave)
+    part = as_model(model, wave=wave, period=period).part(wave)
     try:
         arrays = np.broadcast_arrays(np.asarray(lat), np.asarray(lon), part.checked_period(period))
     except InputError:
@@ -52,24 +77,48 @@ def evaluate(
         warn(
             f"The model has no physical velocity at {wild.sum():,} of these places: it is "
             f"{speeds[first]:.4g} km/s at latitude {lats[first]:g}, longitude {lons[first]:g}. "
-            "Make it again with more --damping, or a coarser --basis."
+            "Make it again with more `damping`, or a coarser `basis`."
         )
     return pd.DataFrame({"lat": lats, "lon": lons, "period": periods, **fields})
 
 
+@public
 def evaluate_grid(
-    model: Model,
+    model: ModelLike,
     step: float,
     *,
     wave: str | None = None,
     period: ArrayLike | None = None,
     geocentric: bool = False,
 ) -> "xarray.Dataset":
-    """The fields of `evaluate` at the centres of cells `step` degrees wide, following CF.
+    """The fields of `gswt.evaluate` on a grid, which spans the globe or the model's region.
 
-    The grid of a regional model spans its region. Several periods give it an axis `period`.
-    With `geocentric` its latitudes are geocentric, as those of a .pix file are.
+    Parameters
+    ----------
+    model : Model or file name
+        A model, or a gridded map.
+    step : float
+        The width of a cell in degrees. Values are at the cells' centres.
+    wave : {"R", "L"}, optional
+        Needed if the model has both.
+    period : array_like, optional
+        In seconds. A map needs none, and several give the grid an axis `period`.
+    geocentric : bool
+        Whether the grid's latitudes are geocentric, as those of a .pix file are.
+
+    Returns
+    -------
+    xarray.Dataset
+        It follows the CF conventions, and `gswt.save` writes it.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> gswt.evaluate_grid(model, 10, wave="R", period=50)["phase_velocity"].shape
+    (18, 36)
     """
+    model = as_model(model, wave=wave, period=period)
     part = model.part(wave)
     if len(periods := np.unique(part.checked_period(period))) > 1:
         return along_period(

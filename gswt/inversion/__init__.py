@@ -1,1 +1,1 @@
-"""From travel times to a model. Internal."""
+"""From measurements to a model: the problem, and the functions that solve it. Internal."""

@@ -11,15 +11,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from gswt.errors import InputError, no_effect, warn
+from gswt.errors import InputError, warn
 from gswt.files import FilePath, replacing, would_replace
+from gswt.keywords import no_effect
 from gswt.measurements.table import Measurements
 from gswt.model.model import WaveModel
 from gswt.progress import log
 
 VERSION = 1
 # These may change between a run and its resumption: they do not define the problem.
-_FREE = ("device", "memory", "max_iterations", "tolerance", "check")
+_FREE = ("max_iterations", "tolerance", "check")
 
 
 class Checkpoint:
@@ -28,27 +29,25 @@ class Checkpoint:
     With no file it only remembers.
     """
 
-    def __init__(self, path: FilePath | None = None, every: float = 30.0) -> None:
-        self.path, self.every = Path(path) if path else None, every
+    def __init__(self, path: FilePath | None, every: float, resume: bool) -> None:
+        self.path, self.every, self.resume = Path(path) if path else None, every, resume
         self.scores: dict[str, dict[str, float]] = {}
         self.solutions: dict[str, Any] = {}
         self._identity: dict[str, Any] = {}
         self._written = time.monotonic()
 
     def begin(
-        self,
-        data: Measurements,
-        settings: Mapping[str, Any],
-        resume: bool,
-        starts: Sequence[WaveModel],
+        self, data: Measurements, keywords: Mapping[str, Any], starts: Sequence[WaveModel]
     ) -> None:
         if not self.path:
-            if resume:
-                raise InputError("There is nothing to resume from. Name the checkpoint's file.")
+            if self.resume:
+                raise InputError(
+                    "There is nothing to resume from. Name the file, with `checkpoint`."
+                )
             no_effect("without a checkpoint file", "checkpoint_every")
             return
         if (
-            not resume
+            not self.resume
             and self.path.suffix != ".checkpoint"
             and would_replace(self.path)
             and not zipfile.is_zipfile(self.path)
@@ -57,18 +56,18 @@ class Checkpoint:
         digest = hashlib.sha256(repr([tuple(c[:3]) for c in data.observables]).encode())
         for column in (data.time, data.sigma, *data.paths.columns()):
             digest.update(np.ascontiguousarray(column, "<f4").data)
-        own = {name: value for name, value in settings.items() if name not in _FREE}
-        self._identity = json.loads(json.dumps(own, default=str)) | {"data": digest.hexdigest()}
+        self._identity = {name: value for name, value in keywords.items() if name not in _FREE}
+        self._identity["data"] = digest.hexdigest()
         self._identity["region or reference"] = [
             f"{s.basis.size} {s.reference.name}" for s in starts
         ]
-        if resume and not self.path.exists():
-            warn(f"There is no checkpoint {self.path} to --resume, so the run starts afresh.")
-        elif resume:
+        if self.resume and not self.path.exists():
+            warn(f"There is no checkpoint {self.path} for `resume`, so the run starts afresh.")
+        elif self.resume:
             self._restore(self.path)
 
     def _restore(self, path: Path) -> None:
-        again = "Leave out --resume to start again."
+        again = "Leave out `resume` to start again."
         try:
             with np.load(path) as stored:
                 about = json.loads(stored["description"].item())
@@ -77,7 +76,7 @@ class Checkpoint:
             raise InputError(f"{path} is a damaged checkpoint ({error}). {again}") from None
         if about["version"] > VERSION:
             raise InputError(f"{path} is from a newer gswt. Upgrade gswt. {again}")
-        if changed := [k for k, value in about["identity"].items() if self._identity[k] != value]:
+        if changed := [k for k, then in about["identity"].items() if self._identity.get(k) != then]:
             raise InputError(f"{path} is of a run with other {', '.join(changed)}. {again}")
         self.scores = about["scores"]
         log.info(f"Resuming from {path}.")

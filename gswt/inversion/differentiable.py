@@ -1,302 +1,158 @@
-"""The forward operator and the solve as pure JAX functions, for gradient-based work."""
+"""The forward operator and the solve, for use under JAX's transforms."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import groupby
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
-from gswt import runtime
-from gswt.bases.names import make_basis
-from gswt.earth.ellipsoid import RADIUS_KM, points_at
-from gswt.errors import InputError, SolveError, giving, no_effect, spelt_as_keywords
-from gswt.inversion.idle import Case, warn_of_idle_modelling
-from gswt.inversion.layout import laid_out
-from gswt.inversion.recipe import Settings
+from gswt import defaults, runtime
+from gswt.bases.basis import Basis
+from gswt.bases.regions import Region
+from gswt.errors import InputError
+from gswt.inversion.auto_region import with_region
+from gswt.inversion.differentiable_problem import Differentiable, as_differentiable, inherited
+from gswt.inversion.idle_keywords import Unknowns, warn_of_idle_modelling
+from gswt.inversion.problem import build_problem
+from gswt.inversion.recipe import Recipe, recipe_from
 from gswt.inversion.starting_model import starting_model
+from gswt.io.inputs import DataLike, ModelLike, RegionLike, as_measurements, as_model
+from gswt.keywords import no_effect, public
 from gswt.measurements.selection import one_branch
 from gswt.measurements.table import Measurements
-from gswt.measurements.weights import Weights, row_weights
-from gswt.model.misfit import measure_fits
-from gswt.model.model import Model, WaveModel
-from gswt.model.statics import static_times
-from gswt.operator import programs
-from gswt.operator.background import background_times
-from gswt.operator.integrals import in_precision
-from gswt.operator.operator import Operator, build_operator
-from gswt.regularization.penalty import frequency_coupling, unit_slowness
-from gswt.regularization.smoothing import lateral_penalty
-from gswt.solvers import traced as implicit
-from gswt_kernels import sphere
-from gswt_kernels.sphere import Array
-from gswt_kernels.tiles import Tiles, einsum
+from gswt.model.model import WaveModel
+from gswt.regularization.regularization import Regularization
+from gswt.solvers.solver import Solver
+from gswt.theories.theory import Theory
 
-Place = tuple[Any, Any]
-_PATHS_AT_ONCE = 256
-_INHERITED = (
-    *("sigma_floor", "path_weights", "smoothing", "norm_damping", "coverage_decay"),
-    *("anisotropy_damping", "group_damping"),
-)
-_TOLERANCE = 1e-9  # gradients need a closer solve than maps do
+_FIXED_BY_A_MODEL = ("anisotropy", "basis", "region", "reference", "frequency_functions")
 
 
-@dataclass(frozen=True, eq=False)
-class _Origin:
-    """What is not an array. It is compared by identity, so jit can keep it static."""
-
-    part: WaveModel
-    data: Measurements
-    weights: Weights
-    settings: Settings
-    background: np.ndarray
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False, repr=False)
-class Differentiable:
-    """One wave's data and parametrisation. A pytree: pass it into jitted functions.
-
-    Public: `x`, `observed`, `weight`, `times`, `penalty`, `solve`, `sampler` and `model`.
-    A model is an array x[knot, term, function] of δp over the band's mean reference slowness.
-    """
-
-    x: Array  # the model that this was made from, or zero
-    observed: Array  # each row's time in seconds
-    weight: Array  # each row's (w / σ)²
-    _system: implicit.System
-    _reference: Array  # slowness of each observable
-    _background: Array  # each row's time at x = 0
-    _integrals: tuple[tuple[Any, Array], ...]  # each block's tables, and its rows
-    _ends: Array  # [row, (source, receiver), (lat, lon)]
-    _orbit: Array
-    _origin: _Origin = field(metadata={"static": True})
-
-    def times(self, x: Array, source: Place | None = None, receiver: Place | None = None) -> Array:
-        """Each row's travel time in seconds.
-
-        `source` and `receiver` are (lat, lon) in geographic degrees, for all rows or for each,
-        and replace the data's own.
-        """
-        system = self._system
-        if source is None and receiver is None:
-            return self._background + system.delays(x)
-        ends = [
-            points_at(*(jnp.broadcast_to(c, self._orbit.shape) for c in place or own.T))
-            for place, own in zip((source, receiver), jnp.swapaxes(self._ends, 0, 1), strict=True)
-        ]
-        if self._origin.part.reference_map:
-            raise InputError("End points cannot be moved over a gridded reference. Leave it out.")
-        arcs = sphere.arcs(ends[0], ends[1], self._orbit)
-        change = sphere.arc_length(ends[0], ends[1], self._orbit) - system.length
-        times = self._background + RADIUS_KM * change * self._reference[system.observable]
-        for integrals, rows in self._integrals:
-            own = sphere.Arcs(*(part[rows] for part in arcs))
-            along = lax.map(partial(_integrated, integrals, x), own, batch_size=_PATHS_AT_ONCE)
-            times = times.at[rows].add(
-                jnp.sum(along * system.response[system.observable[rows]], axis=1)
-            )
-        return times
-
-    def penalty(self, x: Array, anisotropy_damping: Any = None, group_damping: Any = None) -> Array:
-        """What `gswt.invert` multiplies by the damping: the squared roughness."""
-        factors = self._factors(anisotropy_damping, group_damping)
-        return jnp.sum(x * self._system.penalty_times(x, *factors))
-
-    def _factors(self, anisotropy: Any, group: Any) -> tuple[Any, Any]:
-        part, settings = self._origin.part, self._origin.settings
-        with giving(spelt_as_keywords({"anisotropy_damping": anisotropy, "group_damping": group})):
-            if not part.basis.orders:
-                no_effect("without azimuthal anisotropy", "anisotropy_damping")
-            if part.is_map:
-                no_effect("on the map of one period", "group_damping")
-        return (
-            settings.first_anisotropy_factor if anisotropy is None else anisotropy,
-            settings.group_damping if group is None else group,
-        )
-
-    def solve(
-        self,
-        damping: Any = None,
-        time: Any = None,
-        weight: Any = None,
-        anisotropy_damping: Any = None,
-        group_damping: Any = None,
-    ) -> Array:
-        """The x that minimises Σ weight (time - times(x))² + damping penalty(x).
-
-        The dampings default to those given to `gswt.differentiable`, or else to its model's.
-        Differentiable in every argument, by solving the adjoint system. It needs JAX's 64-bit
-        types. A solve that does not converge raises SolveError, or under jit gives NaN.
-        """
-        if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
-            raise InputError(
-                "solve needs float64. Call jax.config.update('jax_enable_x64', True) first."
-            )
-        system, settings = self._system, self._origin.settings
-        time = self.observed if time is None else time
-        delay = time - self._background
-        weight = jnp.broadcast_to(self.weight if weight is None else weight, delay.shape)
-        if damping is None and (damping := settings.damping_for(self._origin.part.wave)) is None:
-            raise InputError("solve needs a damping. Give a number here or to gswt.differentiable.")
-        dampings = damping, *self._factors(anisotropy_damping, group_damping)
-        limits = settings.tolerance, settings.max_iterations
-        x = implicit.solve(system, delay, weight, *dampings, *limits)
-        if not isinstance(x, jax.core.Tracer) and not jnp.isfinite(x).all():
-            raise SolveError("The solve did not converge. Raise damping or max_iterations.")
-        return x
-
-    def sampler(self, lat: ArrayLike, lon: ArrayLike, period: float | None = None) -> Callable:
-        """A function from x to δp/p0 at those places, as [place, term]: isotropic, cos, sin..."""
-        part = self._origin.part
-        period = part.one_period(period)
-        points = points_at(*(np.ravel(c) for c in np.broadcast_arrays(lat, lon)))
-        response = part.frequencies.values(period) * unit_slowness(part)
-        response = response / part.reference.slowness(period)
-        return Partial(_sample, *part.basis.local_blocks(points), response)
-
-    def model(self, x: Array) -> Model:
-        """x as a model that can be evaluated and saved, with its fit to the data."""
-        part, data = self._origin.part, self._origin.data
-        part = replace(part, coefficients=unit_slowness(part) * np.asarray(x, float), solve={})
-        fits = measure_fits(
-            data, np.asarray(self.times(x), float), self._origin.background, self._origin.weights
-        )
-        weighting = {k: v for k, v in self._origin.settings.recorded().items() if k in _INHERITED}
-        return Model((part,), tuple(fits), weighting, data.sources)
-
-
-@jax.checkpoint
-def _integrated(integrals: Any, x: Array, arc: sphere.Arcs) -> Array:
-    """The ends may move anywhere, so the path meets every knot: this is meant for few paths."""
-    alone = sphere.Arcs(*(part[None] for part in arc))
-    return einsum("ktp,ktm->m", integrals.values(alone, jnp.arange(integrals.n_knots)), x)
-
-
-def _sample(neighbours: Array, blocks: Array, response: Array, x: Array) -> Array:
-    return einsum("pjtu,pju->pt", blocks, einsum("ktm,m->kt", x, response)[neighbours])
-
-
+@public
 def differentiable(
-    data: Measurements, model: Model | None = None, **settings: Any
+    data: DataLike,
+    model: ModelLike | None = None,
+    *,
+    basis: Basis | str | int | None = None,
+    theory: Theory | str | None = None,
+    regularization: Regularization | None = None,
+    solver: Solver | str = defaults.SOLVER,
+    damping: float | str | Mapping[str, float | str] | None = None,
+    anisotropy: ArrayLike | Mapping[str, Any] | None = None,
+    region: RegionLike | None = None,
+    reference: ModelLike | None = None,
+    sigma_floor: float | None = None,
+    path_weights: bool | None = None,
+    robust: bool = False,
+    statics: str | Sequence[str] = (),
+    min_station_count: int = defaults.MIN_STATION_COUNT,
+    min_event_count: int = defaults.MIN_EVENT_COUNT,
+    overdamping: float = defaults.OVERDAMPING,
+    anisotropy_damping: ArrayLike | None = None,
+    group_damping: float | None = None,
+    frequency_functions: int | None = None,
+    window: str | None = None,
+    bandwidth: float | None = None,
+    fresnel_n: float | None = None,
+    smoothing: ArrayLike | None = None,
+    norm_damping: ArrayLike | None = None,
+    coverage_decay: float | None = None,
+    tolerance: float = 1e-9,
+    max_iterations: int = defaults.MAX_ITERATIONS,
+    rank: int | None = None,
+    check: bool = False,
+    device: str | None = None,
+    memory: float | None = None,
 ) -> Differentiable:
-    """The forward operator and the solve for `data` of one wave, usable under JAX transforms.
+    """The forward operator and the solve of one wave, as functions that JAX can differentiate.
 
-    Keywords are those of `invert`; the tolerance is 1e-9 by default. With `model`, its basis,
-    reference and values are used, and its theory, weights and dampings unless others are given.
+    Parameters
+    ----------
+    data : Measurements, file name or table
+        Of one wave.
+    model : Model or file name, optional
+        Its basis, reference and values are used; and so are its theory, weights, regularization
+        and dampings, unless others are given.
+    tolerance : float
+        The relative residual to reach. Gradients need a closer solve than maps do.
+    basis, theory, regularization, solver, damping, anisotropy, region, reference, sigma_floor
+    path_weights, robust, statics, min_station_count, min_event_count, overdamping
+    anisotropy_damping, group_damping, frequency_functions, window, bandwidth, fresnel_n
+    smoothing, norm_damping, coverage_decay, max_iterations, rank, check, device, memory
+        As in `gswt.invert`. The solve is by conjugate gradients, with a plain squared loss.
+
+    Returns
+    -------
+    Differentiable
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data = gswt.read(gswt.synthesize("tiny")[0].to_table(), wave="R", period=50)
+    >>> problem = gswt.differentiable(data, basis="splines:92")
+    >>> import jax
+    >>> jax.grad(lambda x: problem.times(x).sum())(problem.x).shape
+    (92, 1, 1)
     """
-    data = one_branch(data)
+    given = {name: value for name, value in locals().items() if value is not None}
+    data = one_branch(as_measurements(data))
     if len(data.waves) > 1:
         raise InputError("The data hold both waves. Select one, as gswt.read(..., wave='R') does.")
     if jax.process_count() > 1:
-        raise InputError("gswt.differentiable works in a single process. Start only one.")
+        raise InputError("`gswt.differentiable` works in a single process. Start only one.")
     wave = data.waves[0]
-    inherited = {k: v for k, v in (model.settings if model else {}).items() if k in _INHERITED}
-    if model and wave in model.damping:
-        inherited["damping"] = model.damping[wave]
-    settings = {name: value for name, value in settings.items() if value is not None}
-    chosen = Settings.of("differentiable", {"tolerance": _TOLERANCE} | inherited | settings)
-    chosen.refuse("gswt.differentiable", "robust", "statics", "solver", "window", "check")
-    if model:
-        part = model.part(wave)
-        theory = part.theory.changed(*map(settings.get, ("theory", "bandwidth", "fresnel_n")))
-        part, chosen = replace(part, theory=theory), replace(chosen, theory=theory.name)
-        _require_agreement(part, data, chosen, settings)
+    if given.pop("model", None) is None:
+        recipe = with_region(recipe_from(given, data), data)
+        start = starting_model(data, recipe, recipe.orders_for(wave, len(data.observables) == 1))
     else:
-        orders = chosen.orders_for(wave, len(data.observables) == 1)
-        part = starting_model(data, laid_out(data, chosen), orders)
-    warn_of_idle_modelling(chosen, [Case.of(part)])
-    idle = ["overdamping"] + ["damping"] * (chosen.damping_for(wave) is None)
+        model = as_model(model, data)
+        start = model.part(wave)
+        kept = inherited(model.settings) | {"damping": model.damping.get(wave)}
+        if regularization:
+            kept |= {"smoothing": None, "norm_damping": None}
+        given["theory"] = start.theory.changed(theory, bandwidth=bandwidth, fresnel_n=fresnel_n)
+        recipe = recipe_from(kept | given, data)
+        _require_agreement(start, recipe, data, given)
+        start = replace(start, theory=recipe.theory)
+    recipe.refuse("`gswt.differentiable`", "robust", "statics", "window", "check")
+    recipe.solver.traced()  # refuses a solver that has no gradients
+    warn_of_idle_modelling(recipe, [Unknowns.of(start)])
+    idle = ["overdamping"] + ["damping"] * (recipe.damping_for(wave) is None)
     no_effect("here, where no damping is chosen. Give solve a number", *idle)
-    reference, response = part.response(data.observables)
-    weights = row_weights(data, chosen.sigma_floor, chosen.path_weights)
-    with runtime.using(chosen.device, chosen.memory):
-        background = background_times(part, data)
-        forward = build_operator(part, data, None)
-        needed = 8.0 * forward.usage()["entries"]
-        runtime.require_memory(needed, "A differentiable operator", "Use fewer paths or knots.")
-        stacks, slot, integrals = _stacked(forward, data)
-        group, device = programs.group_size(runtime.mesh()), runtime.mesh().devices.flat[0]
-    system = implicit.System(
-        tiles=stacks,
-        slot=slot,
-        length=data.length_km / RADIUS_KM,
-        observable=data.observable,
-        response=RADIUS_KM * unit_slowness(part) * response,
-        roughness=lateral_penalty(part.basis, data, chosen),
-        means=np.pad(part.basis.means()[:, None], ((0, 0), (0, part.basis.n_terms - 1))),
-        coupling=frequency_coupling(part.frequencies),
-        group=group,
-    )
-    paths = data.paths[data.path]
-    problem = Differentiable(
-        x=part.coefficients / unit_slowness(part),
-        observed=data.time,
-        weight=weights.total,
-        _system=system,
-        _reference=reference,
-        _background=background + static_times(part, data),
-        _integrals=integrals,
-        _ends=np.stack(paths.columns()[:4], axis=1).reshape(-1, 2, 2),
-        _orbit=paths.orbit,
-        _origin=_Origin(part, data, weights, chosen, background),
-    )
-    return jax.device_put(problem, device)
+    with runtime.using(device, memory):
+        return as_differentiable(build_problem(recipe, data, start, spare_bytes=None))
 
 
 def _require_agreement(
-    part: WaveModel, data: Measurements, chosen: Settings, given: Collection[str]
+    part: WaveModel, recipe: Recipe, data: Measurements, given: Collection[str]
 ) -> None:
     """The model fixes the parametrisation, so keywords about it may only repeat what it has."""
-    differing = []
-    if "anisotropy" in given and chosen.orders_for(part.wave, part.is_map) != part.basis.orders:
-        differing.append("anisotropy")
-    if "basis" in given and not _same_basis(part, data, chosen):
-        differing.append("basis")
-    if "region" in given and chosen.region != "auto":
-        differing += ["region"] * ((chosen.region != "global") != part.basis.is_regional)
-    if "reference" in given:
-        own, other = part.reference_map, chosen.reference.parts[0].reference_map
-        same = own and other and np.array_equal(own.velocity, other.velocity, equal_nan=True)
-        differing += ["reference"] * (not same)
-    if "frequency_functions" in given and chosen.frequency_functions < part.frequencies.size:
-        differing.append("frequency_functions")
-    if differing:
-        raise InputError(
-            f"{differing[0]}= differs from the model's. Leave out the keyword, or the model."
+
+    def same_basis() -> bool:
+        # A region's knots depend on the data, which need not be those that made the model.
+        laid_out = with_region(recipe, data)
+        region = laid_out.region if isinstance(laid_out.region, Region) else None
+        other = laid_out.basis.functions(part.basis.orders, region)
+        return type(other) is type(part.basis) and math.isclose(other.spacing, part.basis.spacing)
+
+    def same_reference() -> bool:
+        one, other = (
+            part.reference_map,
+            recipe.reference and recipe.reference.parts[0].reference_map,
         )
-    fixed = "anisotropy", "basis", "region", "reference", "frequency_functions"
-    no_effect("beside a model, which has its own", *fixed)
+        return bool(one and other and np.array_equal(one.velocity, other.velocity, equal_nan=True))
 
-
-def _same_basis(part: WaveModel, data: Measurements, chosen: Settings) -> bool:
-    layout = laid_out(data, chosen)
-    other = make_basis(layout.basis or "", part.basis.orders, layout.region)
-    # A region's knots depend on the data, which need not be those that made the model.
-    return type(other) is type(part.basis) and bool(np.isclose(other.spacing, part.basis.spacing))
-
-
-def _stacked(forward: Operator, data: Measurements) -> tuple[tuple[Tiles, ...], np.ndarray, tuple]:
-    """Tiles stacked by width; each row's place in them; each block's tables and rows."""
-    stacks, integrals = [], []
-    slot, filled = np.empty(len(data), int), 0
-    for block in forward.blocks:
-        operator = block.operator
-        for _, same in groupby(operator.slabs, lambda slab: slab.columns.shape):
-            built = jax.device_get([operator.tiles(slab) for slab in same])
-            stacks.append(jax.tree.map(lambda *parts: np.concatenate(parts), *built))
-        members = np.concatenate([slab.members.ravel() for slab in operator.slabs])
-        of_path = np.zeros(len(data.paths), int)
-        of_path[block.paths] = filled + np.argsort(members)[-operator.n_paths :]
-        rows = np.flatnonzero(
-            np.isin(data.observable, np.arange(len(data.observables))[block.observables])
-        )
-        slot[rows], filled = of_path[data.path[rows]], filled + len(members)
-        integrals.append((in_precision(operator.integrals, float), rows))
-    return tuple(stacks), slot, tuple(integrals)
+    region, is_regional = recipe.region, part.basis.is_regional
+    for name, agrees in {
+        "anisotropy": lambda: recipe.orders_for(part.wave, part.is_map) == part.basis.orders,
+        "basis": same_basis,
+        "region": lambda: region == "auto" or (region != "global") == is_regional,
+        "reference": same_reference,
+        "frequency_functions": lambda: recipe.frequency_functions >= part.frequencies.size,
+    }.items():
+        if name in given and not agrees():
+            raise InputError(f"`{name}` differs from the model's. Leave out one of the two.")
+    no_effect("beside a model, which has its own", *_FIXED_BY_A_MODEL)

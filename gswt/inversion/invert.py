@@ -1,104 +1,226 @@
-"""From measurements to a model."""
+"""From measurements to a dispersion model, or to a map."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gswt import runtime
+from numpy.typing import ArrayLike
+
+from gswt import defaults, runtime
+from gswt.bases.basis import Basis
 from gswt.errors import InputError
+from gswt.files import FilePath
 from gswt.inversion.checkpoint import Checkpoint
-from gswt.inversion.idle import Case, warn_of_idle_modelling, warn_of_idle_solving
-from gswt.inversion.layout import laid_out
-from gswt.inversion.problem import assembled, checked_start, prepare
-from gswt.inversion.recipe import Settings
-from gswt.inversion.solving import solve
-from gswt.measurements.selection import one_branch, summary
-from gswt.measurements.table import Measurements
-from gswt.measurements.weights import warn_of_tiny_errors
+from gswt.inversion.least_squares import best_model
+from gswt.inversion.recipe import recipe_from
+from gswt.io.inputs import DataLike, ModelLike, RegionLike, as_measurements
+from gswt.keywords import public
+from gswt.measurements.selection import describe_observables, one_branch
 from gswt.model.model import Model
+from gswt.regularization.regularization import Regularization
+from gswt.solvers.solver import Solver
+from gswt.theories.theory import Theory
 
-CHECKPOINTING = ("checkpoint", "checkpoint_every", "resume")
 
+@public
+def invert(
+    data: DataLike,
+    *,
+    basis: Basis | str | int | None = None,
+    theory: Theory | str = defaults.THEORY,
+    regularization: Regularization | None = None,
+    solver: Solver | str = defaults.SOLVER,
+    damping: float | str | Mapping[str, float | str] = defaults.DAMPING,
+    anisotropy: ArrayLike | Mapping[str, Any] | None = None,
+    region: RegionLike | None = None,
+    reference: ModelLike | None = None,
+    sigma_floor: float = defaults.SIGMA_FLOOR,
+    path_weights: bool = defaults.PATH_WEIGHTS,
+    robust: bool = False,
+    statics: str | Sequence[str] = (),
+    min_station_count: int = defaults.MIN_STATION_COUNT,
+    min_event_count: int = defaults.MIN_EVENT_COUNT,
+    overdamping: float = defaults.OVERDAMPING,
+    anisotropy_damping: ArrayLike = defaults.ANISOTROPY_DAMPING,
+    group_damping: float = defaults.GROUP_DAMPING,
+    frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
+    window: str | None = None,
+    bandwidth: float = defaults.BANDWIDTH,
+    fresnel_n: float = defaults.FRESNEL_N,
+    smoothing: ArrayLike | None = None,
+    norm_damping: ArrayLike | None = None,
+    coverage_decay: float = defaults.COVERAGE_DECAY,
+    tolerance: float = defaults.TOLERANCE,
+    max_iterations: int = defaults.MAX_ITERATIONS,
+    rank: int | None = None,
+    check: bool = False,
+    device: str | None = None,
+    memory: float | None = None,
+    checkpoint: FilePath | None = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
+    resume: bool = False,
+) -> Model:
+    """One dispersion model from every wave, period and kind in the data.
 
-def invert(data: Measurements, **settings: Any) -> Model:
-    """The dispersion model of every wave, period and kind in `data`.
+    Parameters
+    ----------
+    data : Measurements, file name or table
+        From `gswt.read`, or anything that it reads.
+    basis : Splines, Nodes, Harmonics or str, optional
+        From `gswt.bases`, or a name such as "splines:1442", "nodes:2deg" or "harmonics:20". The
+        default is 1442 splines, or for regional data a spacing that suits them.
+    theory : GreatCircle, Born, Boxcar or str
+        From `gswt.theories`, or "ray", "f1" to "f7" or "f1-boxcar".
+    regularization : Gradient, Gaussian or CoverageNorm, optional
+        From `gswt.regularization`. The default is the gradient.
+    solver : ConjugateGradients, Cholesky, TruncatedSVD or str
+        From `gswt.solvers`, or "cg", "cholesky" or "svd".
+    damping : float, "auto" or dict
+        The weight γ of the regularization, or one for each wave, as in {"L": 1e5, "R": 3e5}.
+        "auto" takes the value that best predicts held-out earthquakes.
+    anisotropy : int, sequence, "none" or dict, optional
+        The azimuthal orders, such as 2 or (2, 4), or those of each wave. The default is 2 for
+        Rayleigh waves and none for Love waves.
+    region : Region, file name, sequence or str, optional
+        "auto", "global", (west, east, south, north) in degrees, or a GeoJSON or contour file.
+    reference : Model or file name, optional
+        For a map, a gridded map to perturb in place of a uniform velocity.
+    sigma_floor : float
+        The least error of a time, in seconds. It also stands in where the data give none.
+    path_weights : bool
+        Whether often repeated paths count for less.
+    robust : bool
+        Whether to fit with Huber's loss, which resists outliers.
+    statics : str or sequence of str
+        Also solve for a time term for each "station", "event" or "distance".
+    min_station_count, min_event_count : int
+        The rows that a station or an event needs to get such a term.
+    overdamping : float
+        A factor on an automatic γ.
+    anisotropy_damping : float or sequence of float
+        A factor on γ for the azimuthal terms, or one for each order.
+    group_damping : float
+        A factor on γ for the roughness of group slowness.
+    frequency_functions : int
+        The most B-splines in frequency.
+    window, bandwidth, fresnel_n, tolerance, max_iterations, rank
+        Parameters of the basis, the theory and the solver, whose classes describe them.
+    smoothing, norm_damping, coverage_decay
+        Parameters of `Gaussian` and `CoverageNorm`. Giving one of the first two chooses its class.
+    check : bool
+        Whether to solve by Cholesky too, and record the difference.
+    device : {"auto", "cpu", "gpu"}, optional
+    memory : float, optional
+        A budget in GB for each device. The default is what is free.
+    checkpoint : file name, optional
+        Where to keep the state of the run.
+    checkpoint_every : float
+        The seconds between writes of that file.
+    resume : bool
+        Whether to go on from that file.
 
-    Keywords, all optional:
+    Returns
+    -------
+    Model
+        Phase and group velocity over the band of the data, for each wave.
 
-    damping: γ, "auto" (the default: by held-out earthquakes), or a dict of those by wave.
-    anisotropy: azimuthal orders such as 2 or (2, 4), "none", or a dict of those by wave.
-        The default is 2 for Rayleigh waves and none for Love waves.
-    overdamping: a factor on an automatic γ (1).
-    anisotropy_damping, group_damping: factors on γ for the roughness of the azimuthal terms (4,
-        or one for each order) and of group slowness (0.25).
-    smoothing: Gaussian smoothing in place of the gradient: σ in km, or one for each term.
-    norm_damping, coverage_decay: a factor, or one for each term, on a norm that acts where
-        paths are few; and the λ of its weight exp(-λ ρ) (0.15).
-    basis: "splines" or "nodes", alone or as "splines:1442", "nodes:2deg", "splines:5km"; or
-        "harmonics:20". A number is that many splines. The default is 1442 splines, or for regional
-        data a spacing that suits them.
-    region: "auto", "global", (west, east, south, north), or a GeoJSON or contour file.
-    reference: for a map, a gridded reference: a file, or from `gswt.read_map`.
-    theory, bandwidth, fresnel_n: "ray", "f1" to "f7" or "f1-boxcar"; the kernels' δν/ν (0.25);
-        and the boxcar's N (8/3).
-    robust: a Huber fit (False).
-    statics, min_station_count, min_event_count: any of "station", "event" and "distance"; and the
-        rows that a station (7) or an event (20) needs to get one.
-    solver, rank: "cg", "cholesky" or "svd"; and how many singular values to keep (by default the
-        number that best predicts held-out earthquakes).
-    window: "hamming" or "cosine:N", to taper a model in harmonics.
-    frequency_functions: the most B-splines in frequency (12).
-    path_weights: whether often repeated paths count for less (True).
-    sigma_floor: the least error in seconds (0).
-    tolerance, max_iterations: of the relative residual (1e-6), and for reaching it (500).
-    check: also solve by Cholesky, and record the difference (False).
-    device, memory: "auto", "cpu" or "gpu"; and a budget in GB for each device (what is free).
-    checkpoint, checkpoint_every, resume: a file for the state of the run, the seconds between
-        writes of it (30), and whether to go on from it (False).
+    Notes
+    -----
+    It minimises χ² + γ × the regularization: Ekström (2011), eqs 23-36.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, truth = gswt.synthesize("tiny")
+    >>> model = gswt.invert(data, basis=gswt.bases.Splines(92), damping=3e4)
+    >>> model.waves, model.band("R")
+    (('L', 'R'), (35.0, 150.0))
     """
-    return _invert(one_branch(data), settings, is_map=False)
+    return _invert(locals(), is_map=False)
 
 
-def invert_map(data: Measurements, **settings: Any) -> Model:
-    """The map of one wave, period and kind: isotropic unless told otherwise. See `invert`."""
-    return _invert(one_branch(data), settings, is_map=True)
+@public
+def invert_map(
+    data: DataLike,
+    *,
+    basis: Basis | str | int | None = None,
+    theory: Theory | str = defaults.THEORY,
+    regularization: Regularization | None = None,
+    solver: Solver | str = defaults.SOLVER,
+    damping: float | str | Mapping[str, float | str] = defaults.DAMPING,
+    anisotropy: ArrayLike | Mapping[str, Any] | None = None,
+    region: RegionLike | None = None,
+    reference: ModelLike | None = None,
+    sigma_floor: float = defaults.SIGMA_FLOOR,
+    path_weights: bool = defaults.PATH_WEIGHTS,
+    robust: bool = False,
+    statics: str | Sequence[str] = (),
+    min_station_count: int = defaults.MIN_STATION_COUNT,
+    min_event_count: int = defaults.MIN_EVENT_COUNT,
+    overdamping: float = defaults.OVERDAMPING,
+    anisotropy_damping: ArrayLike = defaults.ANISOTROPY_DAMPING,
+    group_damping: float = defaults.GROUP_DAMPING,
+    frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
+    window: str | None = None,
+    bandwidth: float = defaults.BANDWIDTH,
+    fresnel_n: float = defaults.FRESNEL_N,
+    smoothing: ArrayLike | None = None,
+    norm_damping: ArrayLike | None = None,
+    coverage_decay: float = defaults.COVERAGE_DECAY,
+    tolerance: float = defaults.TOLERANCE,
+    max_iterations: int = defaults.MAX_ITERATIONS,
+    rank: int | None = None,
+    check: bool = False,
+    device: str | None = None,
+    memory: float | None = None,
+    checkpoint: FilePath | None = None,
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY,
+    resume: bool = False,
+) -> Model:
+    """The velocity map of one wave, period and kind.
+
+    Parameters
+    ----------
+    data : Measurements, file name or table
+        Of one wave, period and kind. `gswt.read` selects those.
+    anisotropy : int or sequence, optional
+        The azimuthal orders, such as 2 or (2, 4). By default the map is isotropic.
+    basis, theory, regularization, solver, damping, region, reference, sigma_floor, path_weights
+    robust, statics, min_station_count, min_event_count, overdamping, anisotropy_damping
+    group_damping, frequency_functions, window, bandwidth, fresnel_n, smoothing, norm_damping
+    coverage_decay, tolerance, max_iterations, rank, check, device, memory, checkpoint
+    checkpoint_every, resume
+        As in `gswt.invert`.
+
+    Returns
+    -------
+    Model
+
+    Notes
+    -----
+    Ekström (2011), eqs 23-29.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data = gswt.read(gswt.synthesize("tiny")[0].to_table(), wave="R", period=50)
+    >>> gswt.invert_map(data, basis="splines:92", damping=3e4).damping
+    {'R': 30000.0}
+    """
+    return _invert(locals(), is_map=True)
 
 
-def require_one_observable(data: Measurements) -> None:
-    if len(data.observables) > 1:
-        varying = [
-            n
-            for n in ("wave", "period", "kind")
-            if len({getattr(c, n) for c in data.observables}) > 1
-        ]
+def _invert(keywords: dict[str, Any], is_map: bool) -> Model:
+    data = one_branch(as_measurements(keywords["data"]))
+    if is_map and len(observables := data.observables) > 1:
+        names = "wave", "period", "kind"
+        varying = [f"`{n}`" for n in names if len({getattr(o, n) for o in observables}) > 1]
         raise InputError(
-            f"A map is of one wave, period and kind, but the data hold {summary(data.observables)}. "
-            f"Choose with {' and '.join('--' + name for name in varying)}, "
-            "or fit them all with gswt invert."
+            "A map is of one wave, period and kind, but the data hold "
+            f"{describe_observables(observables)}. Choose with {' and '.join(varying)} when "
+            "reading them, or fit them all with `gswt.invert`."
         )
-
-
-def _invert(data: Measurements, keywords: dict[str, Any], is_map: bool) -> Model:
-    settings = Settings.of("invert_map" if is_map else "invert", keywords, CHECKPOINTING)
-    if is_map:
-        require_one_observable(data)
-    settings, resume = laid_out(data, settings), keywords.get("resume", False)
-    checkpoint = Checkpoint(keywords.get("checkpoint"), keywords.get("checkpoint_every", 30))
-    with runtime.using(settings.device, settings.memory):
-        waves = data.by_wave()
-        # Refuse before any long work.
-        starts = [
-            checked_start(d, settings, settings.orders_for(w, is_map)) for w, d in waves.items()
-        ]
-        cases = [Case.of(start) for start in starts]
-        warn_of_idle_modelling(settings, cases)
-        warn_of_idle_solving(settings, cases)
-        checkpoint.begin(data, settings.recorded(), resume, starts)
-        if not settings.robust:
-            warn_of_tiny_errors(data, settings.sigma_floor)
-        results = []
-        for start in starts:
-            job, solution, record = solve(
-                prepare(start, waves.pop(start.wave), settings), settings, checkpoint
-            )
-            results.append(job.finished(solution, record, settings.window))
-            del job  # one wave's operator at a time
-    return assembled(results, settings, data)
+    checkpoint = Checkpoint(
+        keywords["checkpoint"], keywords["checkpoint_every"], keywords["resume"]
+    )
+    with runtime.using(keywords["device"], keywords["memory"]):
+        return best_model(recipe_from(keywords, data), data, is_map, checkpoint)

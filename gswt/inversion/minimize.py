@@ -20,9 +20,29 @@ def minimize(
 ) -> Any:
     """The pytree, like `start`, that minimises `loss(parameters, *arguments)`.
 
-    `optimizer` is any from optax; the default is L-BFGS. It stops when the gradient's norm is
-    `tolerance` times its first value, and raises SolveError if `steps` do not get it there.
-    With `tolerance=None` it takes exactly `steps` steps.
+    Parameters
+    ----------
+    loss : callable
+        A JAX function that gives one number.
+    start : pytree
+    *arguments
+        Passed on to `loss`, as arguments of the compiled step.
+    optimizer : optax optimizer, optional
+        The default is L-BFGS.
+    steps : int
+        After this many, the fit has failed and raises SolveError.
+    tolerance : float or None
+        The share of the gradient's first norm to reach. With None, exactly `steps` are taken.
+
+    Returns
+    -------
+    pytree
+
+    Examples
+    --------
+    >>> import gswt
+    >>> round(float(gswt.minimize(lambda x: (x - 3) ** 2, 0.0)), 3)
+    3.0
     """
     import optax
 
@@ -65,5 +85,5 @@ def minimize(
         return parameters
     raise SolveError(
         f"The fit did not converge: after {steps} steps the gradient is {norm / (first or 1):.1e} "
-        f"of its first value, against a tolerance of {tolerance:g}. Allow more steps."
+        f"of its first value, against a tolerance of {tolerance:g}. Allow more `steps`."
     )

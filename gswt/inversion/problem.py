@@ -1,165 +1,191 @@
-"""One wave's inversion, before and after its solve."""
+"""One wave's inverse problem, and the one function that builds it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 
 from gswt import runtime
-from gswt.bases.harmonics import window_weights
-from gswt.errors import InputError
-from gswt.inversion.recipe import Orders, Settings
+from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.inversion.recipe import Orders, Recipe
 from gswt.inversion.starting_model import starting_model
-from gswt.inversion.statics import static_design
+from gswt.inversion.static_design import static_design
+from gswt.measurements.folds import earthquake_folds
+from gswt.measurements.robust import huber_factors
 from gswt.measurements.table import WAVE_NAMES, Measurements
-from gswt.measurements.weights import Weights, row_weights
+from gswt.measurements.weights import Weights
 from gswt.model.misfit import measure_fits
-from gswt.model.model import Fit, Model, WaveModel
+from gswt.model.model import Model, WaveModel
 from gswt.model.statics import static_times
 from gswt.operator.background import background_times
 from gswt.operator.operator import Operator, build_operator
 from gswt.operator.travel_times import row_times
 from gswt.progress import log, stage
-from gswt.regularization.smoothing import lateral_penalty
-from gswt.solvers.cholesky import cholesky_bytes
+from gswt.regularization.penalty import Penalty, frequency_coupling
+from gswt.regularization.regularization import by_term
 from gswt.solvers.elimination import Elimination, StaticDesign
-from gswt.solvers.equations import Problem, make_problem
-from gswt.solvers.iteration import Solution
-from gswt.solvers.lateral_factors import lateral_bytes
-from gswt.solvers.preconditioner import MOST_FACTORS
-from gswt.solvers.truncated_svd import MOST_UNKNOWNS
+from gswt.solvers.equations import NormalEquations
+from gswt.solvers.solver import Solution, Solver
 from gswt_kernels.blocks import SparseBlocks
+from gswt_kernels.tiles import Observations
 
-Result = tuple[WaveModel, list[Fit]]
 _COMPILER_BYTES = 2.5e8
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    data: Measurements
-    weights: Weights  # as given; the problem's may have been lowered by a robust fit
-    background: np.ndarray  # each row's time through the starting model
-    design: StaticDesign | None
-    problem: Problem
+class Problem:
+    """Its unknowns x[column, term, function] are δp in units of `start.unit_slowness`."""
 
-    def reweighted(self, factors: np.ndarray) -> "Job":
-        old, weights = self.problem, self.weights._replace(total=self.weights.total * factors)
-        problem = _problem(
-            old.start, self.data, old.forward, old.lateral, self.background, weights, self.design
-        )
-        return replace(self, problem=problem)
+    recipe: Recipe
+    data: Measurements
+    start: WaveModel
+    background: np.ndarray  # each row's time through the starting model
+    operator: Operator
+    penalty: Penalty
+    statics: StaticDesign | None
+    stated_weights: Weights
+    weight: np.ndarray  # of each row: as stated, unless a robust fit has lowered it
+
+    @property
+    def response(self) -> np.ndarray:
+        """[observable, function], in seconds for each unit of the operator times x."""
+        return RADIUS_KM * self.start.unit_slowness * self.start.response(self.data.observables)[1]
+
+    @cached_property
+    def equations(self) -> NormalEquations:
+        with stage("Arranging the data"):
+            return _normal_equations(self)
+
+    def model(self, x: np.ndarray) -> WaveModel:
+        return replace(self.start, coefficients=self.start.unit_slowness * x)
 
     def predicted(self, x: np.ndarray) -> tuple[WaveModel, np.ndarray]:
         """The model that x stands for, with its statics, and its time for each row."""
-        part = self.problem.model(x)
-        times = row_times(part, self.data, self.problem.forward, self.background)
-        if self.problem.elimination:
-            part = replace(part, statics=self.problem.elimination.statics(self.data.time - times))
+        part = self.model(x)
+        times = row_times(part, self.data, self.operator, self.background)
+        if self.statics:
+            part = replace(part, statics=self.equations.elimination.statics(self.data.time - times))
             times = times + static_times(part, self.data)
         return part, times
 
-    def finished(
-        self, solution: Solution, record: dict[str, Any], window: str | None = None
-    ) -> Result:
-        record = record | {
+    def reweighted(self, x: np.ndarray) -> "Problem":
+        """With the robust weights that the residuals of x give."""
+        residual = self.data.time - self.predicted(x)[1]
+        factors = huber_factors(self.data, self.stated_weights, residual)
+        return replace(self, weight=self.stated_weights.total * factors)
+
+    def finished(self, solution: Solution, solver: Solver, record: dict[str, Any]) -> Model:
+        """The model of this wave, with its fit and how it was solved."""
+        record = {
+            **record,
+            "solver": solver.name,
+            **solution.record,
             "iterations": solution.iterations,
             "relative_residual": float(solution.residual[0]),
             "device": runtime.describe(),
-            "operator": self.problem.forward.usage(),
+            "operator": self.operator.usage(),
         }
-        x = jax.device_get(solution.x)[:, :, 0]
-        if window and (degrees := self.problem.start.basis.degrees) is not None:
-            x = x * window_weights(window, degrees[-1])[degrees, None, None]
         with stage("Measuring the fit"):
+            x = jax.device_get(solution.x)[:, :, 0] * self.recipe.basis.taper()
             part, times = self.predicted(x)
-            fits = measure_fits(self.data, times, self.background, self.weights)
-        return replace(part, solve=record), fits
+            fits = measure_fits(self.data, times, self.background, self.stated_weights)
+        return Model((replace(part, solve=record),), tuple(fits))
 
 
-def _problem(
-    start: WaveModel,
-    data: Measurements,
-    forward: Operator,
-    lateral: SparseBlocks,
-    background: np.ndarray,
-    weights: Weights,
-    design: StaticDesign | None,
+def build_problem(
+    recipe: Recipe, data: Measurements, start: WaveModel, spare_bytes: float | None = 0
 ) -> Problem:
-    delay = data.time - background
-    problem = make_problem(start, data, forward, lateral, delay, weights)
-    if design is None:
-        return problem
-    return replace(
-        problem,
-        elimination=Elimination(design, data, delay, weights.total, problem.fold[data.path]),
-    )
-
-
-def checked_start(data: Measurements, settings: Settings, orders: Orders) -> WaveModel:
-    """The starting model, if its inversion can fit in memory with no tile stored."""
-    start = starting_model(data, settings, orders)
-    name = f"{len(data):,} {WAVE_NAMES[start.wave]} data and {start.coefficients.size:,} unknowns"
-    smaller = "a coarser --basis or fewer azimuthal terms"
-    if settings.solver == "svd":
-        if start.coefficients.size > MOST_UNKNOWNS:
-            raise InputError(
-                f"--solver svd takes {MOST_UNKNOWNS:,} unknowns, not {name}. Use {smaller}."
-            )
-    elif _is_direct(start, settings):
-        remedy = "Leave out --check" if settings.check else "Use cg with a positive --damping"
-        needed = _working_bytes(start, data, settings)
-        runtime.require_memory(
-            needed, f"The Cholesky solve for {name}", f"{remedy}, or use {smaller}."
-        )
-    runtime.require_memory(
-        _working_bytes(start, data, settings), f"The solve for {name}", f"Use {smaller}."
-    )
-    return start
-
-
-def _is_direct(start: WaveModel, settings: Settings) -> bool:
-    return settings.check or settings.solver == "cholesky" or settings.damping_for(start.wave) == 0
-
-
-def _working_bytes(start: WaveModel, data: Measurements, settings: Settings) -> float:
-    """What each device needs beside stored tiles."""
-    solver = lateral_bytes(start, min(start.frequencies.size, MOST_FACTORS))
-    if settings.solver == "svd":
-        solver = 8.0 * 7 * start.coefficients.size**2
-    elif _is_direct(start, settings):
-        solver = max(solver, cholesky_bytes(start))
-    cells = len(data.paths) * len(data.observables)
-    observations = (16 * cells + 64 * len(data.paths)) / runtime.mesh().size / jax.process_count()
-    on_host = _COMPILER_BYTES + 12 * cells + 24 * len(data)
-    return solver + observations + runtime.on_cpu() * on_host / runtime.mesh().size
-
-
-def prepare(start: WaveModel, data: Measurements, settings: Settings, more: float = 0) -> Job:
-    """Weigh the data and build their operator, leaving `more` bytes free beyond a solve's needs."""
+    """For data of one wave. Tiles are stored until only `spare_bytes` are free beyond a solve's
+    needs; with None, no tile is stored."""
     log.info(
         f"{WAVE_NAMES[start.wave]}: {len(data):,} data on {len(data.paths):,} paths, "
         f"{start.coefficients.size:,} unknowns, on {runtime.describe()}."
     )
     with stage("Weighing the data"):
-        weights = row_weights(data, settings.sigma_floor, settings.path_weights)
-    lateral = lateral_penalty(start.basis, data, settings)
-    background = background_times(start, data)
-    forward = build_operator(start, data, _working_bytes(start, data, settings) + more)
+        weights = recipe.errors.weights(data)
+    penalty, background = _penalty(recipe, data, start), background_times(start, data)
+    if spare_bytes is not None:
+        spare_bytes += max(_working_bytes(s, data, start) for s in _solvers(recipe, start))
+    operator = build_operator(start, data, spare_bytes)
     if jax.process_count() > 1:
-        log.info(f"Process {jax.process_index()} holds {forward.usage()['paths']:,} paths.")
-    with stage("Arranging the data"):
-        design = static_design(data, settings)
-        problem = _problem(start, data, forward, lateral, background, weights, design)
-    return Job(data, weights, background, design, problem)
+        log.info(f"Process {jax.process_index()} holds {operator.usage()['paths']:,} paths.")
+    statics = static_design(data, recipe.errors)
+    return Problem(
+        recipe, data, start, background, operator, penalty, statics, weights, weights.total
+    )
 
 
-def assembled(results: Sequence[Result], settings: Settings, data: Measurements) -> Model:
-    parts = tuple(part for part, _ in results)
-    recorded = settings.recorded() | {
-        "damping": {part.wave: part.solve["damping"] for part in parts},
-        "anisotropy": {part.wave: list(part.basis.orders) for part in parts},
-    }
-    sources = data.sources + (settings.reference.sources if settings.reference else ())
-    return Model(parts, tuple(fit for _, fits in results for fit in fits), recorded, sources)
+def checked_start(recipe: Recipe, data: Measurements, orders: Orders) -> WaveModel:
+    """The starting model, if its inversion can fit in memory with no tile stored."""
+    start = starting_model(data, recipe, orders)
+    size = f"{len(data):,} {WAVE_NAMES[start.wave]} data and {start.coefficients.size:,} unknowns"
+    for solver in _solvers(recipe, start):
+        needed = _working_bytes(solver, data, start)
+        runtime.require_memory(needed, f"The solve for {size}", solver.if_too_large)
+    return start
+
+
+def joined(models: Sequence[Model], recipe: Recipe, data: Measurements, **used: Any) -> Model:
+    """Each wave's model as one, with what made it. `used` replaces keywords of the recipe."""
+    parts = tuple(part for model in models for part in model.parts)
+    used["damping"] = {part.wave: part.solve["damping"] for part in parts}
+    used["anisotropy"] = {part.wave: list(part.basis.orders) for part in parts}
+    fits = tuple(fit for model in models for fit in model.fits)
+    sources = data.sources + (recipe.reference.sources if recipe.reference else ())
+    return Model(parts, fits, {**recipe.keywords, **used}, sources)
+
+
+def _solvers(recipe: Recipe, start: WaveModel) -> list[Solver]:
+    return [*filter(None, [recipe.checker]), recipe.solver_for(start.wave)]
+
+
+def _working_bytes(solver: Solver, data: Measurements, start: WaveModel) -> float:
+    """What each device needs beside stored tiles."""
+    cells, devices = len(data.paths) * len(data.observables), runtime.mesh().size
+    observations = (16 * cells + 64 * len(data.paths)) / devices / jax.process_count()
+    on_host = _COMPILER_BYTES + 12 * cells + 24 * len(data)
+    return solver.memory(start) + observations + runtime.on_cpu() * on_host / devices
+
+
+def _penalty(recipe: Recipe, data: Measurements, start: WaveModel) -> Penalty:
+    basis, factors = start.basis, np.array(recipe.anisotropy_damping)
+    neighbours, blocks = recipe.regularization.matrix(basis, data)
+    # The first order's factor is left out: it belongs to each system's damping.
+    roughness = SparseBlocks(neighbours, blocks * by_term([1, *factors / factors[0]], basis))
+    means = np.pad(basis.means()[:, None], ((0, 0), (0, basis.n_terms - 1)))
+    return Penalty(roughness, means, *frequency_coupling(start.frequencies))
+
+
+def _normal_equations(problem: Problem) -> NormalEquations:
+    """Repeats of one path and observable become their weighted mean."""
+    data, weight = problem.data, problem.weight
+    delay, fold = data.time - problem.background, earthquake_folds(data.paths)
+    shape = len(data.paths), len(data.observables)
+    cell = data.path.astype(np.int64) * shape[1] + data.observable
+    summed = np.bincount(cell, weight, shape[0] * shape[1])
+    mean = np.bincount(cell, weight * delay, len(summed))
+    np.divide(mean, summed, out=mean, where=summed > 0)
+    scatter = weight * (delay - mean[cell]) ** 2
+    summed, mean = summed.reshape(shape), mean.reshape(shape)
+    observed = []
+    for block in problem.operator.blocks:
+        cells = block.paths, block.observables
+        spread = map(block.matrix.spread, (summed[cells], mean[cells], fold[block.paths]))
+        observed.append([Observations(*slab) for slab in zip(*spread, strict=True)])
+    statics = problem.statics
+    return NormalEquations(
+        problem.start,
+        problem.operator,
+        problem.penalty,
+        problem.response,
+        weight=summed,
+        length=data.paths.length_km / RADIUS_KM,
+        observed=observed,
+        fold=fold,
+        fold_counts=np.bincount(fold, np.bincount(data.path, problem.stated_weights.redundancy)),
+        fold_scatter=np.bincount(fold, np.bincount(data.path, scatter)),
+        elimination=statics and Elimination(statics, data, delay, weight, fold[data.path]),
+    )

@@ -1,193 +1,203 @@
-"""The settings of an inversion, checked before any work starts."""
+"""The parts and choices of an inversion. Here, and only here, keywords become objects."""
 
 import json
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
-from gswt.bases.frequency import DEFAULT_FUNCTIONS
-from gswt.errors import InputError, require_known
-from gswt.measurements.table import WAVE_NAMES
+from gswt import defaults
+from gswt.bases.basis import Basis
+from gswt.bases.regions import Region
+from gswt.errors import InputError
+from gswt.io.inputs import as_model, as_region
+from gswt.keywords import refuse_given, require
+from gswt.measurements.error_model import ErrorModel
+from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.measurements.vocabulary import wave_letter
-from gswt.measurements.weights import checked_floor
+from gswt.model.model import Model
+from gswt.parts import Part
+from gswt.regularization import CoverageNorm
+from gswt.regularization.penalty import Damping
+from gswt.regularization.regularization import Regularization, by_order
+from gswt.solvers import Cholesky
+from gswt.solvers.solver import Solver
 from gswt.theories.theory import Theory
 
-ORDERS = (2, 4, 6, 8)
-SOLVERS = ("cg", "cholesky", "svd")
-STATIC_TYPES = ("station", "event", "distance")
 Orders = tuple[int, ...]
-PerOrder = float | str | Sequence[float]
-DISPERSION_ORDERS: dict[str, Orders] = {"R": (2,)}
+Value = TypeVar("Value")
+_ORDERS = (2, 4, 6, 8)
+_DISPERSION_ORDERS: dict[str, Orders] = {"R": (2,)}
+_OF_THE_RUN = ("data", "region", "reference", "device", "memory")
+_CHECKPOINTING = ("checkpoint", "checkpoint_every", "resume")
+# What a model file and a checkpoint record, whether or not it was given.
+USUAL_KEYWORDS: dict[str, Any] = {
+    "damping": defaults.DAMPING,
+    "overdamping": defaults.OVERDAMPING,
+    "anisotropy": None,
+    "anisotropy_damping": defaults.ANISOTROPY_DAMPING,
+    "group_damping": defaults.GROUP_DAMPING,
+    "smoothing": None,
+    "norm_damping": None,
+    "coverage_decay": defaults.COVERAGE_DECAY,
+    "basis": None,
+    "theory": defaults.THEORY,
+    "bandwidth": defaults.BANDWIDTH,
+    "fresnel_n": defaults.FRESNEL_N,
+    "frequency_functions": defaults.FREQUENCY_FUNCTIONS,
+    **vars(ErrorModel()),
+    "solver": defaults.SOLVER,
+    "rank": None,
+    "window": None,
+    "tolerance": defaults.TOLERANCE,
+    "max_iterations": defaults.MAX_ITERATIONS,
+    "check": False,
+}
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The keywords of `gswt.invert`, which documents them."""
-
-    damping: float | str | Mapping[str, float | str] = "auto"
-    overdamping: float = 1.0
-    anisotropy: int | str | Sequence[int] | Mapping[str, Any] | None = None
-    anisotropy_damping: PerOrder = 4.0
-    group_damping: float = 0.25
-    smoothing: PerOrder | None = None
-    norm_damping: PerOrder | None = None
-    coverage_decay: float = 0.15
-    basis: str | None = None
-    region: Any = None
-    reference: Any = None
-    theory: str = "ray"
-    bandwidth: float = Theory.bandwidth
-    fresnel_n: float = Theory.fresnel_n
-    frequency_functions: int = DEFAULT_FUNCTIONS
-    path_weights: bool = True
-    sigma_floor: float = 0.0
-    robust: bool = False
-    statics: str | Sequence[str] = ()
-    min_station_count: int = 7
-    min_event_count: int = 20
-    solver: str = "cg"
-    rank: int | None = None
-    window: str | None = None
-    tolerance: float = 1e-6
-    max_iterations: int = 500
-    check: bool = False
-    device: str | None = None
-    memory: float | None = None
-
-    def __post_init__(self) -> None:
-        checked_floor(self.sigma_floor)
-        self.chosen_theory()
-        for name, allowed, expected in (
-            ("anisotropy_damping", self.first_anisotropy_factor > 0, "positive factors"),
-            ("group_damping", 0 <= self.group_damping < math.inf, "a factor, zero or more"),
-            ("overdamping", 0 < self.overdamping < math.inf, "a positive factor"),
-            ("coverage_decay", 0 <= self.coverage_decay < math.inf, "a number, zero or more"),
-            ("frequency_functions", self.frequency_functions in range(2, 101), "2 to 100"),
-            (
-                "statics",
-                set(self.static_types()) <= set(STATIC_TYPES),
-                "any of station,event,distance",
-            ),
-            ("min_station_count", self.min_station_count >= 1, "1 or more"),
-            ("min_event_count", self.min_event_count >= 1, "1 or more"),
-            ("solver", self.solver in SOLVERS, ", ".join(SOLVERS)),
-            (
-                "rank",
-                self.rank is None or (self.solver == "svd" and self.rank >= 1),
-                "1 or more, with --solver svd",
-            ),
-            ("tolerance", 1e-13 <= self.tolerance <= 0.1, "a number from 1e-13 to 0.1"),
-            ("max_iterations", self.max_iterations >= 1, "1 or more"),
-        ):
-            if not allowed:
-                flag = name.replace("_", "-")
-                raise InputError(f"--{flag} {getattr(self, name)}: give {expected}.")
-        if self.solver == "svd":
-            self.refuse("--solver svd", "smoothing", "norm_damping", "robust", "statics", "check")
-            if self.damping not in ("auto", 0, "0"):
-                raise InputError(
-                    "--solver svd truncates instead of damping. Give --rank, not --damping."
-                )
-        if self.check:
-            self.refuse("--check", "statics", "solver")
-
-    @classmethod
-    def of(cls, function: str, keywords: Mapping[str, Any], own: Iterable[str] = ()) -> "Settings":
-        """From a caller's keywords, less those that are the function's `own`. None is no value."""
-        names = {field.name for field in fields(cls)}
-        require_known(function, keywords, names | set(own))
-        chosen = {k: v for k, v in keywords.items() if k in names and v is not None}
-        if "basis" in chosen:
-            name = str(chosen["basis"])
-            chosen["basis"] = f"splines:{name}" if re.fullmatch(r"[\d.]+(deg|km)?", name) else name
-        for name in ("damping", "group_damping"):
-            if isinstance(chosen.get(name), list):
-                if len(chosen[name]) != 1:
-                    raise InputError(f"{name}={chosen[name]}: give one. gswt.sweep tries several.")
-                (chosen[name],) = chosen[name]
-        return cls(**chosen)
-
-    def refuse(self, what: str, *names: str) -> None:
-        """An error if any of the named settings is not at its default."""
-        for name in names:
-            if getattr(self, name) not in (getattr(Settings, name), []):
-                flag = "--" + name.replace("_", "-")
-                raise InputError(f"{what} does not go with {flag}. Leave one of them out.")
-
-    def recorded(self) -> dict[str, Any]:
-        """As plain values. The model itself holds what its region and reference map led to."""
-        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NOT_RECORDED}
-        return json.loads(json.dumps(plain, default=lambda value: np.asarray(value).tolist()))
-
-    def chosen_theory(self) -> Theory:
-        return Theory(self.theory.lower(), self.bandwidth, self.fresnel_n)
-
-    def static_types(self) -> list[str]:
-        return sorted(
-            set(self.statics.split(",") if isinstance(self.statics, str) else self.statics)
-        )
-
-    @property
-    def first_anisotropy_factor(self) -> float:
-        factors = per_order(self.anisotropy_damping, len(ORDERS), "--anisotropy-damping")
-        return float(factors[0]) if factors.all() else 0.0
-
-    def damping_for(self, wave: str) -> float | None:
-        """None stands for auto."""
-        value = 0 if self.solver == "svd" else _of_wave(self.damping, wave, "--damping")
-        if isinstance(value, str) and value.strip().lower() == "auto":
-            return None
-        try:
-            number = float(value)
-        except (TypeError, ValueError):
-            number = math.nan
-        if not 0 <= number <= 1e30:
-            raise InputError(
-                f"--damping {value}: give auto, a number that is zero or more, "
-                "or one for each wave, as in L=1e5,R=3e5."
-            )
-        return number
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    basis: Basis
+    theory: Theory
+    errors: ErrorModel
+    regularization: Regularization
+    solver: Solver
+    checker: Solver | None  # solves a second time, for comparison
+    region: Region | str | None  # or "auto" or "global", until `with_region`
+    reference: Model | None
+    orders: Mapping[str, Orders] | None  # by wave
+    frequency_functions: int
+    damping: Mapping[str, float | None]  # by wave; None leaves it to the data
+    overdamping: float
+    anisotropy_damping: tuple[float, ...]  # by order
+    group_damping: float
+    keywords: Mapping[str, Any]  # the same in plain values, less the region and the reference
 
     def orders_for(self, wave: str, is_map: bool) -> Orders:
-        if self.anisotropy is None:
-            return () if is_map else DISPERSION_ORDERS.get(wave, ())
-        return parse_orders(_of_wave(self.anisotropy, wave, "--anisotropy"))
+        if self.orders is None:
+            return () if is_map else _DISPERSION_ORDERS.get(wave, ())
+        return _of_wave(self.orders, wave, "anisotropy")
+
+    def damping_for(self, wave: str) -> float | None:
+        return _of_wave(self.damping, wave, "damping") if self.solver.is_damped else 0.0
+
+    def solver_for(self, wave: str) -> Solver:
+        if self.solver.needs_damping and self.damping_for(wave) == 0:
+            return Solver.chosen(Cholesky.name, self.keywords)
+        return self.solver
+
+    def damped_by(self, isotropic: Any) -> Damping:
+        return Damping(isotropic, self.anisotropy_damping[0], self.group_damping)
+
+    def refuse(self, what: str, *names: str) -> None:
+        """An error if any of the named keywords is not at its default."""
+        for name in names:
+            if self.keywords.get(name) not in (USUAL_KEYWORDS.get(name), []):
+                raise InputError(f"{what} does not go with `{name}`. Leave one of them out.")
 
 
-_NOT_RECORDED = ("region", "reference", "device", "memory")
+def recipe_from(given: Mapping[str, Any], data: Measurements) -> Recipe:
+    """From the arguments of `gswt.invert` or its like, or a model's settings. None is no value."""
+    keywords = USUAL_KEYWORDS | {name: v for name, v in given.items() if v is not None}
+    for name in ("damping", "group_damping"):
+        if isinstance(listed := keywords[name], list):
+            require(name, listed, lambda one: len(one) == 1, "one. `gswt.sweep` tries several")
+            keywords[name] = listed[0]
+    for name, allowed, expected in (
+        ("overdamping", lambda factor: 0 < factor < math.inf, "a positive factor"),
+        ("group_damping", lambda factor: 0 <= factor < math.inf, "a factor, zero or more"),
+        (
+            "anisotropy_damping",
+            lambda f: all(by_order("anisotropy_damping", f)),
+            "positive factors",
+        ),
+        ("frequency_functions", lambda count: count in range(2, 101), "2 to 100"),
+    ):
+        require(name, keywords[name], allowed, expected)
+    parts: dict[str, Any] = {
+        "basis": Basis.chosen(keywords["basis"] or "splines", keywords),
+        "theory": Theory.chosen(keywords["theory"], keywords),
+        "regularization": _regularization(keywords),
+        "solver": Solver.chosen(keywords["solver"], keywords),
+    }
+    reference, anisotropy = keywords.get("reference"), keywords["anisotropy"]
+    recipe = Recipe(
+        **parts,
+        errors=ErrorModel.of(keywords),
+        checker=Solver.chosen(Cholesky.name, keywords) if keywords["check"] else None,
+        region=as_region(keywords.get("region")),
+        reference=None if reference is None else as_model(reference, data, "reference"),
+        orders=None if anisotropy is None else _by_wave(anisotropy, parse_orders),
+        frequency_functions=keywords["frequency_functions"],
+        damping=_by_wave(keywords["damping"], _damping),
+        overdamping=keywords["overdamping"],
+        anisotropy_damping=by_order("anisotropy_damping", keywords["anisotropy_damping"]),
+        group_damping=keywords["group_damping"],
+        keywords=_recorded(keywords, parts),
+    )
+    _require_agreement(recipe, keywords)
+    return recipe
 
 
-def per_order(value: PerOrder, count: int, flag: str) -> np.ndarray:
-    """`count` numbers, one for each term in turn; the last that is given serves the rest."""
-    try:
-        values = np.array(value.split(",") if isinstance(value, str) else value, float).ravel()
-    except ValueError:
-        values = np.array([])
-    if not len(values) or not (np.isfinite(values) & (values >= 0)).all():
-        raise InputError(f"{flag} {value}: give numbers, zero or more, one for each term in turn.")
-    return values[np.minimum(np.arange(count), len(values) - 1)]
+def _regularization(keywords: Mapping[str, Any]) -> Regularization:
+    """`smoothing` and `norm_damping` name theirs without the keyword `regularization`."""
+    implied = "gradient" if keywords["smoothing"] is None else "gaussian"
+    chosen = Regularization.chosen(keywords.get("regularization", implied), keywords)
+    if "norm_damping" in chosen.keywords():
+        refuse_given("a CoverageNorm takes its smoothing as added_to=Gaussian(km)", "smoothing")
+    elif keywords["norm_damping"] is not None:
+        return CoverageNorm(keywords["norm_damping"], keywords["coverage_decay"], chosen)
+    return chosen
 
 
-def parse_orders(value: Any) -> tuple[int, ...]:
+def _recorded(keywords: Mapping[str, Any], parts: Mapping[str, Part]) -> dict[str, Any]:
+    """An object is recorded as the keywords that would make it, and the rest as it was given."""
+    plain = {k: v for k, v in keywords.items() if k not in (*_OF_THE_RUN, *_CHECKPOINTING)}
+    if plain.pop("regularization", None):
+        plain |= {"smoothing": None} | parts["regularization"].keywords()
+    for name in ("basis", "theory", "solver"):
+        if isinstance(plain[name], Part):
+            plain |= parts[name].keywords()
+    return json.loads(json.dumps(plain, default=lambda value: np.asarray(value).tolist()))
+
+
+def _require_agreement(recipe: Recipe, keywords: Mapping[str, Any]) -> None:
+    solver = f"`solver={recipe.solver.name!r}`"
+    recipe.refuse(solver, *recipe.solver.refuses)
+    if not recipe.solver.is_damped and any(recipe.damping.values()):
+        raise InputError(f"{solver} truncates instead of damping. Give `rank`, not `damping`.")
+    if recipe.checker:
+        recipe.refuse("`check`", "statics")
+    for name, part, needed in (
+        ("rank", recipe.solver, "keeps singular values, so it needs `solver='svd'`"),
+        ("window", recipe.basis, "tapers degrees, so it needs harmonics as the `basis`"),
+    ):
+        if keywords[name] is not None and name not in part.keywords():
+            raise InputError(f"`{name}` {needed}.")
+
+
+def _damping(value: Any) -> float | None:
+    if str(value).strip().lower() == "auto":
+        return None
+    expected = "auto, a number that is zero or more, or one for each wave, as in L=1e5,R=3e5"
+    require("damping", value, lambda number: 0 <= float(number) <= 1e30, expected)
+    return float(value)
+
+
+def parse_orders(value: Any) -> Orders:
     listed = value if isinstance(value, list | tuple) else str(value).split(",")
-    words = [str(word).strip().lower() for word in listed]
-    words = [word.removesuffix(".0") for word in words]
-    if words in (["none"], ["0"]):
+    words = {str(word).strip().lower().removesuffix(".0") for word in listed}
+    if words in ({"none"}, {"0"}):
         return ()
-    if not set(words) <= {str(order) for order in ORDERS}:
-        raise InputError(
-            f"--anisotropy {value}: give none, or azimuthal orders out of "
-            f"{', '.join(map(str, ORDERS))}, as in 2 or 2,4."
-        )
-    return tuple(sorted({int(word) for word in words}))
+    expected = "none, or azimuthal orders out of 2, 4, 6 and 8, as in 2 or 2,4"
+    require("anisotropy", value, lambda _: words <= set(map(str, _ORDERS)), expected)
+    return tuple(sorted(map(int, words)))
 
 
-def _of_wave(value: Any, wave: str, flag: str) -> Any:
-    """The part of a setting that applies to `wave`: it may be a mapping, or 'L=none,R=2,4'."""
+def _by_wave(value: Any, parse: Callable[[Any], Value]) -> dict[str, Value]:
+    """From one value for all waves, a mapping, or text such as 'L=none,R=2,4'."""
     if isinstance(value, str) and "=" in value.split(",")[0]:
         lists: dict[str, list[str]] = {}
         for word in value.split(","):
@@ -196,8 +206,13 @@ def _of_wave(value: Any, wave: str, flag: str) -> Any:
             lists.setdefault(name, []).append(word)
         value = {name: ",".join(words) for name, words in lists.items()}
     if not isinstance(value, Mapping):
-        return value
-    by_letter = {wave_letter(name): entry for name, entry in value.items()}
-    if wave not in by_letter:
-        raise InputError(f"{flag} gives no value for {WAVE_NAMES[wave]} waves. Add {wave}=...")
-    return by_letter[wave]
+        return dict.fromkeys(WAVE_NAMES, parse(value))
+    return {wave_letter(name): parse(entry) for name, entry in value.items()}
+
+
+def _of_wave(values: Mapping[str, Value], wave: str, name: str) -> Value:
+    if wave not in values:
+        raise InputError(
+            f"`{name}` gives no value for {WAVE_NAMES[wave]} waves. Add one for {wave}."
+        )
+    return values[wave]

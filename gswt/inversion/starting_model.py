@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from gswt.bases.frequency import frequency_functions
-from gswt.bases.harmonics import window_weights
-from gswt.bases.names import DEFAULT_BASIS, make_basis
+from gswt.bases.functions import BasisFunctions
+from gswt.bases.regions import Region
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.earth.reference import ReferenceCurve, in_band, prem
 from gswt.errors import InputError, warn
-from gswt.inversion.recipe import Settings
-from gswt.measurements.selection import summary
-from gswt.measurements.table import KINDS, Measurements
+from gswt.inversion.recipe import Orders, Recipe
+from gswt.measurements.selection import describe_observables
+from gswt.measurements.table import KINDS, Measurements, Paths
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import Model, WaveModel
 from gswt_kernels import sphere
@@ -21,16 +21,17 @@ _NEAR_PREM = 0.08
 _MAX_OBSERVABLES = 500
 
 
-def starting_model(data: Measurements, settings: Settings, orders: tuple[int, ...]) -> WaveModel:
-    """For data of one wave, and settings that have been through `laid_out`."""
+def starting_model(data: Measurements, recipe: Recipe, orders: Orders) -> WaveModel:
+    """For data of one wave, and a recipe that has been through `with_region`."""
     if len(data.observables) > _MAX_OBSERVABLES:
         raise InputError(
             f"The data hold {len(data.observables):,} different periods, and gswt takes "
             f"{_MAX_OBSERVABLES} per wave. Sample the curves at a common set of periods."
         )
-    basis = make_basis(settings.basis or DEFAULT_BASIS, orders, settings.region)
+    region = recipe.region if isinstance(recipe.region, Region) else None
+    basis = recipe.basis.functions(orders, region)
     frequencies = frequency_functions(
-        (c.period for c in data.observables), settings.frequency_functions
+        (c.period for c in data.observables), recipe.frequency_functions
     )
     kinds = tuple(kind for kind in KINDS if any(c.kind == kind for c in data.observables))
     if frequencies.size > 1:
@@ -42,74 +43,45 @@ def starting_model(data: Measurements, settings: Settings, orders: tuple[int, ..
         kinds = KINDS
     elif len(kinds) > 1:
         raise InputError(
-            f"Phase and group data at one period ({summary(data.observables)}) do not make one map. "
-            "Choose with --kind, or add other periods and use gswt invert."
+            f"The data, {describe_observables(data.observables)}, do not make one map. Read one "
+            "`kind`, or add other periods and use `gswt.invert`."
         )
-    if np.median(data.paths.length_km) < basis.spacing * RADIUS_KM:
-        warn(
-            f"Most paths are shorter than the knot spacing ({basis.spacing * RADIUS_KM:,.0f} km), "
-            "so the model cannot show what they resolve. Choose a finer --basis."
-        )
-    if (
-        settings.region
-        and not basis.covers(
-            np.vstack(
-                [
-                    data.paths.source,
-                    data.paths.receiver,
-                    sphere.normalised(data.paths.source + data.paths.receiver),
-                ]
-            )
-        ).any()
-    ):
-        warn(
-            "No path has an end or its middle in the --region. "
-            "Check that it is WEST/EAST/SOUTH/NORTH."
-        )
-    if settings.window:
-        window_weights(settings.window, 1)
-        if basis.degrees is None:
-            raise InputError("--window tapers degrees, so it needs --basis harmonics:L.")
-    zero = np.zeros((basis.size, basis.n_terms, frequencies.size))
-    first = data.observables[0]
-    grid = None if settings.reference is None else _reference_map(settings.reference, data)
+    _warn_where_the_basis_misses(basis, data.paths, bool(region))
+    recipe.theory.warn_of_limits(data)
+    grid = None if recipe.reference is None else _reference_map(recipe.reference, data)
     if grid:
         curve = ReferenceCurve(grid.name, frequencies.band, (grid.mean_slowness(),))
     else:
         curve = _reference(data, frequencies.band, frequencies.size, basis.is_regional)
-    theory = settings.chosen_theory()
-    if not theory.is_ray:
-        _warn_where_kernels_fail(data)
+    zero, first = np.zeros((basis.size, basis.n_terms, frequencies.size)), data.observables[0]
     return WaveModel(
-        first.wave, kinds, basis, frequencies, curve, zero, {}, theory, first.overtone, grid
+        first.wave, kinds, basis, frequencies, curve, zero, {}, recipe.theory, first.overtone, grid
     )
 
 
-def _warn_where_kernels_fail(data: Measurements) -> None:
-    degrees = np.degrees(data.length_km / RADIUS_KM)
-    period = np.array([observable.period for observable in data.observables])[data.observable]
-    for count, where in (
-        (
-            np.sum((degrees > 90) & (np.abs((degrees + 90) % 180 - 90) < 10)),
-            "within 10° of 180° or 360°",
-        ),
-        (np.sum(data.time < 3 * period), "under three wavelengths long"),
-    ):
-        if count:
+def _warn_where_the_basis_misses(basis: BasisFunctions, paths: Paths, has_region: bool) -> None:
+    if np.median(paths.length_km) < basis.spacing * RADIUS_KM:
+        warn(
+            f"Most paths are shorter than the knot spacing ({basis.spacing * RADIUS_KM:,.0f} km), "
+            "so the model cannot show what they resolve. Choose a finer `basis`."
+        )
+    if has_region:
+        middle = sphere.normalised(paths.source + paths.receiver)
+        if not basis.covers(np.vstack([paths.source, paths.receiver, middle])).any():
             warn(
-                f"{count:,} paths are {where}, where finite-frequency kernels are only rough. "
-                "gswt clean can remove them."
+                "No path has an end or its middle in the `region`. "
+                "Check that it is WEST/EAST/SOUTH/NORTH."
             )
 
 
-def _reference_map(reference: object, data: Measurements) -> GriddedMap:
+def _reference_map(reference: Model, data: Measurements) -> GriddedMap:
     if len(data.observables) > 1:
-        raise InputError("--reference is the map of one period, so it does not go with several.")
-    part = reference.part(data.waves[0]) if isinstance(reference, Model) else None
-    if part is None or part.reference_map is None or part.coefficients.any():
+        raise InputError("`reference` is the map of one period, so it does not go with several.")
+    part = reference.part(data.waves[0])
+    if part.reference_map is None or not part.is_gridded:
         raise InputError(
-            "--reference takes a gridded map (in Python, from gswt.read_map). "
-            "To use a model, write its map with gswt eval --grid first."
+            "`reference` takes a gridded map. To use a model, write its map first, with "
+            "`gswt.evaluate_grid`."
         )
     part.response(data.observables)
     if (grid := part.reference_map).fabric is not None:

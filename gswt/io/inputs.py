@@ -1,14 +1,33 @@
-"""A model from any file that can stand for one, and the data that a model was made from."""
+"""What the public functions take: an object, or a file or table that stands for one."""
 
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from gswt.errors import InputError, no_effect
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gswt.bases.regions import Region, box_region
+from gswt.errors import InputError
 from gswt.files import FilePath, is_hdf5
 from gswt.io import model_file
-from gswt.measurements.selection import summary
+from gswt.keywords import no_effect
+from gswt.measurements.selection import describe_observables
 from gswt.measurements.table import Measurements, Observable
 from gswt.model.model import ANY_PERIOD, ANY_WAVE, Model
+
+DataLike: TypeAlias = (
+    Measurements | FilePath | Sequence[FilePath] | pd.DataFrame | Mapping[str, Any]
+)
+ModelLike: TypeAlias = Model | FilePath
+RegionLike: TypeAlias = Region | FilePath | ArrayLike
+ANYTHING = Observable(ANY_WAVE, ANY_PERIOD)
+
+
+def is_name(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
 
 
 def holds_model(file: FilePath) -> bool:
@@ -20,29 +39,66 @@ def names_model(file: FilePath) -> bool:
     return Path(file).suffix.lower() in (".h5", ".hdf5") or holds_model(file)
 
 
-def model_or_map(file: FilePath, about: Any, geocentric: bool = False, **more: Any) -> Model:
-    """A model file, or a gridded map of what `about` names: some measurements, or a dict.
+def as_measurements(data: Any, model: Model | None = None) -> Measurements:
+    """With a model, a file gives the rows that the model was made from."""
+    is_table = isinstance(data, Mapping) or hasattr(data, "columns")
+    if is_table or is_name(data) or (isinstance(data, list | tuple) and all(map(is_name, data))):
+        from gswt.io.measurements.reading import read
 
-    With None, the map need not say what it is of. Other keywords are those of `map_model`.
+        data = read(data, **selection_of(model) if model else {})
+    if not isinstance(data, Measurements):
+        raise InputError(
+            f"`data` takes measurements, a table or a file's name, not a {type(data).__name__}. "
+            "`gswt.read` makes measurements."
+        )
+    if not len(data):
+        raise InputError("There are no measurements. Select at least one row.")
+    return data
+
+
+def as_model(
+    model: Any, about: Measurements | None = None, name: str = "model", **stated: Any
+) -> Model:
+    """A model, a model file, or a gridded map of what some data, or the keywords, are of.
+
+    The keywords are those of `map_model`. With `unstated=ANYTHING`, a map need not say.
     """
-    if names_model(file):
-        no_effect(f"on the model file {file}", "map_geocentric", *more.keys() & {"columns"})
-        return model_file.load(file)
+    if isinstance(model, Model):
+        return model
+    if not is_name(model):
+        raise InputError(
+            f"`{name}` takes a model, or the name of a model file or a gridded map, "
+            f"not a {type(model).__name__}."
+        )
+    if names_model(model):
+        no_effect(f"on the model file {model}", "map_geocentric", *stated.keys() & {"columns"})
+        return model_file.load(model)
     from gswt.io.maps.reading import map_model
 
-    if about is None:
-        about = {"unstated": Observable(ANY_WAVE, ANY_PERIOD)}
-    elif isinstance(about, Measurements):
+    if about is not None:
         if len(about.observables) > 1:
             raise InputError(
-                f"{file} is one map, but the data hold {summary(about.observables)}. "
-                "Choose with --wave and --period."
+                f"{model} is one map, but the data hold {describe_observables(about.observables)}. "
+                "Read one of those, with `wave` and `period`."
             )
-        about = {name: getattr(about.observables[0], name) for name in ("wave", "period", "kind")}
-    return map_model(file, geocentric=geocentric, **about | more)
+        stated = dict(zip(("wave", "period", "kind"), about.observables[0], strict=False)) | stated
+    if (period := stated.get("period")) is not None and np.size(period):
+        stated["period"] = float(np.ravel(period)[0])  # any other is then refused by the map
+    return map_model(model, **stated)
 
 
-def own_rows(model: Model) -> dict[str, Any]:
+def as_region(region: Any) -> Region | str | None:
+    """The words "auto" and "global" stay as they are."""
+    if region is None or isinstance(region, Region) or str(region) in ("auto", "global"):
+        return region
+    if isinstance(region, os.PathLike) or (isinstance(region, str) and os.path.isfile(region)):
+        from gswt.io.regions import read_region
+
+        return read_region(region)
+    return box_region(region)
+
+
+def selection_of(model: Model) -> dict[str, Any]:
     """The keywords of `gswt.read` that give a model's own data."""
     part, kinds = model.parts[0], {fit.kind for fit in model.fits}
     is_map = len(model.parts) == 1 and part.is_map

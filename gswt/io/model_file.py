@@ -8,8 +8,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gswt import defaults
+from gswt.bases.basis import restored_functions
 from gswt.bases.frequency import FrequencyFunctions
-from gswt.bases.names import restored_basis
 from gswt.earth.reference import ReferenceCurve
 from gswt.errors import InputError
 from gswt.files import FilePath
@@ -22,8 +23,10 @@ from gswt.theories.theory import Theory
 FORMAT, VERSION = "gswt-model", 2
 Arrays = dict[str, np.ndarray]
 _MAP_ARRAYS = ("lat", "lon", "velocity")
+# The format gives every theory these two, whether or not it uses them.
+_KERNEL_PARAMETERS = {"bandwidth": defaults.BANDWIDTH, "fresnel_n": defaults.FRESNEL_N}
 _ADDED_IN_VERSION_2: dict[str, Any] = {
-    "theory": {},
+    "theory": {"name": "ray"},
     "overtone": 0,
     "statics": (),
     "reference_map": None,
@@ -84,7 +87,7 @@ def _stored(part: WaveModel) -> tuple[dict[str, Any], Arrays]:
         "frequency_degree": part.frequencies.degree,
         "reference": asdict(part.reference),
         "solve": dict(part.solve),
-        "theory": asdict(part.theory),
+        "theory": {"name": part.theory.name} | _KERNEL_PARAMETERS | part.theory.parameters(),
         "overtone": part.overtone,
         "statics": part.statics,
     }
@@ -102,12 +105,12 @@ def _restored(wave: str, about: dict[str, Any], everything: Arrays) -> WaveModel
     return WaveModel(
         wave,
         tuple(about["kinds"]),
-        restored_basis(about["basis"], arrays),
+        restored_functions(about["basis"], arrays),
         FrequencyFunctions(arrays["frequency_knots"], about["frequency_degree"]),
         ReferenceCurve(curve["name"], tuple(curve["band"]), tuple(curve["coefficients"])),
         arrays["coefficients"],
         about["solve"],
-        Theory(**about["theory"]),
+        Theory.chosen(about["theory"]["name"], about["theory"]),
         about["overtone"],
         grid and GriddedMap(**grid | {name: arrays[f"map_{name}"] for name in _MAP_ARRAYS}),
         tuple(Static(*static) for static in about["statics"]),

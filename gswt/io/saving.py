@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gswt.errors import InputError, no_effect, warn
+from gswt.errors import InputError, warn
 from gswt.files import FilePath, check_output, forcing, kinds, replacing
+from gswt.io.inputs import (
+    as_measurements,
+)
 from gswt.io.maps.writing import GRID_SUFFIXES, POINT_SUFFIXES, write_grid, write_points
 from gswt.io.measurements import native
 from gswt.io.model_file import write_model
+from gswt.keywords import no_effect, public
 from gswt.measurements.table import Measurements
 from gswt.model.model import Model
 from gswt.model.spectrum import Expansion
 
 
+@public
 def save(thing: Any, path: FilePath, *, field: str | None = None, force: bool = False) -> None:
     """Write `thing` in the format that `path` names; a failure leaves an existing file as it was.
 
@@ -44,7 +49,7 @@ def _write(thing: Any, path: FilePath, field: str | None) -> None:
         write_model(thing, path)
     elif isinstance(thing, Measurements):
         check_output(path, native.TABLE_SUFFIXES, kind=kinds.MEASUREMENTS)
-        native.write_table(thing, path)
+        native.write_table(as_measurements(thing), path)
     elif isinstance(thing, pd.DataFrame):
         _check_table(thing, path, POINT_SUFFIXES if "lat" in thing else [".csv"])
         write_points(thing, path, field)

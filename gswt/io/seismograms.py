@@ -14,21 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from gswt import runtime
+from gswt import defaults, runtime
 from gswt.earth.ellipsoid import points_at
-from gswt.errors import (
-    InputError,
-    giving,
-    keywords_of,
-    no_effect,
-    require_known,
-    spelt_as_keywords,
-    warn,
-)
+from gswt.errors import InputError, warn
 from gswt.io.curves import read_curve
-from gswt.io.inputs import names_model
+from gswt.io.inputs import (
+    names_model,
+)
 from gswt.io.model_file import load
 from gswt.io.trace_metadata import Metadata, listed, obspy
+from gswt.keywords import no_effect, public
 from gswt.measurements.vocabulary import wave_letter
 from gswt.model.model import Model
 from gswt.progress import tracked
@@ -46,6 +41,7 @@ _UNSAFE_FORMATS = ("PICKLE", "CSS", "NNSA_KB_CORE", "Q")
 _READING = threading.Lock()
 
 
+@public
 def measure(
     seismograms: Any,
     *,
@@ -54,7 +50,18 @@ def measure(
     reference: Any = None,
     synthetics: Any = None,
     device: str | None = None,
-    **settings: Any,
+    periods: Any = None,
+    wave: Any = None,
+    source: Any = defaults.SOURCE,
+    side: Any = defaults.SIDE,
+    units: Any = None,
+    orbits: Any = (1,),
+    velocities: Any = None,
+    alpha: Any = None,
+    dechirp: Any = None,
+    min_snr: Any = defaults.MIN_SNR,
+    min_wavelengths: Any = defaults.MIN_WAVELENGTHS_MEASURED,
+    phase_method: Any = defaults.PHASE_METHOD,
 ) -> Measured:
     """Group and phase velocity from `seismograms`: files, folders, or an obspy Stream.
 
@@ -80,15 +87,13 @@ def measure(
     A keyword that can act on none of the records draws a warning. One that asks for what they
     do not hold, such as only the major arc of correlations, is refused.
     """
-    given = {"stations": stations, "events": events, "synthetics": synthetics} | settings
-    require_known("measure", settings, keywords_of(measure) | keywords_of(Settings))
-    chosen = Settings(**settings)
+    chosen = Settings(**{k: v for k, v in locals().items() if k in Settings.__dataclass_fields__})
     if chosen.wave:
         chosen = replace(chosen, wave=wave_letter(chosen.wave))
         if chosen.wave not in ("L", "R"):
             raise InputError(f"--wave {chosen.wave}: give R or L.")
     reference = _reference(reference, chosen.wave)
-    with giving(spelt_as_keywords(given)), runtime.using(device):
+    with runtime.using(device):
         metadata = Metadata(stations, events)
         records, rejected = read_records(seismograms, metadata, chosen)
         _warn_of_headers(metadata, records)

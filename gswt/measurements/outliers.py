@@ -50,10 +50,10 @@ def cycle_skips(
     data: Measurements,
     centred: np.ndarray,
     spread: np.ndarray,
-    period: np.ndarray,
     threshold: float,
 ) -> np.ndarray:
     """The whole number of periods that a phase residual is near, or 0."""
+    period = data.period
     cycles = np.round(np.nan_to_num(centred) / period)
     near = np.abs(centred - cycles * period) < np.minimum(threshold * spread, period / 3)
     is_phase = np.array([observable.kind == "phase" for observable in data.observables])[

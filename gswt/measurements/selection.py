@@ -6,7 +6,7 @@ import pandas as pd
 
 from gswt.earth.reference import in_band
 from gswt.errors import InputError, warn
-from gswt.measurements.table import Measurements, Observable, require_rows
+from gswt.measurements.table import Measurements, Observable
 from gswt.progress import log
 
 
@@ -23,28 +23,28 @@ def select(
     if not kept:
         raise InputError(
             f"No measurement has the wave, kind and overtone asked for. The data hold "
-            f"{summary(data.observables)}. Change --wave, --kind or --overtone."
+            f"{describe_observables(data.observables)}. Change `wave`, `kind` or `overtone`."
         )
     if periods:
         kept = [observable for period in periods for observable in _nearest(kept, period)]
     chosen = data.of_observables([observable in kept for observable in data.observables])
     if len(chosen) < len(data):
-        log.info(f"Selected {len(chosen):,} of {len(data):,} rows: {summary(chosen.observables)}.")
+        held = describe_observables(chosen.observables)
+        log.info(f"Selected {len(chosen):,} of {len(data):,} rows: {held}.")
     return chosen
 
 
 def one_branch(data: Measurements, overtone: int | None = None) -> Measurements:
     """Rows of one overtone: that one, or else the fundamental mode where there are several."""
-    require_rows(data)
     present = sorted({observable.overtone for observable in data.observables})
     if len(present) == 1:
         return data
     if (wanted := overtone or 0) not in present:
-        raise InputError(f"The data hold the overtones {present}. Choose one with --overtone.")
+        raise InputError(f"The data hold the overtones {present}. Read one, with `overtone`.")
     chosen = data.of_observables([observable.overtone == wanted for observable in data.observables])
     warn(
         f"{len(data) - len(chosen):,} rows of other overtones than {wanted} are left out: modes "
-        "are never mixed. --overtone N chooses another."
+        "are never mixed. To take another, read it with `overtone`."
     )
     return chosen
 
@@ -53,8 +53,8 @@ def _nearest(observables: Sequence[Observable], period: float) -> list[Observabl
     close = [c for c in observables if in_band(period, (c.period, c.period))]
     if not close:
         raise InputError(
-            f"No measurement is at {period:g} s. The data hold {summary(observables)}. "
-            "Give one of those periods."
+            f"No measurement is at {period:g} s. "
+            f"The data hold {describe_observables(observables)}. Give one of those periods."
         )
     return [
         observable
@@ -64,7 +64,7 @@ def _nearest(observables: Sequence[Observable], period: float) -> list[Observabl
     ]
 
 
-def summary(observables: Iterable[Observable]) -> str:
+def describe_observables(observables: Iterable[Observable]) -> str:
     """For example 'Love phase at 35, 150 s; Rayleigh phase at 75 s'."""
     groups: dict[str, list[str]] = {}
     for observable in observables:

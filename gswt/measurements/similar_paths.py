@@ -10,7 +10,7 @@ _FEWEST_PAIRS = 10
 
 
 def summary_rays(data: Measurements, size: float) -> np.ndarray:
-    """A number for each row, shared by rows of one observable whose ends share cells, either way."""
+    """For each row, a number that rows of one observable share if their ends share cells."""
     paths = data.paths
     ends = np.sort(cells(np.vstack([paths.source, paths.receiver]), size).reshape(2, -1), axis=0)
     route = distinct_rows([ends[0], ends[1], paths.orbit])[1]

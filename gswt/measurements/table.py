@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
-from gswt.errors import InputError
 from gswt.measurements.rows import constant_words
 from gswt.threads import in_pieces
 from gswt_kernels import sphere
@@ -54,6 +53,8 @@ class Paths:
         return len(self.orbit)
 
     def __getitem__(self, which: Any) -> "Paths":
+        if isinstance(which, slice) and which == slice(None):
+            return self  # with what it has cached
         return Paths(*(column[which] for column in self.columns()))
 
     def columns(self) -> tuple[np.ndarray, ...]:
@@ -66,6 +67,11 @@ class Paths:
     @cached_property
     def receiver(self) -> np.ndarray:
         return points_at(self.rcv_lat, self.rcv_lon)
+
+    def distinct_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each source once, and each receiver once."""
+        sources = self.source[distinct_rows([self.src_lat, self.src_lon])[0]]
+        return sources, self.receiver[distinct_rows([self.rcv_lat, self.rcv_lon])[0]]
 
     @cached_property
     def length_km(self) -> np.ndarray:
@@ -118,6 +124,15 @@ class Measurements:
     @property
     def length_km(self) -> np.ndarray:
         return self.paths.length_km[self.path]
+
+    @property
+    def period(self) -> np.ndarray:
+        return np.array([observable.period for observable in self.observables])[self.observable]
+
+    def near_focus(self, degrees: float) -> np.ndarray:
+        """The rows whose length is within that of 180°, 360° and so on."""
+        arc = np.degrees(self.length_km / RADIUS_KM)
+        return (arc > 90) & (np.abs((arc + 90) % 180 - 90) < degrees)
 
     @property
     def waves(self) -> list[str]:
@@ -243,13 +258,3 @@ def concatenate(parts: Sequence[Measurements]) -> Measurements:
         },
         sources=tuple(source for part in parts for source in part.sources),
     )
-
-
-def require_rows(data: Measurements) -> None:
-    if not isinstance(data, Measurements):
-        raise InputError(
-            f"Expected measurements, not a {type(data).__name__}. "
-            "Make them with gswt.read or gswt.from_table."
-        )
-    if not len(data):
-        raise InputError("There are no measurements. Select at least one row.")

@@ -352,7 +352,8 @@ def _times(
         ],
         lambda row: (
             f"a {name} needs a reference, and the built-in PREM covers the fundamental modes at "
-            f"{low:g} to {high:g} s, not {observables[observable[row]]}. Add a reference_velocity column."
+            f"{low:g} to {high:g} s, not {observables[observable[row]]}. "
+            "Add a reference_velocity column."
         ),
     )
     slowness = np.array([prem(c.wave).slowness(c.period, c.kind) for c in observables])
@@ -364,3 +365,12 @@ def checked_places(lat: ArrayLike, lon: ArrayLike, rows: RowChecker) -> list[np.
     for values, name in zip(places, ("lat", "lon"), strict=True):
         check_coordinate(values, name, rows)
     return places
+
+
+def checked_place(name: str, place: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The keyword `name` as a latitude and a longitude, each in an array of one."""
+    if np.shape(place) != (2,):
+        raise InputError(f"`{name}={place!r}`: give a latitude and a longitude, as in (32, 90).")
+    lat, lon = np.asarray(place)[:, None]
+    lat, lon = checked_places(lat, lon, RowChecker(f"`{name}`"))
+    return lat, lon

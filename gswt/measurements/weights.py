@@ -8,6 +8,7 @@ import pandas as pd
 from gswt.bases.icosahedron import icosahedral_grid
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError, warn
+from gswt.keywords import require
 from gswt.measurements.table import Measurements, distinct_rows
 from gswt.progress import log
 
@@ -20,10 +21,9 @@ class Weights(NamedTuple):
     redundancy: np.ndarray  # w² of each row
     total: np.ndarray  # (w / σ)², in 1/s²
 
-
-def row_weights(data: Measurements, sigma_floor: float, path_weights: bool) -> Weights:
-    redundancy = redundancy_weights(data) ** 2 if path_weights else np.ones(len(data))
-    return Weights(redundancy, redundancy / errors(data, sigma_floor) ** 2)
+    @property
+    def sigma(self) -> np.ndarray:
+        return np.sqrt(self.redundancy / self.total)
 
 
 def redundancy_weights(data: Measurements) -> np.ndarray:
@@ -59,11 +59,11 @@ def errors(data: Measurements, sigma_floor: float) -> np.ndarray:
     if sigma_floor or not missing.any():
         return np.fmax(data.sigma, sigma_floor)
     if missing.all():
-        log.info("The data give no errors: each counts as 1 s. --sigma-floor sets another value.")
+        log.info("The data give no errors: each counts as 1 s. `sigma_floor` sets another value.")
         return np.ones(len(data))
     raise InputError(
         f"{missing.sum():,} of {len(data):,} rows have no error, so they cannot be weighed against "
-        "the rest. Give them a sigma, or give --sigma-floor S, which stands in for it."
+        "the rest. Give them a sigma, or give `sigma_floor`, which stands in for it."
     )
 
 
@@ -84,11 +84,10 @@ def warn_of_tiny_errors(data: Measurements, sigma_floor: float) -> None:
             warn(
                 f"{observable}: {tiny:,} of {len(values):,} errors are far below the rest (down to "
                 f"{values.min():.2g} s; the median is {median:.2g} s), so those rows dominate the "
-                f"fit. If that is not meant, give --sigma-floor {0.85 * median:.2g}."
+                f"fit. If that is not meant, give `sigma_floor={0.85 * median:.2g}`."
             )
 
 
 def checked_floor(sigma_floor: float) -> float:
-    if not 0 <= sigma_floor < np.inf:
-        raise InputError(f"--sigma-floor {sigma_floor}: give a time in seconds, zero or more.")
+    require("sigma_floor", sigma_floor, lambda s: 0 <= s < np.inf, "seconds, zero or more")
     return float(sigma_floor)

@@ -1,11 +1,15 @@
 """The grids that results are given on, and their description for NetCDF."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.errors import InputError
+from gswt.measurements.table import WAVE_NAMES
 from gswt.model.model import WaveModel
 from gswt.version import __version__
 
@@ -68,12 +72,12 @@ def bounds(points: np.ndarray) -> tuple[float, float, float, float]:
 
 def cell_centres(step: float, region: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     if not 0 < step <= 90 or (region is None and abs(180 / step - round(180 / step)) > 1e-3):
-        raise InputError(f"--grid {step:g}: the step must divide 180°, as 0.5, 1, 2 and 5 do.")
+        raise InputError(f"`step={step:g}`: it must divide 180°, as 0.5, 1, 2 and 5 do.")
     west, east, south, north = (-180, 180, -90, 90) if region is None else bounds(region)
     if (east - west) * (north - south) / step**2 > _MAX_GRID_CELLS:
         raise InputError(
-            f"--grid {step:g} means over {_MAX_GRID_CELLS:,} cells. "
-            "Use a wider step, or --points for the area of interest."
+            f"`step={step:g}` means over {_MAX_GRID_CELLS:,} cells. "
+            "Use a wider one, or evaluate at points in the area of interest."
         )
 
     def centres(low: float, high: float, origin: float) -> np.ndarray:
@@ -91,3 +95,50 @@ def field_attributes(name: str) -> dict[str, str]:
     if name.startswith("aniso"):
         return {"long_name": f"peak-to-peak {order}-zeta anisotropy", "units": "percent"}
     return {"long_name": f"{order}-zeta fast direction, clockwise from north", "units": "degree"}
+
+
+Field = tuple[np.ndarray, str, str]  # values, a description, and units
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The cells of a result, of which only those that the model covers get values."""
+
+    part: WaveModel
+    step: float
+    lat: np.ndarray
+    lon: np.ndarray
+
+    @classmethod
+    def over(cls, part: WaveModel, step: float | None, usual: float = 2.0) -> "Grid":
+        step = default_step(part, usual) if step is None else step
+        return cls(part, step, *cell_centres(step, footprint(part)))
+
+    @cached_property
+    def _cells(self) -> tuple[np.ndarray, np.ndarray]:
+        points = points_at(self.lat[:, None], self.lon).reshape(-1, 3)
+        return points, self.part.basis.covers(points)
+
+    @property
+    def points(self) -> np.ndarray:
+        return self._cells[0][self._cells[1]]
+
+    @property
+    def areas(self) -> np.ndarray:
+        """Of the points' cells, relative to one another."""
+        return np.hypot(*self.points[:, :2].T)
+
+    def filled(self, fields: Mapping[str, Field], about: dict[str, Any], level: str = "") -> Any:
+        """The dataset of values [point], or [point, level]."""
+        variables = {}
+        for name, (values, description, units) in fields.items():
+            full = np.full((*values.shape[1:], len(self.lat), len(self.lon)), np.nan)
+            full[..., self._cells[1].reshape(len(self.lat), -1)] = values.T
+            axes = (level, "lat", "lon")[-full.ndim :]
+            variables[name] = axes, full, {"long_name": description, "units": units}
+        return cf_grid(variables, self.lat, self.lon, self.step, about)
+
+    def dataset(self, fields: Mapping[str, Field], title: str, period: float, **about: Any) -> Any:
+        wave = self.part.wave
+        title = f"{title}: {WAVE_NAMES[wave]} waves at {period:.4g} s"
+        return self.filled(fields, {"title": title, "wave": wave, "period": period, **about})

@@ -1,7 +1,7 @@
 """The one kind of model: a map is a dispersion model with a single frequency function."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,9 @@ from gswt.errors import InputError
 from gswt.measurements.table import WAVE_NAMES, Observable, Source
 from gswt.measurements.vocabulary import wave_letter
 from gswt.model.gridded import GriddedMap
+from gswt.overview import Overviewed
+from gswt.parts import warn_of_idle_parameters
+from gswt.theories import GreatCircle
 from gswt.theories.theory import Theory
 
 # These stand for the wave and period of a gridded map that does not state them.
@@ -24,16 +27,28 @@ ANY_WAVE, ANY_PERIOD = "any", 1e-9
 
 @dataclass(frozen=True)
 class Fit:
-    """How well one wave, period and kind is predicted."""
+    """How well one wave, period and kind is predicted.
+
+    Attributes
+    ----------
+    wave, period, kind, overtone
+        What was measured. The period is in seconds.
+    n, n_effective
+        The number of rows, and the sum of their squared path weights.
+    residual_variance : float or None
+        Σ residual² / Σ (observed - reference)², or None if that is 0/0.
+    chi2, rms : float
+        χ² over `n_effective`, and the rms residual in seconds.
+    """
 
     wave: str
-    period: float  # seconds
+    period: float
     kind: str
     n: int
-    n_effective: float  # Σ w²
-    residual_variance: float | None  # Σ r² / Σ (observed - reference)²; None if that is 0/0
-    chi2: float  # χ² / n_effective
-    rms: float  # seconds
+    n_effective: float
+    residual_variance: float | None
+    chi2: float
+    rms: float
     overtone: int = 0
 
 
@@ -58,7 +73,7 @@ class WaveModel:
     reference: ReferenceCurve
     coefficients: np.ndarray
     solve: Mapping[str, Any] = field(default_factory=dict)  # damping, iterations, residual...
-    theory: Theory = field(default_factory=Theory)
+    theory: Theory = field(default_factory=GreatCircle)
     overtone: int = 0
     reference_map: GriddedMap | None = None  # takes the place of the curve, which is then its mean
     statics: tuple[Static, ...] = ()
@@ -82,6 +97,16 @@ class WaveModel:
     def is_map(self) -> bool:
         return self.frequencies.size == 1
 
+    @property
+    def is_gridded(self) -> bool:
+        """Whether it is a gridded map, and not a perturbation of one."""
+        return self.reference_map is not None and not self.coefficients.any()
+
+    @property
+    def unit_slowness(self) -> float:
+        """The s/km in one unit of a solve's unknowns: the band's mean reference slowness."""
+        return float(self.reference.slowness(np.geomspace(*self.band, 16)).mean())
+
     def describe_band(self, digits: int = 6) -> str:
         low, high = (f"{period:.{digits}g}" for period in self.band)
         return f"{low} s" if low == high else f"{low} to {high} s"
@@ -89,24 +114,27 @@ class WaveModel:
     def kind_index(self, kind: str | None) -> int:
         if kind not in (None, *self.kinds):
             raise InputError(
-                f"--kind {kind}: this model gives {' and '.join(self.kinds)} velocity."
+                f"`kind={kind!r}`: this model gives {' and '.join(self.kinds)} velocity."
             )
         return self.kinds.index(kind) if kind else 0
 
     def covers(self, periods: ArrayLike) -> np.ndarray:
         return in_band(periods, self.band)
 
+    def one_kind(self, kind: str | None) -> str:
+        return self.kinds[self.kind_index(kind)]
+
     def checked_period(self, period: ArrayLike | None) -> np.ndarray:
         """`period` if it is in the band; a map's own if None."""
         name = WAVE_NAMES.get(self.wave, "gridded")
         if period is None:
             if not self.is_map:
-                raise InputError(f"The {name} model covers {self.describe_band()}. Give --period.")
+                raise InputError(f"The {name} model covers {self.describe_band()}. Give `period`.")
             period = self.band[0]
         try:
             period = np.asarray(period, float)
         except (TypeError, ValueError):
-            raise InputError(f"Period {period!r}: give numbers of seconds.") from None
+            raise InputError(f"`period={period!r}`: give numbers of seconds.") from None
         if not (inside := self.covers(period)).all():
             raise InputError(
                 f"Period {period[~inside].flat[0]:g} s is outside the band of the {name} model, "
@@ -126,12 +154,12 @@ class WaveModel:
             if observable.overtone != self.overtone:
                 raise InputError(
                     f"A model of overtone {self.overtone} cannot predict {observable}. "
-                    f"Select with --overtone {self.overtone}."
+                    f"Read the data with `overtone={self.overtone}`."
                 )
             if observable.kind not in self.kinds:
                 raise InputError(
                     f"A map of {self.kinds[0]} velocity cannot predict {observable.kind} data. "
-                    f"Select with --kind {self.kinds[0]}, or use a model from gswt invert."
+                    f"Read them with `kind={self.kinds[0]!r}`, or use a model from `gswt.invert`."
                 )
         return (
             np.array([self.reference.slowness(c.period, c.kind) for c in observables]),
@@ -140,10 +168,21 @@ class WaveModel:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Overviewed):
     """A map or a dispersion model, from `gswt.invert`, `gswt.invert_map` or `gswt.load`.
 
-    Public: `waves`, `band(wave)`, `fits`, `damping` and `statics`.
+    `gswt.evaluate` gives its velocities, and `gswt.save` writes it.
+
+    Attributes
+    ----------
+    waves : tuple of str
+        "L" for Love and "R" for Rayleigh. `band(wave)` gives the periods of each.
+    fits : tuple of Fit
+        How well each wave, period and kind of its data is fitted.
+    damping : dict
+        The damping of each wave.
+    statics : DataFrame
+        Station, event and distance terms.
     """
 
     parts: tuple[WaveModel, ...]
@@ -151,9 +190,14 @@ class Model:
     settings: Mapping[str, Any] = field(default_factory=dict)
     sources: tuple[Source, ...] = ()
 
-    def __repr__(self) -> str:
-        parts = (f"{WAVE_NAMES[part.wave]} {part.describe_band()}" for part in self.parts)
-        return f"<Model: {', '.join(parts)}>"
+    def _overview(self) -> tuple[str, pd.DataFrame | None]:
+        parts = (
+            f"{WAVE_NAMES[part.wave]} {' and '.join(part.kinds)} at {part.describe_band()}, on "
+            + (part.reference.name if part.is_gridded else part.basis.describe())
+            + "".join(f", with {order}ζ" for order in part.basis.orders)
+            for part in self.parts
+        )
+        return "; ".join(parts), pd.DataFrame(self.fits) if self.fits else None
 
     @property
     def waves(self) -> tuple[str, ...]:
@@ -174,16 +218,25 @@ class Model:
         """The shortest and longest period in seconds."""
         return self.part(wave).band
 
+    def under(
+        self, theory: Theory | str | None, bandwidth: float | None, fresnel_n: float | None
+    ) -> "Model":
+        """Internal: with those of a user's keywords about the theory that are not None."""
+        parameters = {"bandwidth": bandwidth, "fresnel_n": fresnel_n}
+        parts = tuple(replace(p, theory=p.theory.changed(theory, **parameters)) for p in self.parts)
+        warn_of_idle_parameters((part.theory for part in parts), *parameters)
+        return replace(self, parts=parts)
+
     def part(self, wave: str | None) -> WaveModel:
         if wave is None:
             if len(self.parts) > 1:
-                raise InputError("The model has several waves. Give --wave, such as R or L.")
+                raise InputError("The model has several waves. Give `wave`, such as R or L.")
             return self.parts[0]
         letter = wave_letter(wave)
         if letter not in self.waves:
             raise InputError(
                 f"The model has no {WAVE_NAMES[letter]} waves, only "
-                f"{WAVE_NAMES[self.waves[0]]} waves. Select those with --wave {self.waves[0]}."
+                f"{WAVE_NAMES[self.waves[0]]} waves. Select those with `wave={self.waves[0]!r}`."
             )
         return self.parts[self.waves.index(letter)]
 

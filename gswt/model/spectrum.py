@@ -1,20 +1,31 @@
-"""Any model in spherical harmonics: its coefficients, power spectrum and windows."""
+"""A map's spherical harmonic coefficients, and their power spectrum."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from gswt.overview import Overviewed
 
-@dataclass(frozen=True, eq=False)
-class Expansion:
-    """Of a velocity in km/s, on the geocentric sphere.
 
-    `coefficients[0 or 1, l, m]` multiply cos mφ and sin mφ. They are 4π-normalised without the
-    Condon-Shortley phase, as pyshtools has them by default.
+@dataclass(frozen=True, eq=False, repr=False)
+class Expansion(Overviewed):
+    """A velocity map in spherical harmonics on the geocentric sphere, from `gswt.expand`.
+
+    Attributes
+    ----------
+    coefficients : ndarray
+        In km/s, as [0 for cos mφ or 1 for sin mφ, l, m]. They are 4π-normalised without the
+        Condon-Shortley phase, as pyshtools has them by default.
+    spectrum : DataFrame
+        The power of each degree.
     """
 
     coefficients: np.ndarray
+
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        degree, mean = self.coefficients.shape[1] - 1, self.coefficients[0, 0, 0]
+        return f"to degree {degree}, with a mean of {mean:.4f} km/s", self.spectrum
 
     @property
     def spectrum(self) -> pd.DataFrame:

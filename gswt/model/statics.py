@@ -28,14 +28,16 @@ def static_times(part: WaveModel, data: Measurements) -> np.ndarray | float:
     total = np.zeros(len(data))
     table = pd.DataFrame(part.statics, columns=Static._fields)
     names = {type: static_names(data, type) for type in set(table["type"]) - {"distance"}}
-    for (period, kind, type), own in table.groupby(["period", "kind", "type"]):
+    for (period, kind, type), statics in table.groupby(["period", "kind", "type"]):
         alike = [c.kind == kind and (part.is_map or c.period == period) for c in data.observables]
         rows = np.array(alike)[data.observable]
         if type == "distance":
             total[rows] += np.interp(
-                data.length_km[rows], own["name"].astype(float), own["seconds"]
+                data.length_km[rows], statics["name"].astype(float), statics["seconds"]
             )
         else:
-            seconds = own.set_index("name")["seconds"].reindex(names[type].categories, fill_value=0)
+            seconds = statics.set_index("name")["seconds"].reindex(
+                names[type].categories, fill_value=0
+            )
             total[rows] += seconds.to_numpy()[names[type].codes[rows]]
     return total

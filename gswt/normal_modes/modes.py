@@ -15,8 +15,7 @@ from gswt import runtime
 from gswt.earth.layered import PROPERTIES, Earth, is_flat, stacked, with_layers
 from gswt.errors import InputError, warn
 from gswt.normal_modes import dispersion as solver
-from gswt_kernels import modes as search
-from gswt_kernels import radial
+from gswt_kernels import modes as search, radial
 
 _ELASTIC = PROPERTIES[:6]
 _FINE = 128, 1.2  # elements at first, and radians in each: fine enough to draw and interpolate

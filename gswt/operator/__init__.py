@@ -1,1 +1,1 @@
-"""From a model to travel times. Internal."""
+"""From a model to travel times: tiles, and their placing on devices. Internal."""

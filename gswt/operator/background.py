@@ -1,11 +1,11 @@
-"""The part of a travel time that the coefficients do not make: the reference's, and statics."""
+"""The part of a travel time that the coefficients do not make: the reference's."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from gswt import runtime
-from gswt.bases.names import make_basis
+from gswt.bases import Splines
 from gswt.bases.regions import Box
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import warn
@@ -15,7 +15,7 @@ from gswt.model.model import WaveModel
 from gswt.operator.operator import build_operator
 from gswt.operator.path_sampling import path_integrals
 from gswt.progress import stage
-from gswt.theories.theory import Theory
+from gswt.theories import GreatCircle
 
 _SAMPLES_PER_CELL = 4
 
@@ -31,7 +31,9 @@ def background_times(part: WaveModel, data: Measurements) -> np.ndarray:
     with stage("Crossing the reference map"):
         step = np.radians(min(grid.step, 2) / _SAMPLES_PER_CELL)
         times = RADIUS_KM * path_integrals(data.paths, grid.slowness_along, step)[data.path]
-        return times if part.theory.is_ray else times + _finite_frequency_effect(part, grid, data)
+        if part.theory.finite_frequency:
+            times += _finite_frequency_effect(part, grid, data)
+    return times
 
 
 @runtime.using()
@@ -41,7 +43,7 @@ def _finite_frequency_effect(part: WaveModel, grid: GriddedMap, data: Measuremen
     width = 360 if grid.wraps else np.ptp(grid.lon)
     region = None if grid.wraps and north - south > 150 else Box(grid.lon[0], width, south, north)
     spacing = max(np.sqrt(width * (north - south)) / 90, grid.step)
-    basis = make_basis(f"splines:{min(spacing, 10):.6f}deg", (), region)
+    basis = Splines(spacing_deg=min(spacing, 10)).functions((), region)
     mean = grid.mean_slowness()
     fitted = basis.fit(
         lambda points: np.nan_to_num(1 / grid.velocity_at(points) - mean)[:, None, None]
@@ -50,6 +52,6 @@ def _finite_frequency_effect(part: WaveModel, grid: GriddedMap, data: Measuremen
     response = np.full((len(data.observables), 1), RADIUS_KM)
     wide, ray = (
         build_operator(replace(splines, theory=theory), data, None).cells(fitted, response)
-        for theory in (part.theory, Theory())
+        for theory in (part.theory, GreatCircle())
     )
     return (wide - ray)[data.path, data.observable]

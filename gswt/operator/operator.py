@@ -1,6 +1,6 @@
 """The operator of a set of measurements.
 
-Under ray theory all periods share one operator. A finite-frequency kernel changes with period,
+Under ray theory all periods share one matrix. A finite-frequency kernel changes with period,
 so there each observable has its own, on the paths that it was measured on.
 """
 
@@ -13,21 +13,20 @@ from gswt import runtime
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Measurements, Paths
 from gswt.model.model import WaveModel
-from gswt.operator.integrals import fresnel_integrals, in_working_precision, ray_integrals
-from gswt.operator.tiled_matrix import TiledMatrix, planned, stored
+from gswt.operator.tiled_matrix import TiledMatrix, in_working_precision, planned, stored
 from gswt.progress import stage
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    operator: TiledMatrix
+    matrix: TiledMatrix
     paths: Any  # which of the data's paths it has: a slice or indices
     observables: slice
 
     def mixing(self, response: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         """Its observables' response; for one observable of many, as [function, 1] times [1, 1]."""
-        own = response[self.observables]
-        return (own.T, np.ones((1, 1))) if len(own) < len(response) else (None, own)
+        rows = response[self.observables]
+        return (rows.T, np.ones((1, 1))) if len(rows) < len(response) else (None, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,17 +38,17 @@ class Operator:
         """Σ_m response[observable, m] G x[:, :, ..., m] as [path, ..., observable]."""
         result = np.zeros((self.n_paths, *x.shape[2:-1], len(response)))
         for block in self.blocks:
-            mix, own = block.mixing(response)
-            integrals = block.operator.forward(x if mix is None else x @ mix)
-            result[block.paths, ..., block.observables] = integrals @ own.T
+            mix, rows = block.mixing(response)
+            integrals = block.matrix.forward(x if mix is None else x @ mix)
+            result[block.paths, ..., block.observables] = integrals @ rows.T
         return result
 
     def pulled(self, cells: np.ndarray, response: np.ndarray) -> np.ndarray:
         """The adjoint of `cells`."""
         total: Any = 0
         for block in self.blocks:
-            mix, own = block.mixing(response)
-            part = block.operator.adjoint(cells[block.paths, ..., block.observables] @ own)
+            mix, rows = block.mixing(response)
+            part = block.matrix.adjoint(cells[block.paths, ..., block.observables] @ rows)
             total = total + (part if mix is None else part @ mix.T)
         return total
 
@@ -66,12 +65,12 @@ class Operator:
             blocks = [blocks[int((i + 0.5) * len(blocks) / most)] for i in range(most)]
         for block in blocks:
             if mix[block.observables].any() or (total is None and block is blocks[-1]):
-                own = block.operator.gram(self._weights(block, weight, mix), dtype)
-                total = own if total is None else total + own
+                gram = block.matrix.gram(self._weights(block, weight, mix), dtype)
+                total = gram if total is None else total + gram
         return total
 
     def gram_diagonal(self, weight: np.ndarray, mix: np.ndarray) -> np.ndarray:
-        parts = (b.operator.gram_diagonal(self._weights(b, weight, mix)) for b in self.blocks)
+        parts = (b.matrix.gram_diagonal(self._weights(b, weight, mix)) for b in self.blocks)
         return np.sum(list(parts), axis=0)
 
     @staticmethod
@@ -79,7 +78,7 @@ class Operator:
         return weight[block.paths, block.observables] @ mix[block.observables]
 
     def usage(self) -> dict[str, int]:
-        each = [block.operator.usage() for block in self.blocks]
+        each = [block.matrix.usage() for block in self.blocks]
         return {name: sum(usage[name] for usage in each) for name in each[0]}
 
 
@@ -88,27 +87,22 @@ def build_operator(part: WaveModel, data: Measurements, reserve: float | None = 
 
     With None it stores none, which suits an operator that is used once.
     """
-    basis = part.basis
+    basis, theory = part.basis, part.theory
     with stage("Sorting paths into tiles"):
-        if part.theory.is_ray:
-            shares: list[tuple[Any, slice]] = [(slice(None), slice(None))]
-            operators = [planned(in_working_precision(ray_integrals(basis), basis), data.paths)]
-        else:
-            carrier, longest = basis.carrier(), longest_arc(data.paths)
-            shares, operators, profile = [], [], part.theory.profile()
-            for index, observable in enumerate(data.observables):
-                paths = np.flatnonzero(np.bincount(data.path[data.observable == index]))
-                kernels = fresnel_integrals(carrier, profile, part.wavelength(observable), longest)
-                shares.append((paths, slice(index, index + 1)))
-                kernels = in_working_precision(kernels, basis)
-                operators.append(
-                    planned(kernels, data.paths[paths], coarse=len(data.observables) > 1)
-                )
-    if reserve is not None:
-        operators = stored(
-            operators, runtime.free_memory() - reserve, compact=not part.theory.is_ray
+        each = theory.integrals(
+            basis, map(part.wavelength, data.observables), longest_arc(data.paths)
         )
-    blocks = (Block(operator, *share) for operator, share in zip(operators, shares, strict=True))
+        shares: list[tuple[Any, slice]] = [(slice(None), slice(None))]
+        if len(each) > 1:
+            rows = (data.path[data.observable == index] for index in range(len(each)))
+            shares = [(np.flatnonzero(np.bincount(p)), slice(i, i + 1)) for i, p in enumerate(rows)]
+        matrices = [
+            planned(in_working_precision(integrals, basis), data.paths[paths], coarse=len(each) > 1)
+            for integrals, (paths, _) in zip(each, shares, strict=True)
+        ]
+    if reserve is not None:
+        matrices = stored(matrices, runtime.free_memory() - reserve, theory.finite_frequency)
+    blocks = (Block(matrix, *share) for matrix, share in zip(matrices, shares, strict=True))
     return Operator(tuple(blocks), len(data.paths))
 
 

@@ -74,8 +74,8 @@ def accumulating(function: Callable, mesh: Mesh, split: int) -> Callable:
     """A program that adds to its first argument, of which each device keeps its own."""
 
     def add(totals: Any, *arguments: Any) -> Any:
-        own = function(jax.tree.map(lambda a: a[0], totals), *arguments, group=group_size(mesh))
-        return jax.tree.map(lambda a: a[None], own)
+        summed = function(jax.tree.map(lambda a: a[0], totals), *arguments, group=group_size(mesh))
+        return jax.tree.map(lambda a: a[None], summed)
 
     add.__name__ = function.__name__
     return _compiler(function)(_over_devices(add, mesh, split), donate_argnums=0)

@@ -1,4 +1,4 @@
-"""The operator G of a set of paths, as tiles.
+"""The matrix G of a set of paths, as tiles.
 
     (G x)[path] = Σ x[column, term] ∫ basis[column, term] ds     on the unit sphere
 
@@ -15,14 +15,16 @@ import numpy as np
 from jax import Array, ShapeDtypeStruct
 
 from gswt import runtime
+from gswt.bases.carrier import Integrals
+from gswt.bases.functions import BasisFunctions
 from gswt.measurements.table import Paths
 from gswt.operator import programs
-from gswt.operator.integrals import Integrals
 from gswt.operator.tiling import TILE_PATHS, slab_widths, tile_members
 from gswt.progress import counting, log
 from gswt_kernels import sphere, tiles
 from gswt_kernels.tiles import Observations, Tiles
 
+_FINEST_IN_FLOAT32 = 0.01  # radians; below it, rounding of unit vectors would show
 _WORKING_SLABS = 5  # the temporaries of building a slab and multiplying by it, in slabs
 
 
@@ -127,19 +129,19 @@ class TiledMatrix:
 
 
 def stored(
-    operators: Sequence[TiledMatrix], room: float, compact: bool = False
+    matrices: Sequence[TiledMatrix], room: float, compact: bool = False
 ) -> list[TiledMatrix]:
-    """The same operators, holding as many slabs as fit in `room` bytes of each device.
+    """The same matrices, holding as many slabs as fit in `room` bytes of each device.
 
     With `compact`, tiles are float16 if they would not all fit otherwise.
     """
-    slabs = [(operator, slab) for operator in operators for slab in operator.slabs]
-    per_device = TILE_PATHS * operators[0].shape[1] / runtime.mesh().size
+    slabs = [(matrix, slab) for matrix in matrices for slab in matrix.slabs]
+    per_device = TILE_PATHS * matrices[0].shape[1] / runtime.mesh().size
     sizes = np.array([4 * per_device * slab.columns.size for _, slab in slabs])
     widest = max((max(s.knots.size, s.columns.size) for _, s in slabs), default=0)
     room -= runtime.lanes() * _WORKING_SLABS * 4 * per_device * widest
     # Float16 has too little range for the integrals of very fine bases.
-    if compact := compact and sizes.sum() > room and operators[0].integrals.dtype == np.float32:
+    if compact := compact and sizes.sum() > room and matrices[0].integrals.dtype == np.float32:
         sizes /= 2
         log.info("To fit in memory, the tiles are stored as float16.")
     count = int(np.searchsorted(np.cumsum(sizes), room, side="right"))
@@ -156,11 +158,11 @@ def stored(
             return replace(pair[1], values=programs.compacted(values) if compact else values)
 
         built = iter(runtime.map_in_lanes(store, slabs[:count]))
-    return [replace(o, slabs=tuple(next(built, slab) for slab in o.slabs)) for o in operators]
+    return [replace(o, slabs=tuple(next(built, slab) for slab in o.slabs)) for o in matrices]
 
 
 def planned(integrals: Integrals, paths: Paths, coarse: bool = False) -> TiledMatrix:
-    """An operator with no slab stored. `coarse` widths are few, for many operators to share."""
+    """A matrix with no slab stored. `coarse` widths are few, for many matrices to share."""
     integrals = runtime.replicated(integrals)
     mesh = runtime.mesh()
     per_slab = mesh.size * programs.tiles_per_device(mesh.devices.flat[0].platform)
@@ -190,8 +192,17 @@ def planned(integrals: Integrals, paths: Paths, coarse: bool = False) -> TiledMa
     for group, width in zip(groups, widths, strict=True):
         # Spare columns go to knots that the tile does not touch, whose integrals are zero.
         knots = np.sort(np.argsort(~touched[group], axis=1, kind="stable")[:, :width], axis=1)
-        own, columns = runtime.sharded((packed[group], knots.astype(np.int32)))
+        on_device, columns = runtime.sharded((packed[group], knots.astype(np.int32)))
         if dense := integrals.n_dense:
             every = runtime.sharded(np.tile(np.arange(dense, dtype=np.int32), (per_slab, 1)))
-        slabs.append(Slab(members[group], own, columns, every if dense else columns))
+        slabs.append(Slab(members[group], on_device, columns, every if dense else columns))
     return TiledMatrix(len(paths), integrals, tuple(slabs))
+
+
+def in_working_precision(integrals: Integrals, basis: BasisFunctions) -> Integrals:
+    return in_precision(integrals, np.float32 if basis.spacing > _FINEST_IN_FLOAT32 else np.float64)
+
+
+def in_precision(integrals: Integrals, dtype: type) -> Integrals:
+    arrays = jax.tree.map(np.asarray, integrals)
+    return jax.tree.map(lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, arrays)

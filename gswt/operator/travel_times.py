@@ -1,7 +1,10 @@
 """Travel times through a model."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from gswt import runtime
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Measurements, Observable, Paths, absent
 from gswt.model.model import WaveModel
@@ -11,16 +14,17 @@ from gswt.operator.operator import Operator, build_operator
 
 
 def row_times(
-    part: WaveModel, data: Measurements, forward: Operator, background: np.ndarray
+    part: WaveModel, data: Measurements, operator: Operator, background: np.ndarray
 ) -> np.ndarray:
-    cells = forward.cells(part.coefficients, RADIUS_KM * part.response(data.observables)[1])
+    cells = operator.cells(part.coefficients, RADIUS_KM * part.response(data.observables)[1])
     return background + cells[data.path, data.observable] + static_times(part, data)
 
 
+@runtime.using()
 def path_times(part: WaveModel, paths: Paths, observables: tuple[Observable, ...]) -> np.ndarray:
-    """The time of every observable on every path, as [path, observable]."""
-    path, observable = (own.ravel() for own in np.indices((len(paths), len(observables))))
-    nothing = absent(len(path))
+    """The time of every observable on every path, as [path, observable], without statics."""
+    path, observable = np.indices((len(paths), len(observables))).reshape(2, -1)
+    part, nothing = replace(part, statics=()), absent(len(path))
     data = Measurements(paths, observables, path, observable, nothing, nothing, nothing)
     times = row_times(part, data, build_operator(part, data, None), background_times(part, data))
     return times.reshape(len(paths), -1)

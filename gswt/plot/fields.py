@@ -9,7 +9,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from gswt.earth.ellipsoid import points_at
-from gswt.errors import InputError, no_effect
+from gswt.errors import InputError
+from gswt.keywords import no_effect
 from gswt.model.gridded import GriddedMap
 from gswt.plot.maps import shade
 from gswt.plot.style import new_figure

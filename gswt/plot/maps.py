@@ -11,13 +11,13 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from gswt.earth.ellipsoid import coordinates_of, points_at
-from gswt.measurements.table import WAVE_NAMES, Measurements, Paths, distinct_rows
+from gswt.measurements.table import WAVE_NAMES, Measurements, Paths
 from gswt.model.fields import local_fields
 from gswt.model.model import WaveModel
 from gswt.model.summary import averaging_points
 from gswt.plot.style import new_figure
 from gswt.plot.views import View, view_of
-from gswt.theories.theory import Theory
+from gswt.theories.fresnel_zone import FresnelZone
 from gswt_kernels import sphere
 
 _STICK_COLOURS = {2: "black", 4: "white", 6: "#7b3294", 8: "#008837"}
@@ -101,7 +101,7 @@ def _draw_sticks(axes: Axes, part: WaveModel, period: float, view: View) -> None
         )
 
 
-def kernel_map(theory: Theory, path: Paths, wavelength: float, title: str) -> Figure:
+def kernel_map(theory: FresnelZone, path: Paths, wavelength: float, title: str) -> Figure:
     """The sensitivity kernel of one path; the wavelength is in radians."""
     arcs = sphere.arcs(path.source[0], path.receiver[0], path.orbit[0])
     half = np.arctan2(arcs.sin_half, arcs.cos_half)
@@ -122,8 +122,7 @@ def kernel_map(theory: Theory, path: Paths, wavelength: float, title: str) -> Fi
 
 def survey_map(data: Measurements, centre: float = 180.0) -> Figure:
     paths = data.paths
-    sources = paths.source[distinct_rows([paths.src_lat, paths.src_lon])[0]]
-    stations = paths.receiver[distinct_rows([paths.rcv_lat, paths.rcv_lon])[0]]
+    sources, stations = paths.distinct_ends()
     view = view_of(np.vstack([sources, stations]), centre)
     axes = map_axes(view)
     view.draw(axes, colour="0.45")

@@ -13,11 +13,20 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from gswt import defaults
 from gswt.appraisal.appraisal import appraise, warn_of_idle_seed
-from gswt.errors import InputError, keywords_of, require_known
+from gswt.errors import InputError
 from gswt.evaluation.prediction import Prediction, predict
 from gswt.files import FilePath, check_output, forcing, replacing
-from gswt.measurements.table import WAVE_NAMES, Measurements, require_rows
+from gswt.io.inputs import (
+    ANYTHING,
+    DataLike,
+    ModelLike,
+    as_measurements,
+    as_model,
+)
+from gswt.keywords import public
+from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.model.grids import footprint
 from gswt.model.model import Model, WaveModel
 from gswt.model.summary import describe
@@ -45,27 +54,52 @@ _GROUPS = {
 }
 
 
+@public
 def report(
-    model: Model,
-    data: Measurements,
+    model: ModelLike,
+    data: DataLike,
     path: FilePath,
     *,
     periods: Sequence[float] | None = None,
     step: float | None = None,
     force: bool = False,
-    **appraising: Any,
+    wave: str | None = None,
+    samples: int | None = None,
+    seed: int = defaults.SEED,
+    error_scale: float | None = None,
+    device: str | None = None,
+    memory: float | None = None,
 ) -> None:
-    """Write the settings, fit, maps, coverage, resolution and errors of `model` as one page.
+    """Write a model's settings, fit, maps, coverage, resolution and errors as one HTML page.
 
-    `periods` default to at most four measured ones of each wave. `step` is the grids' in degrees,
-    `force` lets the page replace a file of another kind, and other keywords are those of
-    `gswt.appraise`.
+    Parameters
+    ----------
+    model : Model or file name
+    data : Measurements, file name or table
+        What the model was made from.
+    path : file name
+        Ending in .html.
+    periods : sequence of float, optional
+        To map, in seconds. The default is at most four measured ones of each wave.
+    step : float, optional
+        The grid's spacing in degrees. The default suits the model.
+    force : bool
+        Whether the page may replace a file of another kind.
+    wave, samples, seed, error_scale, device, memory : optional
+        As in `gswt.appraise`.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data = gswt.read(gswt.synthesize("tiny")[0].to_table(), wave="R", period=50)
+    >>> model = gswt.invert_map(data, basis="splines:92", damping=3e4)
+    >>> gswt.report(model, data, "report.html", step=10)
     """
-    require_known("report", appraising, keywords_of(appraise) | keywords_of(report))
     with forcing(force):
         check_output(path, (".html", ".htm"))
-    require_rows(data)
-    wave = appraising.pop("wave", None)
+    model = as_model(model, unstated=ANYTHING)
+    data = as_measurements(data, model)
+    sampling: Any = {"samples": samples, "seed": seed, "error_scale": error_scale}
     parts = [p for p in ([model.part(wave)] if wave else model.parts) if p.wave in data.waves]
     if not parts:
         raise InputError("The data hold none of the model's waves. Give the model's own data.")
@@ -74,7 +108,7 @@ def report(
     choices: list[str] = []
     sections, sampling_errors = [], []
     for part in parts:
-        appraisal = appraise(model, data, wave=part.wave, **appraising)
+        appraisal = appraise(model, data, wave=part.wave, device=device, memory=memory, **sampling)
         for period in shown[part.wave]:
             key, name = f"maps{len(choices)}", f"{WAVE_NAMES[part.wave]} waves at {period:.4g} s"
             choices.append(f'<option value="{key}">{escape(name)}</option>')
@@ -82,7 +116,7 @@ def report(
             sections.append(f'<section class="period" id="{key}">{maps}</section>')
         sampling_errors.append(appraisal.sampling_error)
     warn_of_idle_seed(sampling_errors)
-    prediction = predict(model, data, device=appraising.get("device"))
+    prediction = predict(model, data, device=device)
     about = describe(model)
     page = Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
         title=escape(

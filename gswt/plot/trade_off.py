@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gswt.inversion.sweep import CURVE_KEYS
+from gswt.inversion.trade_off import CURVE_KEYS
 from gswt.measurements.table import WAVE_NAMES
 from gswt.plot.style import new_figure
 

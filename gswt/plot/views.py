@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from gswt.bases.regions import enclosing_cap
 from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.earth.surface import coastlines
-from gswt.errors import no_effect
+from gswt.keywords import no_effect
 from gswt.model.grids import bounds
 from gswt.plot.world import World
 from gswt_kernels import sphere

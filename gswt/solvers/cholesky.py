@@ -1,22 +1,29 @@
 """The direct solver: float64 Cholesky of the normal matrix, block-banded in frequency.
 
 Frequency functions i and j meet only if they overlap, so the factor has degree + 1 diagonals
-of dense blocks. It checks the iterative solver, and at zero damping it detects a singular system.
+of dense blocks.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from gswt import runtime
 from gswt.errors import InputError
 from gswt.model.model import WaveModel
 from gswt.progress import tracked
 from gswt.regularization.penalty import Damping
-from gswt.solvers.equations import Problem
+from gswt.solvers.conjugate_gradients import ConjugateGradients
+from gswt.solvers.equations import NormalEquations, Systems
+from gswt.solvers.iteration import IteratingSolver
+from gswt.solvers.preconditioner import preconditioner_bytes
+from gswt.solvers.solver import SMALLER, Solution, Solver, Watch
 from gswt_kernels import blocks
 from gswt_kernels.tiles import einsum
 
@@ -27,10 +34,54 @@ _WORKING_BLOCKS = 4
 Factor = dict[tuple[int, int], Array]  # blocks (i, j), i <= j, of U with UᵀU = H
 
 
-def cholesky_bytes(start: WaveModel) -> float:
-    columns, terms, functions = start.coefficients.shape
-    stored = sum(functions - offset for offset in range(start.frequencies.degree + 1))
-    return 8.0 * (columns * terms) ** 2 * (stored + _WORKING_BLOCKS)
+@dataclass(frozen=True)
+class Cholesky(IteratingSolver):
+    """The direct solver, which factorises the whole system in float64. Its name is "cholesky".
+
+    Parameters
+    ----------
+    tolerance : float
+        The relative residual ‖b - H x‖ / ‖b‖ to reach, recomputed in float64.
+    max_iterations : int
+        After this many refinements, the solve has failed and raises SolveError.
+
+    Notes
+    -----
+    It notices a singular system, so it serves where `damping` is zero. The many rough solves
+    that choose a damping, reweight a robust fit or draw a sweep's curve use conjugate gradients.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> gswt.solvers.Cholesky().name
+    'cholesky'
+    """
+
+    name = "cholesky"
+    refuses = ("check",)
+    if_too_large = (
+        "It needs a whole Cholesky factor. Use `solver='cg'` with a positive `damping` and no "
+        f"`check`, or use {SMALLER}."
+    )
+
+    def memory(self, start: WaveModel) -> float:
+        columns, terms, functions = start.coefficients.shape
+        stored = sum(functions - offset for offset in range(start.frequencies.degree + 1))
+        factor = 8.0 * (columns * terms) ** 2 * (stored + _WORKING_BLOCKS)
+        return max(factor, preconditioner_bytes(start))
+
+    def solve(
+        self,
+        systems: Systems,
+        prepared: Any,
+        guess: Array | None = None,
+        watch: Watch | None = None,
+    ) -> Solution:
+        (damping,) = systems.dampings
+        return self.iterate(systems, _factorise(systems.equations, damping))
+
+    def for_trials(self, tolerance: float) -> Solver:
+        return ConjugateGradients(tolerance, self.max_iterations)
 
 
 @jax.jit
@@ -45,19 +96,19 @@ def _less_product(block: Array, left: Array, right: Array) -> Array:
     return block - einsum("ki,kj->ij", left, right)
 
 
-def factorise(problem: Problem, damping: Damping) -> Callable[[Array], Array]:
+def _factorise(equations: NormalEquations, damping: Damping) -> Callable[[Array], Array]:
     """The inverse of the normal matrix, for vectors of one system."""
-    functions, degree = problem.shape[2], problem.start.frequencies.degree
-    lateral = damping.isotropic * problem.coupling.lateral(damping)
-    curvature = damping.isotropic * problem.coupling.curvature
-    roughness = problem.roughness(damping)
+    functions, degree = equations.shape[2], equations.start.frequencies.degree
+    lateral, curvature = equations.penalty.in_frequency(damping)
+    roughness = runtime.replicated(equations.penalty.lateral(damping))
+    means = equations.penalty.means.ravel()
     pairs = [(i, j) for i in range(functions) for j in range(i, min(i + degree + 1, functions))]
-    unused = np.flatnonzero(problem.start.basis.unused())
+    unused = np.flatnonzero(equations.start.basis.unused())
     factor: Factor = {}
     for i, j in tracked(pairs, "Cholesky factor"):
-        mix = problem.response[:, i] * problem.response[:, j]
-        gram = problem.forward.gram(problem.weight, mix, np.float64)
-        block = _block(gram, roughness, lateral[i, j], problem.means.ravel(), curvature[i, j])
+        mix = equations.response[:, i] * equations.response[:, j]
+        gram = equations.operator.gram(equations.weight, mix, np.float64)
+        block = _block(gram, roughness, lateral[i, j], means, curvature[i, j])
         del gram
         if i == j and len(unused):  # coefficients that multiply nothing are held at zero
             block = block.at[unused, unused].add(1.0)
@@ -77,8 +128,8 @@ def _require_pivots(pivots: np.ndarray, diagonal: np.ndarray, damping: Damping) 
     if not (pivots**2 > _SMALLEST_PIVOT * diagonal).all():
         raise InputError(
             f"The system is singular at damping {damping.isotropic:g}: the paths leave part of "
-            "the model undetermined. Give a larger --damping or --damping auto, "
-            "or a coarser --basis."
+            "the model undetermined. Give a larger `damping`, or `damping='auto'`, "
+            "or a coarser `basis`."
         )
 
 

@@ -1,4 +1,8 @@
-"""x"""
+"""Station, event and distance terms as extra unknowns (Ritzwoller 2000, eq. 7.8).
+
+They are all but undamped, so they are eliminated exactly: the map is fitted to what is left of the
+residuals once the best statics are taken out. Each observable has its own.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +16,7 @@ from gswt import runtime
 from gswt.measurements.table import Measurements
 from gswt.model.model import Static
 from gswt.regularization.penalty import Damping
-from gswt.solvers.equations import Problem, Systems
+from gswt.solvers.equations import NormalEquations, Systems
 
 _RIDGE = 1e-3  # of one row's weight: it settles the constant that stations and events share
 
@@ -64,36 +68,36 @@ class Elimination:
             s._replace(seconds=float(t)) for s, t in zip(self.design.statics, seconds, strict=True)
         )
 
-    def systems(self, problem: Problem, dampings: Sequence[Damping]) -> Systems:
-        return _EliminatedSystems(problem, dampings, self)
+    def systems(self, equations: NormalEquations, dampings: Sequence[Damping]) -> Systems:
+        return _EliminatedSystems(equations, dampings, self)
 
 
 class _EliminatedSystems(Systems):
     """Statics tie rows of different tiles together, so each pass is a forward and an adjoint."""
 
     def __init__(
-        self, problem: Problem, dampings: Sequence[Damping], elimination: Elimination
+        self, equations: NormalEquations, dampings: Sequence[Damping], elimination: Elimination
     ) -> None:
-        super().__init__(problem, dampings)
+        super().__init__(equations, dampings)
         self._elimination = elimination
 
     def data_term(self, x: Array, with_data: bool) -> tuple[Array, Array]:
-        problem, own = self.problem, self._elimination
-        data = own.data
-        cells = problem.forward.cells(jax.device_get(x), problem.response)
-        excess = cells[data.path, :, data.observable] - with_data * own.delay[:, None]
+        equations, statics = self.equations, self._elimination
+        data = statics.data
+        cells = equations.operator.cells(jax.device_get(x), equations.response)
+        excess = cells[data.path, :, data.observable] - with_data * statics.delay[:, None]
         chi2 = np.zeros((2, len(self.dampings)))
         cells[:] = 0
         for system, damping in enumerate(self.dampings):
-            left = excess[:, system] - own.design.matrix @ own.fitted(
+            left = excess[:, system] - statics.design.matrix @ statics.fitted(
                 excess[:, system], damping.held_out
             )
-            held = own.fold == damping.held_out
+            held = statics.fold == damping.held_out
             if held.any():
-                left = own.without_event_terms(left, held)
-            chi2[:, system] = np.bincount(held, own.weight * left**2, 2)
+                left = statics.without_event_terms(left, held)
+            chi2[:, system] = np.bincount(held, statics.weight * left**2, 2)
             # Callers add the scatter among repeats, which is already in these sums.
-            scatter = problem.fold_scatter
+            scatter = equations.fold_scatter
             chi2[:, system] -= np.bincount(np.arange(len(scatter)) == damping.held_out, scatter, 2)
-            np.add.at(cells[:, system], (data.path, data.observable), own.weight * left * ~held)
-        return runtime.replicated((problem.forward.pulled(cells, problem.response), chi2))
+            np.add.at(cells[:, system], (data.path, data.observable), statics.weight * left * ~held)
+        return runtime.replicated((equations.operator.pulled(cells, equations.response), chi2))

@@ -1,4 +1,4 @@
-"""The normal equations of one wave.
+"""The normal equations of one wave: what a solver solves.
 
     [Σ_k (F_k F_kᵀ) ⊗ Gᵀ W_k G + penalty] x = Σ_k F_k ⊗ Gᵀ W_k d_k
 
@@ -6,8 +6,7 @@ k runs over observables. The unknown x is δp over the band's mean reference slo
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -15,40 +14,33 @@ import numpy as np
 from jax import Array
 
 from gswt import runtime
-from gswt.earth.ellipsoid import RADIUS_KM
-from gswt.measurements.folds import earthquake_folds
-from gswt.measurements.table import Measurements
-from gswt.measurements.weights import Weights
+from gswt.bases.terms import diagonal
+from gswt.errors import InputError
+from gswt.measurements.folds import FOLDS
 from gswt.model.model import WaveModel
 from gswt.operator.operator import Operator
-from gswt.regularization.penalty import (
-    Coupling,
-    Damping,
-    Penalty,
-    add_penalty,
-    frequency_coupling,
-    unit_slowness,
-)
-from gswt_kernels.blocks import SparseBlocks
+from gswt.regularization.penalty import Damping, Penalty, add_penalty
+from gswt.solvers.separable import separated
 from gswt_kernels.tiles import Observations, einsum
 
 # Below this size of pass, compiling it for a second precision costs more than it saves.
 _WORTH_FLOAT32 = 1e8
+# From this effective count on, one held-out fifth measures the misfit well enough.
+_PLENTY = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class NormalEquations:
     start: WaveModel
-    forward: Operator
-    lateral: SparseBlocks  # R, on the host
-    scale: float  # s/km per unit of x
+    operator: Operator
+    penalty: Penalty  # on the host
     response: np.ndarray  # F[observable, function], in seconds per unit of G x
     weight: np.ndarray  # W[path, observable]
     length: np.ndarray  # of each path, in radians
     observed: list[list[Observations]]  # by block and slab
     fold: np.ndarray  # of each path
     fold_counts: np.ndarray  # Σ w² in each fold
-    fold_scatter: np.ndarray  # the χ² among repeats of one path and observable, which no model fits
+    fold_scatter: np.ndarray  # the χ² among repeats of a path and observable, which no model fits
     elimination: Any = None  # of statics
 
     @property
@@ -56,74 +48,41 @@ class Problem:
         """Columns, terms and frequency functions."""
         return self.start.coefficients.shape
 
-    @cached_property
-    def coupling(self) -> Coupling:
-        return frequency_coupling(self.start.frequencies)
-
-    @cached_property
-    def means(self) -> np.ndarray:
-        return np.pad(self.start.basis.means()[:, None], ((0, 0), (0, self.shape[1] - 1)))
-
-    def roughness(self, damping: Damping | None = None) -> SparseBlocks:
-        """R on the device; with `damping`, its azimuthal terms carry their factor."""
-        neighbours, blocks = self.lateral
-        if damping:
-            blocks = blocks * damping.term_factors(self.shape[1])
-        return runtime.replicated(SparseBlocks(neighbours, blocks))
-
-    def model(self, x: np.ndarray) -> WaveModel:
-        return replace(self.start, coefficients=self.scale * x)
-
     def systems(self, dampings: Sequence[Damping]) -> "Systems":
-        return (
-            self.elimination.systems(self, dampings)
-            if self.elimination
-            else Systems(self, dampings)
-        )
+        return (self.elimination.systems if self.elimination else Systems)(self, dampings)
 
+    def data_matrix(self, weight: np.ndarray | None = None) -> np.ndarray:
+        """The data's part of the normal matrix, dense; with other weights if they are given."""
+        weight = self.weight if weight is None else weight
+        columns, terms, functions = self.shape
+        matrix = np.zeros(self.shape * 2)
+        for i, j in zip(*np.triu_indices(functions), strict=True):
+            if (mix := self.response[:, i] * self.response[:, j]).any():
+                gram = jax.device_get(self.operator.gram(weight, mix, np.float64))
+                block = gram.reshape(columns, columns, terms, terms).transpose(0, 2, 1, 3)
+                matrix[:, :, i, :, :, j] = matrix[:, :, j, :, :, i] = block
+        return matrix.reshape(columns * terms * functions, -1)
 
-def make_problem(
-    start: WaveModel,
-    data: Measurements,
-    forward: Operator,
-    lateral: SparseBlocks,
-    delay: np.ndarray,
-    weights: Weights,
-) -> Problem:
-    """`delay` is each row's time less the starting model's."""
-    response, scale = start.response(data.observables)[1], unit_slowness(start)
-    counts, weight = weights
-    shape = len(data.paths), len(data.observables)
-    cell = data.path.astype(np.int64) * shape[1] + data.observable
-    summed = np.bincount(cell, weight, shape[0] * shape[1])
-    mean = np.bincount(cell, weight * delay, len(summed))
-    np.divide(mean, summed, out=mean, where=summed > 0)
-    fold = earthquake_folds(data.paths)
-    scatter = weight * (delay - mean[cell]) ** 2
-    summed, mean = summed.reshape(shape), mean.reshape(shape)
-    observed = []
-    for block in forward.blocks:
-        own = (
-            summed[block.paths, block.observables],
-            mean[block.paths, block.observables],
-            fold[block.paths],
-        )
-        observed.append(
-            [Observations(*s) for s in zip(*map(block.operator.spread, own), strict=True)]
-        )
-    return Problem(
-        start,
-        forward,
-        lateral,
-        scale,
-        response=RADIUS_KM * scale * response,
-        weight=summed,
-        length=data.paths.length_km / RADIUS_KM,
-        observed=observed,
-        fold=fold,
-        fold_counts=np.bincount(fold, np.bincount(data.path, counts)),
-        fold_scatter=np.bincount(fold, np.bincount(data.path, scatter)),
-    )
+    def balanced_damping(self, trace: float | None = None) -> float:
+        """The γ at which data and penalty weigh the same at the scale of one knot.
+
+        `trace` is that of the isotropic part of `separable`'s A, where it is known already.
+        """
+        mix, frequency_gram = separated(self.length @ self.weight, self.response)
+        trace = trace or self.operator.gram_diagonal(self.weight, mix)[:, 0].sum()
+        penalty = diagonal(*self.penalty.roughness)[:, 0].sum() * np.trace(self.penalty.phase)
+        return float(np.trace(frequency_gram) * trace / penalty)
+
+    def held_out_folds(self) -> list[int]:
+        if (count := len(self.length)) < 2 * FOLDS:
+            raise InputError(
+                f"{count} paths are too few to hold some out. Give `damping` a number."
+            )
+        return [0] if self.fold_counts.sum() >= _PLENTY else list(range(FOLDS))
+
+    def held_out_chi2(self, folds: list[int], chi2: np.ndarray) -> float:
+        """χ²/N_r of the held-out data, from the held-out χ² of each fold's system."""
+        return float((chi2 + self.fold_scatter[folds]).sum() / self.fold_counts[folds].sum())
 
 
 @jax.jit
@@ -133,58 +92,51 @@ def narrowed(x: Array, mix: Array) -> Array:
 
 @jax.jit
 def widened(
-    totals: tuple[Array, Array], own: tuple[Array, Array], mix: Array
+    totals: tuple[Array, Array], of_block: tuple[Array, Array], mix: Array
 ) -> tuple[Array, Array]:
-    return totals[0] + einsum("ntsj,mj->ntsm", own[0], mix), totals[1] + own[1]
+    return totals[0] + einsum("ntsj,mj->ntsm", of_block[0], mix), totals[1] + of_block[1]
 
 
 class Systems:
-    """A problem at several dampings, whose vectors are [column, term, system, function]."""
+    """The equations at several dampings, whose vectors are [column, term, system, function]."""
 
-    def __init__(self, problem: Problem, dampings: Sequence[Damping]) -> None:
-        self.problem, self.dampings = problem, dampings
-        columns, terms, functions = problem.shape
-        coupling = problem.coupling
+    def __init__(self, equations: NormalEquations, dampings: Sequence[Damping]) -> None:
+        self.equations, self.dampings = equations, dampings
+        columns, terms, functions = equations.shape
         put = runtime.replicated
         self.zero = put(np.zeros((columns, terms, len(dampings), functions)))
-        self._penalty = Penalty(
-            problem.roughness(),
-            put(problem.means),
-            put(np.stack([d.term_factors(terms) for d in dampings], axis=1)),
-            put(np.stack([d.isotropic * coupling.lateral(d) for d in dampings])),
-            put(np.stack([d.isotropic * coupling.curvature for d in dampings])),
-        )
+        self._penalty = put((equations.penalty, Damping(*np.array(dampings, float).T)))
         held_out = np.array([d.held_out for d in dampings], np.int8)
         self._no_misfit = put(np.zeros((2, len(dampings))))
         # Iterating in float32 is safe: a solve ends only when the float64 gradient says so.
-        work = len(problem.length) * terms * np.sqrt(columns) * len(dampings) * functions
+        work = len(equations.length) * terms * np.sqrt(columns) * len(dampings) * functions
         working = np.float32 if work > _WORTH_FLOAT32 else np.float64
         self._blocks: list[Any] = []
-        for block in problem.forward.blocks:
-            mix, response = block.mixing(problem.response)
+        for block in equations.operator.blocks:
+            mix, response = block.mixing(equations.response)
             shared = {
                 False: (response.astype(working), held_out, np.float64(0)),
                 True: (response, held_out, np.float64(1)),
             }
-            self._blocks.append((block.operator, *put((mix, shared))))
+            self._blocks.append((block.matrix, *put((mix, shared))))
 
     def times(self, x: Array) -> Array:
         """The normal matrix times x, as the iterations use it."""
-        return add_penalty(self.data_term(x, False)[0], self._penalty, x)
+        return add_penalty(self.data_term(x, False)[0], *self._penalty, x)
 
     def gradient(self, x: Array) -> tuple[Array, Array]:
         """In float64: the matrix times x less the right side; χ² [fitted or held out, system]."""
         product, chi2 = self.data_term(x, True)
-        return add_penalty(product, self._penalty, x), chi2
+        return add_penalty(product, *self._penalty, x), chi2
 
     def data_term(self, x: Array, with_data: bool) -> tuple[Array, Array]:
         """Gᵀ W (G x - d), or without d, and χ²."""
         totals = self.zero, self._no_misfit
-        for (operator, mix, shared), observed in zip(
-            self._blocks, self.problem.observed, strict=True
+        for (matrix, mix, shared), observed in zip(
+            self._blocks, self.equations.observed, strict=True
         ):
             if mix is None:  # the only block
-                return operator.misfit_gradient(observed, x, *shared[with_data])
-            own = operator.misfit_gradient(observed, narrowed(x, mix), *shared[with_data])
-            totals = widened(totals, own, mix)
+                return matrix.misfit_gradient(observed, x, *shared[with_data])
+            of_block = matrix.misfit_gradient(observed, narrowed(x, mix), *shared[with_data])
+            totals = widened(totals, of_block, mix)
         return totals

@@ -15,7 +15,7 @@ from gswt.bases.terms import block_matrix, diagonal, neighbour_blocks
 from gswt.errors import SolveError
 from gswt.model.model import WaveModel
 from gswt.regularization.penalty import Damping
-from gswt.solvers.equations import Problem
+from gswt.solvers.equations import NormalEquations
 from gswt_kernels import banded, blocks
 
 # Beyond this many lateral unknowns, a dense factor costs more than the iterations that it saves.
@@ -55,7 +55,7 @@ def _first_finite(attempt: Callable[[Array], tuple[Any, Array]]) -> Any:
         if jax.device_get(finite):
             return factor
     raise SolveError(
-        "The normal equations could not be factorised. Check that the errors and --damping "
+        "The normal equations could not be factorised. Check that the errors and `damping` "
         "are of a sensible size."
     )
 
@@ -65,17 +65,17 @@ class Dense:
 
     add_solve = staticmethod(dense_solve)
 
-    def __init__(self, problem: Problem, mix: np.ndarray) -> None:
-        self._problem = problem
-        most = _MOST_BLOCKS if problem.weight.size > _MANY_CELLS else None
-        self._gram = problem.forward.gram(problem.weight, mix, np.float32, most)
+    def __init__(self, equations: NormalEquations, mix: np.ndarray) -> None:
+        self._equations = equations
+        most = _MOST_BLOCKS if equations.weight.size > _MANY_CELLS else None
+        self._gram = equations.operator.gram(equations.weight, mix, np.float32, most)
 
     def isotropic_trace(self) -> float:
         return float(np.trace(jax.device_get(self._gram)[:, :, 0]))
 
     def factorise(self, ratio: float, damping: Damping) -> Array:
-        given = self._gram, self._problem.roughness(damping), runtime.replicated(np.float64(ratio))
-        return _first_finite(lambda shift: dense_factor(*given, shift))
+        given = runtime.replicated((self._equations.penalty.lateral(damping), np.float64(ratio)))
+        return _first_finite(lambda shift: dense_factor(self._gram, *given, shift))
 
 
 class Local:
@@ -83,26 +83,26 @@ class Local:
 
     add_solve = staticmethod(banded_solve)
 
-    def __init__(self, problem: Problem, mix: np.ndarray) -> None:
-        self._problem = problem
-        self._diagonal = problem.forward.gram_diagonal(problem.weight, mix)
+    def __init__(self, equations: NormalEquations, mix: np.ndarray) -> None:
+        self._equations = equations
+        self._diagonal = equations.operator.gram_diagonal(equations.weight, mix)
 
     def isotropic_trace(self) -> float:
         return float(self._diagonal[:, 0].sum())
 
     @cached_property
     def _gram(self) -> Any:
-        neighbours, mass, _ = self._problem.start.basis.inner_products
+        neighbours, mass, _ = self._equations.start.basis.inner_products
         root = np.sqrt(_LOCAL_STRENGTH * self._diagonal / diagonal(neighbours, mass))
         scaled = mass * root[:, None, :, None] * root[neighbours][:, :, None, :]
         return block_matrix(neighbours, scaled, len(root))
 
     def factorise(self, ratio: float, damping: Damping) -> banded.Factor:
-        columns, terms, _ = self._problem.shape
-        neighbours, roughness = self._problem.lateral
-        penalty = block_matrix(neighbours, ratio * roughness * damping.term_factors(terms), columns)
+        columns, terms, _ = self._equations.shape
+        neighbours, roughness = self._equations.penalty.lateral(damping)
+        penalty = block_matrix(neighbours, ratio * roughness, columns)
         matrix = blocks.SparseBlocks(*neighbour_blocks(self._gram + penalty, terms))
-        rank, block = band_order(self._problem.start.basis, matrix.neighbours)
+        rank, block = band_order(self._equations.start.basis, matrix.neighbours)
         given = runtime.replicated((matrix, rank))
         return _first_finite(lambda shift: banded_factor(*given, shift, block=block))
 
@@ -119,8 +119,8 @@ def _is_dense(start: WaveModel) -> bool:
     return start.basis.size * start.basis.n_terms <= DENSE_UNKNOWNS
 
 
-def lateral_approximation(problem: Problem, mix: np.ndarray) -> Dense | Local:
-    return (Dense if _is_dense(problem.start) else Local)(problem, mix)
+def lateral_approximation(equations: NormalEquations, mix: np.ndarray) -> Dense | Local:
+    return (Dense if _is_dense(equations.start) else Local)(equations, mix)
 
 
 def lateral_bytes(start: WaveModel, factors: int) -> float:

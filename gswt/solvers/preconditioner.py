@@ -1,54 +1,47 @@
-"""A separable approximation of the normal matrix, T ⊗ A + γ C ⊗ R, and its inverse.
-
-A is Gᵀ W G at the observables' mean weights. The eigenvectors of (T, C) split the approximation into
-blocks λ_j (A + μ_j R) with μ_j = γ / λ_j, and blocks of similar μ share one factor. For a map on
-a basis of ordinary size, the approximation is the normal matrix itself, in float32.
-"""
+"""The inverse of the separable approximation, in which blocks of similar μ share one factor."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from jax import Array
 
 from gswt import runtime
-from gswt.bases.terms import diagonal
+from gswt.model.model import WaveModel
 from gswt.progress import tracked
 from gswt.regularization.penalty import Damping
-from gswt.solvers.equations import Problem, Systems
-from gswt.solvers.lateral_factors import lateral_approximation
+from gswt.solvers.equations import NormalEquations, Systems
+from gswt.solvers.lateral_factors import Dense, Local, lateral_approximation, lateral_bytes
+from gswt.solvers.separable import frequency_modes, separated
 
 # A factor serves every μ within this ratio of its own, and raises the condition number as much.
 _SHARING = 2.0
 MOST_FACTORS = 6
 
 
-class Preconditioner:
-    """Keeps A and its latest factors, which later systems of the same problem reuse."""
+def preconditioner_bytes(start: WaveModel) -> float:
+    return lateral_bytes(start, min(start.frequencies.size, MOST_FACTORS))
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+
+class Preconditioner:
+    """Keeps A and its latest factors, which later systems of the same equations reuse."""
+
+    def __init__(self, equations: NormalEquations) -> None:
+        self._equations = equations
         self._factors: dict[float, Any] = {}
         self._anisotropy: float | None = None
-        # Each observable has an equal share in A, however precise its data are.
-        totals = problem.length @ problem.weight
-        shares = totals / totals.mean()
-        mix = 1 / shares / len(shares)
-        self._path_weight = problem.weight @ mix
-        self._frequency_gram = problem.response.T * shares @ problem.response
-        self._lateral = lateral_approximation(problem, mix)
+        totals = equations.length @ equations.weight
+        self._mix, self._frequency_gram = separated(totals, equations.response)
+        self._uniform = equations.weight @ self._mix @ equations.length**2
+
+    @cached_property
+    def lateral(self) -> Dense | Local:
+        return lateral_approximation(self._equations, self._mix)
 
     @property
     def n_factors(self) -> int:
         return len(self._factors)
-
-    def balanced_damping(self) -> float:
-        """The γ at which data and penalty weigh the same at the scale of one knot."""
-        problem = self._problem
-        penalty = diagonal(*problem.lateral)[:, 0].sum()
-        in_frequency = np.trace(self._frequency_gram) / np.trace(problem.coupling.phase)
-        return float(in_frequency * self._lateral.isotropic_trace() / penalty)
 
     def for_systems(self, systems: Systems) -> Callable[[Array], Array]:
         """The approximate inverse. The systems must share their anisotropy factor."""
@@ -56,8 +49,8 @@ class Preconditioner:
         strength, vectors = (np.stack(part) for part in zip(*modes, strict=True))
         ratios = np.array([d.isotropic for d in systems.dampings])[:, None] / strength
         self._cover(ratios, systems.dampings[0])
-        own = np.array(list(self._factors))
-        nearest = np.abs(np.log(ratios[..., None] / own)).argmin(axis=-1)
+        factorised = np.array(list(self._factors))
+        nearest = np.abs(np.log(ratios[..., None] / factorised)).argmin(axis=-1)
         terms = []
         for index, (ratio, factor) in enumerate(self._factors.items()):
             # The square root centres the error of sharing between the A and the R extreme.
@@ -68,18 +61,16 @@ class Preconditioner:
         def apply(residual: Array) -> Array:
             total = systems.zero
             for factor, mixing in terms:
-                total = self._lateral.add_solve(total, factor, mixing, residual)
+                total = self.lateral.add_solve(total, factor, mixing, residual)
             return total
 
         return apply
 
     def _modes(self, damping: Damping) -> tuple[np.ndarray, np.ndarray]:
-        problem = self._problem
+        coupling, bend = self._equations.penalty.in_frequency(damping._replace(isotropic=1.0))
         # The curvature of the global mean acts on a uniform field as more data would.
-        uniform = self._path_weight @ problem.length**2
-        gram = self._frequency_gram + damping.isotropic / uniform * problem.coupling.curvature
-        strength, vectors = scipy.linalg.eigh(gram, problem.coupling.lateral(damping))
-        return np.maximum(strength, 1e-10 * strength[-1]), vectors
+        gram = self._frequency_gram + damping.isotropic / self._uniform * bend
+        return frequency_modes(gram, coupling)
 
     def _cover(self, ratios: np.ndarray, damping: Damping) -> None:
         """Keep or make few factors, so that each of `ratios` has one near it."""
@@ -88,9 +79,10 @@ class Preconditioner:
         sharing = _SHARING
         while len(wanted := self._centres(np.sort(ratios.ravel()), sharing)) > MOST_FACTORS:
             sharing *= 1.2
+        lateral = self.lateral
         self._factors = {r: factor for r, factor in self._factors.items() if r in wanted}
         for ratio in tracked([r for r in wanted if r not in self._factors], "Factorising"):
-            self._factors[ratio] = self._lateral.factorise(ratio, damping)
+            self._factors[ratio] = lateral.factorise(ratio, damping)
 
     def _centres(self, left: np.ndarray, sharing: float) -> list[float]:
         centres = []

@@ -1,92 +1,127 @@
-"""Truncated singular value decomposition (Tanimoto & Anderson 1985, section 4).
+"""Truncated singular value decomposition.
 
 The singular vectors of the weighted operator are the eigenvectors of its normal matrix, which is
 assembled in float64; no matrix with a row for each datum is formed.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
-import scipy.linalg
+from jax import Array
 
 from gswt import runtime
 from gswt.errors import InputError
-from gswt.inversion.tuning import held_out_folds
+from gswt.keywords import require
+from gswt.model.model import WaveModel
 from gswt.progress import stage
 from gswt.regularization.penalty import Damping
-from gswt.solvers.equations import Problem, Systems
-from gswt.solvers.iteration import Solution
+from gswt.solvers.equations import NormalEquations, Systems
+from gswt.solvers.solver import SMALLER, Solution, Solver, Watch
 
-MOST_UNKNOWNS = 12_000
+_MOST_UNKNOWNS = 12_000
 _SMALLEST = 1e-11  # of the largest eigenvalue: below it is the tiles' rounding
 _TABLE_ROWS = 40
 
 
-def data_matrix(problem: Problem, weight: np.ndarray | None = None) -> np.ndarray:
-    """The data's part of the normal matrix, dense; with other weights [path, observable] if given."""
-    weight = problem.weight if weight is None else weight
-    columns, terms, functions = problem.shape
-    matrix = np.zeros((columns, terms, functions) * 2)
-    for i, j in zip(*np.triu_indices(functions), strict=True):
-        if (mix := problem.response[:, i] * problem.response[:, j]).any():
-            gram = jax.device_get(problem.forward.gram(weight, mix, np.float64))
-            block = gram.reshape(columns, columns, terms, terms).transpose(0, 2, 1, 3)
-            matrix[:, :, i, :, :, j] = matrix[:, :, j, :, :, i] = block
-    return matrix.reshape(columns * terms * functions, -1)
+@dataclass(frozen=True)
+class TruncatedSVD(Solver):
+    """Keeps the largest singular values, in place of any damping. Its name is "svd".
+
+    Parameters
+    ----------
+    rank : int, optional
+        How many to keep. By default, the number that best predicts held-out earthquakes.
+
+    Notes
+    -----
+    Tanimoto & Anderson (1985), section 4. It takes up to 12,000 unknowns.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> gswt.solvers.TruncatedSVD(rank=40)
+    TruncatedSVD(rank=40)
+    """
+
+    rank: int | None = None
+
+    name = "svd"
+    is_damped = False
+    refuses = ("regularization", "smoothing", "norm_damping", "robust", "statics", "check")
+
+    def __post_init__(self) -> None:
+        require("rank", self.rank, lambda rank: rank is None or rank >= 1, "1 or more")
+
+    def memory(self, start: WaveModel) -> float:
+        if (size := start.coefficients.size) > _MOST_UNKNOWNS:
+            raise InputError(
+                f"`solver='svd'` takes {_MOST_UNKNOWNS:,} unknowns, not {size:,}. Use {SMALLER}."
+            )
+        return 8.0 * 7 * size**2
+
+    def solve(
+        self,
+        systems: Systems,
+        prepared: Any,
+        guess: Array | None = None,
+        watch: Watch | None = None,
+    ) -> Solution:
+        equations, rank = systems.equations, self.rank
+        matrix = equations.data_matrix()
+        b, chi2 = _right_side(equations, -1)
+        values, vectors, parts = _spectrum(matrix, b)
+        if rank is None:
+            rank = min(_best_rank(equations, matrix, b), len(values))
+        elif rank > len(values):
+            raise InputError(
+                f"`rank={rank}`: the data determine only {len(values)}. Give at most that."
+            )
+        x = vectors[:, :rank] @ parts[:rank]
+        on_device = runtime.replicated(x.reshape(systems.zero.shape))
+        gradient, final = jax.device_get(systems.gradient(on_device))
+        residual = np.linalg.norm(gradient.ravel() @ vectors[:, :rank]) / (np.linalg.norm(b) or 1)
+        misfit = chi2[0] + equations.fold_scatter.sum() - np.cumsum(values * parts**2)
+        sizes = np.sqrt(np.cumsum(parts**2))
+        table = [
+            {
+                "rank": int(p),
+                "singular_value": float(np.sqrt(values[p - 1])),
+                "solution_norm": float(sizes[p - 1]),
+                "residual_norm": float(np.sqrt(max(misfit[p - 1], 0))),
+            }
+            for p in np.unique(
+                [rank, *np.linspace(1, len(values), _TABLE_ROWS).round().astype(int)]
+            )
+        ]
+        record = {"rank": rank, "svd_table": table}
+        return Solution(on_device, 0, np.array([residual]), final, record)
 
 
-def _right_side(problem: Problem, held_out: int) -> tuple[np.ndarray, np.ndarray]:
-    systems = Systems(problem, [Damping(0, 1, 0, held_out)])
+def _right_side(equations: NormalEquations, held_out: int) -> tuple[np.ndarray, np.ndarray]:
+    systems = Systems(equations, [Damping(0.0, 1.0, 0.0, held_out)])
     gradient, chi2 = jax.device_get(systems.gradient(systems.zero))
     return -gradient.ravel(), chi2[:, 0]
 
 
 def _spectrum(matrix: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Usable eigenvalues, largest first; their vectors; and the solution's part along each."""
+    import scipy.linalg
+
     with stage("Decomposing"):
         values, vectors = scipy.linalg.eigh(matrix, driver="evd")
     usable = np.flatnonzero(values > _SMALLEST * values[-1])[::-1]
     return values[usable], vectors[:, usable], b @ vectors[:, usable] / values[usable]
 
 
-def _best_rank(problem: Problem, matrix: np.ndarray, b: np.ndarray) -> int:
+def _best_rank(equations: NormalEquations, matrix: np.ndarray, b: np.ndarray) -> int:
     """That which best predicts a held-out fifth of the earthquakes."""
-    held_out_folds(problem)
-    fitted = data_matrix(problem, problem.weight * (problem.fold != 0)[:, None])
-    own = _right_side(problem, 0)[0]
-    _, vectors, parts = _spectrum(fitted, own)
+    equations.held_out_folds()
+    fitted = equations.data_matrix(equations.weight * (equations.fold != 0)[:, None])
+    fitted_side = _right_side(equations, 0)[0]
+    _, vectors, parts = _spectrum(fitted, fitted_side)
     steps = vectors * parts
     pairs = steps.T @ (matrix - fitted) @ steps
-    gain = 2 * np.tril(pairs, -1).sum(axis=1) + np.diag(pairs) - 2 * (b - own) @ steps
+    gain = 2 * np.tril(pairs, -1).sum(axis=1) + np.diag(pairs) - 2 * (b - fitted_side) @ steps
     return int(np.cumsum(gain).argmin()) + 1
-
-
-def solve_svd(problem: Problem, rank: int | None) -> tuple[Solution, dict[str, Any]]:
-    matrix = data_matrix(problem)
-    b, chi2 = _right_side(problem, -1)
-    values, vectors, parts = _spectrum(matrix, b)
-    if rank is None:
-        rank = min(_best_rank(problem, matrix, b), len(values))
-    elif rank > len(values):
-        raise InputError(
-            f"--rank {rank}: the data determine only {len(values)}. Give at most that."
-        )
-    x = vectors[:, :rank] @ parts[:rank]
-    columns, terms, functions = problem.shape
-    on_device = runtime.replicated(x.reshape(columns, terms, 1, functions))
-    gradient, final = jax.device_get(Systems(problem, [Damping(0, 1, 0)]).gradient(on_device))
-    residual = np.linalg.norm(gradient.ravel() @ vectors[:, :rank]) / (np.linalg.norm(b) or 1)
-    misfit = chi2[0] + problem.fold_scatter.sum() - np.cumsum(values * parts**2)
-    sizes = np.sqrt(np.cumsum(parts**2))
-    table = [
-        {
-            "rank": int(p),
-            "singular_value": float(np.sqrt(values[p - 1])),
-            "solution_norm": float(sizes[p - 1]),
-            "residual_norm": float(np.sqrt(max(misfit[p - 1], 0))),
-        }
-        for p in np.unique([rank, *np.linspace(1, len(values), _TABLE_ROWS).round().astype(int)])
-    ]
-    record = {"damping": 0.0, "solver": "svd", "rank": rank, "svd_table": table}
-    return Solution(on_device, 0, np.array([residual]), final), record

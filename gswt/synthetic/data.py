@@ -5,10 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gswt import defaults
+from gswt.bases import Splines
 from gswt.earth.ellipsoid import points_at
 from gswt.earth.reference import in_band
 from gswt.errors import InputError
 from gswt.evaluation.prediction import predict
+from gswt.io.inputs import (
+    ModelLike,
+    as_model,
+)
+from gswt.keywords import public, require
 from gswt.measurements.table import Measurements, Observable, Paths, absent
 from gswt.model.model import Model
 from gswt.progress import stage
@@ -20,20 +27,44 @@ _DISTANCES = np.radians([15, 165])
 _QUALITY_SHARES = (0.35, 0.7)  # the best of each period's data are A, the next B, the rest C
 
 
+@public
 def synthesize(
-    size: str = "small", *, seed: int = 0, noise: float = 1.0, truth: Model | None = None
+    size: str = defaults.SURVEY_SIZE,
+    *,
+    seed: int = defaults.SEED,
+    noise: float = defaults.NOISE,
+    truth: ModelLike | None = None,
 ) -> tuple[Measurements, Model]:
     """Seeded phase times on an Earth-like survey, and the true model that made them.
 
-    `size` is "tiny", "small", "gdm52" (the counts and errors of Ekström 2011) or "gdm52x10".
-    `noise` multiplies the Gaussian noise, not the stated errors. `truth` replaces the random model.
+    Parameters
+    ----------
+    size : {"tiny", "small", "gdm52", "gdm52x10"}
+        "gdm52" has the counts and errors of Ekström (2011), Tables 1-3: 3.4 million data.
+    seed : int
+    noise : float
+        A factor on the Gaussian noise, but not on the stated errors.
+    truth : Model or file name, optional
+        In place of a random model.
+
+    Returns
+    -------
+    data : Measurements
+    truth : Model
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, truth = gswt.synthesize("tiny")
+    >>> len(data), truth.waves
+    (10744, ('L', 'R'))
     """
-    if size not in survey.SIZES:
-        raise InputError(f"--size {size}: give one of {', '.join(survey.SIZES)}.")
-    if not 0 <= noise < np.inf or seed < 0:
-        raise InputError(f"--noise {noise}, --seed {seed}: both must be zero or more.")
+    require("size", size, survey.SIZES.__contains__, f"one of {', '.join(survey.SIZES)}")
+    require("noise", noise, lambda factor: 0 <= factor < np.inf, "a factor, zero or more")
+    require("seed", seed, lambda number: number >= 0, "a whole number, zero or more")
     places, structure, errors = np.random.default_rng(seed).spawn(3)
-    truth = truth or random_model(survey.SIZES[size].basis, structure)
+    splines = Splines(survey.SIZES[size].splines)
+    truth = random_model(splines, structure) if truth is None else as_model(truth, name="truth")
     with stage("Laying out the survey"):
         data = empty_survey(survey.SIZES[size], _observables(truth, survey.SIZES[size]), places)
     time = predict(truth, data, path_weights=False).time

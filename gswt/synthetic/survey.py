@@ -36,12 +36,12 @@ class Size(NamedTuple):
     stations: int
     share: float  # of the paper's counts
     periods: tuple[float, ...]
-    basis: str  # of the true model
+    splines: int  # of the true model
 
 
 SIZES = {
-    "tiny": Size(150, 60, 0.01, (35, 50, 100, 150), "splines:362"),
-    "small": Size(600, 120, 0.08, (25, 35, 50, 75, 100, 150, 250), "splines:1442"),
-    "gdm52": Size(3330, 258, 1, tuple(PERIODS), "splines:1442"),
-    "gdm52x10": Size(16650, 516, 10, tuple(PERIODS), "splines:1442"),
+    "tiny": Size(150, 60, 0.01, (35, 50, 100, 150), 362),
+    "small": Size(600, 120, 0.08, (25, 35, 50, 75, 100, 150, 250), 1442),
+    "gdm52": Size(3330, 258, 1, tuple(PERIODS), 1442),
+    "gdm52x10": Size(16650, 516, 10, tuple(PERIODS), 1442),
 }

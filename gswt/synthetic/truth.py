@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gswt.bases import Splines
 from gswt.bases.frequency import frequency_functions
-from gswt.bases.names import make_basis
 from gswt.earth.ellipsoid import coordinates_of
 from gswt.earth.reference import prem
 from gswt.earth.surface import is_land
@@ -17,12 +17,12 @@ _ANISOTROPY = 0.004  # rms of the 2ζ amplitude of δp/p0
 _FUNCTIONS = 6
 
 
-def random_model(basis_name: str, random: np.random.Generator) -> Model:
+def random_model(splines: Splines, random: np.random.Generator) -> Model:
     """Slow continents at short periods, fading into two random mantle patterns at longer ones.
 
     The strength at each period is about GDM52's. Rayleigh waves have smooth 2ζ anisotropy.
     """
-    basis = make_basis(basis_name)
+    basis = splines.functions()
     knots = basis.sites()
     finest = 1.6 / basis.spacing
     nearby = sphere.normalised(knots + 0.6 * basis.spacing * random.normal(size=(40, *knots.shape)))
@@ -47,9 +47,10 @@ def random_model(basis_name: str, random: np.random.Generator) -> Model:
         if orders:
             terms += [np.outer(part, 0.5 + 0.6 * mix[1]) for part in (fabric.real, fabric.imag)]
         slowness = np.stack(terms, axis=1) * prem(wave).slowness(periods)
-        own = make_basis(basis_name, orders)
         coefficients = slowness @ to_splines / overlap
-        parts.append(WaveModel(wave, KINDS, own, frequencies, prem(wave), coefficients))
+        parts.append(
+            WaveModel(wave, KINDS, splines.functions(orders), frequencies, prem(wave), coefficients)
+        )
     return Model(tuple(parts))
 
 

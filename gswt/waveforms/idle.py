@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gswt.errors import no_effect, refuse_given
+from gswt.keywords import no_effect, refuse_given
 from gswt.waveforms.records import Record, Settings
 from gswt.waveforms.spectra import Cut
 

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .ray import KnotIntegrals, stacked_terms
-from .sphere import Arcs, dot, namespace
-from .sphere import Array as AnyArray
+from .sphere import Arcs, Array as AnyArray, dot, namespace
 
 _WINDOW = 20  # samples across one node's support
 

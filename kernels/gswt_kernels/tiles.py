@@ -22,7 +22,7 @@ class Tiles(NamedTuple):
 
 
 class Observations(NamedTuple):
-    """What is measured on each path of a stack of tiles. An observable is one period of one kind."""
+    """What is measured on each path of a stack of tiles. An observable is a period and kind."""
 
     weight: Array  # [tile, path, observable]; zero where unmeasured
     value: Array  # [tile, path, observable]

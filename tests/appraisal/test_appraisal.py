@@ -13,7 +13,6 @@ from gswt.appraisal.resolution import distances, widths
 from gswt.appraisal.uncertainty import field_errors
 from gswt.bases.terms import block_matrix
 from gswt.earth.ellipsoid import coordinates_of, points_at
-from gswt.regularization.penalty import unit_slowness
 from gswt_kernels import sphere
 from helpers import DATA, exact_data, needs_data, random_model, random_paths, random_points
 
@@ -97,7 +96,7 @@ def test_noise_errors_are_the_spread_of_200_inversions(float64, case):
         x = np.asarray(
             problem.solve(MAP["damping"], data.time + data.sigma * random.normal(size=len(data)))
         )
-        part = replace(model.parts[0], coefficients=unit_slowness(model.parts[0]) * x)
+        part = replace(model.parts[0], coefficients=model.parts[0].unit_slowness * x)
         tables.append(gswt.evaluate(gswt.Model((part,)), LAT, LON))
         times.append(problem.times(x))
     stated = appraisal.errors(LAT, LON, "noise")
@@ -120,7 +119,7 @@ def test_errors_of_every_field_are_its_changes_under_each_source_of_error():
     part = random_model().parts[0]
     spread = 1e-6 * np.random.default_rng(0).normal(size=(part.coefficients.size, 3))
     stated = field_errors(part, spread, points_at(LAT, LON), 55.0)
-    steps = unit_slowness(part) * spread.T.reshape(3, *part.coefficients.shape)
+    steps = part.unit_slowness * spread.T.reshape(3, *part.coefficients.shape)
     here, *moved = (
         gswt.evaluate(gswt.Model((replace(part, coefficients=x),)), LAT, LON, period=55)
         for x in (part.coefficients, *(part.coefficients + steps))
@@ -176,7 +175,7 @@ def test_posterior_intervals_cover_truths_from_the_prior(float64, case):
     sigma = (
         stated["phase_velocity_posterior"]
         / stated["phase_velocity"] ** 2
-        / unit_slowness(model.parts[0])
+        / model.parts[0].unit_slowness
     )
     inside = []
     for _ in range(200):
@@ -322,7 +321,7 @@ def test_float32_errors_and_widths_keep_three_digits(case, monkeypatch):
     _, data, model, _ = case
     found = []
     for many in (1, 10**9):
-        monkeypatch.setattr("gswt.appraisal.estimator._MANY_CASES", many)
+        monkeypatch.setattr("gswt.appraisal.exact_estimator._MANY_CASES", many)
         found.append(gswt.appraise(model, data).fields(30))
     for name in ("phase_velocity_noise", "fast2_deg_posterior", "leakage_into_isotropic"):
         assert 0 < np.abs(found[0][name] / found[1][name] - 1).max() < 1e-3

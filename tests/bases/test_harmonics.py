@@ -3,18 +3,18 @@ import pyshtools
 import pytest
 
 import gswt
-from gswt.bases.harmonics import HarmonicFunctions, gauss_grid
-from gswt.bases.names import make_basis
+from gswt.bases.harmonics import HarmonicFunctions
+from gswt.bases.wigner import gauss_grid
 from gswt.earth.ellipsoid import coordinates_of
 from gswt_kernels import sphere
-from helpers import random_model, random_points
+from helpers import make_basis, random_model, random_points
 
 
 def test_harmonics_agree_with_pyshtools_to_degree_60():
     basis, points = HarmonicFunctions(60), np.vstack([random_points(20), [[0, 0, 1.0], [0, 0, -1]]])
     m = np.arange(basis.size) - basis.degrees * (basis.degrees + 1)
     for row, lat, lon in zip(
-        basis.functions(points, 0), *np.degrees(sphere.lat_lon(points)), strict=True
+        basis.values(points, 0), *np.degrees(sphere.lat_lon(points)), strict=True
     ):
         expected = pyshtools.expand.spharm(60, 90 - lat, lon)[(m < 0) * 1, basis.degrees, abs(m)]
         np.testing.assert_allclose(row, expected, atol=1e-10)
@@ -24,7 +24,7 @@ def test_harmonics_agree_with_pyshtools_to_degree_60():
 def test_spin_harmonics_are_orthonormal(spin):
     basis = HarmonicFunctions(12, (spin,))
     points, area = gauss_grid(14)
-    functions = basis.functions(points, spin)[:, basis.degrees >= spin]
+    functions = basis.values(points, spin)[:, basis.degrees >= spin]
     np.testing.assert_allclose(
         functions.conj().T * area @ functions, np.eye(functions.shape[1]), atol=1e-12
     )

@@ -2,15 +2,13 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import gswt
-from gswt.bases.names import make_basis
 from gswt.bases.regions import Box, smaller_side
 from gswt.earth.ellipsoid import points_at
 from gswt_kernels import sphere
-from helpers import DATA, needs_data, random_points
+from helpers import DATA, make_basis, needs_data, random_points
 
 
 @given(st.floats(-90, 90), st.floats(-180, 180), st.floats(0.001, 1.4), st.booleans())

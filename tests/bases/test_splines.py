@@ -4,10 +4,9 @@ from scipy.spatial import ConvexHull
 
 import gswt
 from gswt.bases.frequency import frequency_functions
-from gswt.bases.names import make_basis
 from gswt_kernels import sphere
 from gswt_kernels.sphere import even_points
-from helpers import paper_basis, random_points
+from helpers import make_basis, paper_basis, random_points
 
 
 @pytest.mark.parametrize(("count", "degrees"), [(362, 11.5), (1442, 5.7), (5762, 2.9)])
@@ -27,7 +26,7 @@ def test_a_spacing_names_the_nearest_grid():
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("splines:1000", "splines:812 and splines:1002"), ("pixels:4", "not a basis")],
+    [("splines:1000", "splines:812 and splines:1002"), ("pixels:4", "not one that gswt has")],
 )
 def test_unknown_bases_are_refused(name, message):
     with pytest.raises(gswt.InputError, match=message):

@@ -127,5 +127,5 @@ def test_a_singular_system_is_an_error(noisy):
 def test_a_check_that_cannot_fit_is_refused_beforehand(noisy, monkeypatch):
     monkeypatch.setattr("gswt.runtime.free_memory", lambda: 1.2e9)
     monkeypatch.setattr("gswt.inversion.problem.build_operator", None)
-    with pytest.raises(gswt.InputError, match=r"Cholesky.*would not fit in memory.*--check"):
+    with pytest.raises(gswt.InputError, match=r"would not fit in memory.*Cholesky.*`check`"):
         gswt.invert(noisy, damping=1e4, check=True)

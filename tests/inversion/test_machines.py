@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 import gswt
-from gswt.inversion import solving
 from gswt.inversion.checkpoint import Checkpoint
+from gswt.solvers.iteration import IteratingSolver
 from helpers import FIXTURES
 
 FLAGS = "--wave R --basis splines:162 --damping 3e4 --tolerance 1e-9"
@@ -136,7 +136,7 @@ def test_a_killed_run_resumes_to_the_same_model_and_the_cache_hits(start, expect
 def test_resuming_skips_the_work_that_was_done(data, expected, tmp_path, monkeypatch):
     options = OPTIONS | {"damping": "auto", "checkpoint": tmp_path / "state", "checkpoint_every": 0}
     whole = gswt.invert(data, **options)
-    monkeypatch.setattr("gswt.inversion.tuning.solve_cg", None)
+    monkeypatch.setattr("gswt.solvers.ConjugateGradients.for_trials", None)
     again = gswt.invert(data, resume=True, **options)
     assert again.parts[0].solve["iterations"] <= 1
     assert_same(again, whole)
@@ -169,13 +169,13 @@ def test_a_job_beyond_the_budget_is_refused_with_its_estimate(cli, tiny):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("lateral.DENSE_UNKNOWNS", 0), ("problem._WORTH_FLOAT32", 0)],
+    [("lateral_factors.DENSE_UNKNOWNS", 0), ("equations._WORTH_FLOAT32", 0)],
     ids=["banded preconditioner", "float32 iterations"],
 )
 def test_the_methods_for_large_problems_give_the_same_model(
     data, expected, monkeypatch, name, value
 ):
-    monkeypatch.setattr(f"gswt.inverse.{name}", value)
+    monkeypatch.setattr(f"gswt.solvers.{name}", value)
     assert_same(gswt.invert(data, **OPTIONS), expected)
 
 
@@ -195,13 +195,13 @@ def test_a_gpu_gives_the_same_model(data, expected):
 
 
 def test_the_cg_loop_makes_no_implicit_transfer(data, expected, monkeypatch):
-    solve_cg = solving.solve_cg
+    iterate = IteratingSolver.iterate
 
     def guarded(*arguments):
         with jax.transfer_guard("disallow"):
-            return solve_cg(*arguments)
+            return iterate(*arguments)
 
-    monkeypatch.setattr(solving, "solve_cg", guarded)
+    monkeypatch.setattr(IteratingSolver, "iterate", guarded)
     monkeypatch.setattr("gswt.runtime.lanes", lambda: 1)  # the guard is per thread
     monkeypatch.setattr(Checkpoint, "keep", lambda *_: None)
     assert_same(gswt.invert(data, **OPTIONS), expected)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gswt
-from gswt.inversion.sweep import corner
+from gswt.inversion.trade_off import corner
 from gswt.measurements.folds import earthquake_folds
 
 OPTIONS = {"basis": "splines:162", "path_weights": False}

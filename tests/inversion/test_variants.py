@@ -8,13 +8,11 @@ import numpy as np
 import pytest
 
 import gswt
-from gswt.bases.names import make_basis
 from gswt.bases.terms import block_matrix
 from gswt.earth.ellipsoid import coordinates_of, points_at
-from gswt.inversion.recipe import Settings
 from gswt.measurements.coverage import coverage
 from gswt.measurements.table import Paths
-from gswt.regularization.smoothing import lateral_penalty
+from gswt.regularization import Gaussian
 from gswt.theories.theory import Theory
 from gswt_kernels import sphere
 from helpers import (
@@ -22,6 +20,7 @@ from helpers import (
     dense,
     etl97,
     exact_data,
+    make_basis,
     needs_data,
     operator_of,
     random_model,
@@ -47,7 +46,7 @@ def test_a_dispersion_model_comes_back_under_any_combination(
     part = truth.parts[0]
     part = replace(
         part,
-        theory=Theory(theory),
+        theory=Theory.chosen(theory, {}),
         coefficients=part.coefficients * ~part.basis.unused()[..., None],
     )
     truth = replace(truth, parts=(part,))
@@ -114,7 +113,7 @@ def test_truncated_svd_is_numpys(float64, tiny):
 @pytest.mark.parametrize("name", ["splines:362", "nodes:2562", "harmonics:8"])
 def test_gaussian_smoothing_costs_what_it_should(name):
     basis = make_basis(name)
-    penalty = block_matrix(*lateral_penalty(basis, None, Settings(smoothing=1000)), basis.size)
+    penalty = block_matrix(*Gaussian(1000).matrix(basis, None), basis.size)
     constant = basis.fit(lambda points: np.ones((len(points), 1))).ravel()
     wave = basis.fit(lambda p: (15**0.5 * p[:, 0] * p[:, 1])[:, None]).ravel()
     expected = (1 - np.exp(-3 * (1000 / 6371) ** 2)) ** 2
@@ -129,8 +128,7 @@ def test_gaussian_smoothing_carries_anisotropy_in_parallel(name):
     x = np.random.default_rng(0).normal(size=(smooth.size, 3))
     x *= np.outer(smooth.degrees == 3, [0, 1, 1])
     squares = np.sum(smooth.local_terms(x, sphere.even_points(2000)) ** 2) / 2000
-    settings = Settings(smoothing=(500, 900))
-    penalty = block_matrix(*lateral_penalty(basis, None, settings), basis.size)
+    penalty = block_matrix(*Gaussian((500, 900)).matrix(basis, None), basis.size)
     wave = basis.fit(lambda points: smooth.local_terms(x, points)).ravel()
     expected = (1 - np.exp(-(3 * 4 - 2**2) * (900 / 6371) ** 2 / 2)) ** 2
     assert wave @ penalty @ wave / squares == pytest.approx(expected, rel=0.15)
@@ -197,13 +195,13 @@ def test_outside_its_region_a_model_is_the_reference(tiny):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"basis": "harmonics:10", "region": (0, 40, 0, 40)}, "harmonics:10 with --region"),
-        ({"window": "hamming"}, "needs --basis harmonics"),
+        ({"basis": "harmonics:10", "region": (0, 40, 0, 40)}, "harmonics:10'` with `region`"),
+        ({"window": "hamming"}, "needs harmonics as the `basis`"),
         ({"solver": "svd", "damping": 1e4}, "truncates instead"),
-        ({"solver": "svd", "smoothing": 500}, "svd does not go with --smoothing"),
-        ({"rank": 5}, "with --solver svd"),
-        ({"theory": "f9"}, "--theory f9"),
-        ({"region": "here"}, "--region here"),
+        ({"solver": "svd", "smoothing": 500}, "svd'` does not go with `smoothing`"),
+        ({"rank": 5}, "needs `solver='svd'`"),
+        ({"theory": "f9"}, "`theory='f9'`"),
+        ({"region": "here"}, "`region='here'`"),
         ({"smoothing": 10}, "too narrow"),
     ],
 )

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import gswt
+from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.folds import earthquake_folds
-from gswt.measurements.weights import redundancy_weights, row_weights
+from gswt.measurements.weights import redundancy_weights
 from helpers import random_paths, table_of
 
 QUARTER = 6371 * np.pi / 2
@@ -51,7 +52,7 @@ def test_a_path_sampled_ten_times_counts_two_and_a_half_times():
 
 def test_the_floor_raises_small_errors_only():
     data = gswt.from_table(EQUATOR | {"src_lat": [0, 1], "time": 2500, "sigma": [0.5, 4]})
-    assert row_weights(data, 2, False).total.tolist() == [1 / 4, 1 / 16]
+    assert ErrorModel(2, False).weights(data).total.tolist() == [1 / 4, 1 / 16]
 
 
 def test_an_earthquake_stays_in_one_fold_whatever_the_order():

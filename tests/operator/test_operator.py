@@ -8,11 +8,18 @@ from jax.test_util import check_grads
 from scipy.spatial.transform import Rotation
 
 import gswt
-from gswt.bases.names import make_basis
 from gswt.measurements.table import Paths
 from gswt.operator.path_sampling import path_integrals
 from gswt_kernels import sphere, tiles
-from helpers import dense, operator_of, paper_basis, paths_between, random_paths, random_points
+from helpers import (
+    dense,
+    make_basis,
+    operator_of,
+    paper_basis,
+    paths_between,
+    random_paths,
+    random_points,
+)
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -87,7 +94,6 @@ def test_the_product_has_the_right_gradient(case, group):
 
 def test_rotating_the_problem_rotates_the_answer(monkeypatch):
     from gswt.earth.ellipsoid import coordinates_of
-    from gswt.inversion import starting_model as start
     from helpers import exact_data, random_model, table_of
 
     rotation = Rotation.from_rotvec([0.7, -1.1, 0.4])
@@ -96,7 +102,7 @@ def test_rotating_the_problem_rotates_the_answer(monkeypatch):
     options = {"basis": "splines:92", "anisotropy": "2,4", "damping": 1e3, "path_weights": False}
     model = gswt.invert_map(data, **options)
     basis = replace(model.parts[0].basis, knots=rotation.apply(model.parts[0].basis.knots))
-    monkeypatch.setattr(start, "make_basis", lambda *_: basis)
+    monkeypatch.setattr(gswt.bases.Splines, "functions", lambda *_: basis)
     turned = paths_between(rotation.apply(paths.source), rotation.apply(paths.receiver))
     table = table_of(turned, wave="R", period=70, time=data.time, sigma=1)
     turned_model = gswt.invert_map(gswt.from_table(table), **options)

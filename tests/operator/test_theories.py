@@ -7,20 +7,20 @@ import pytest
 from scipy.sparse.linalg import lsqr
 
 import gswt
-from gswt.bases.harmonics import gauss_grid
-from gswt.bases.names import make_basis
 from gswt.bases.regions import Box
+from gswt.bases.wigner import gauss_grid
 from gswt.earth.ellipsoid import points_at
 from gswt.earth.reference import ReferenceCurve
 from gswt.measurements.table import Paths
 from gswt.operator.path_sampling import path_integrals
 from gswt.operator.tiled_matrix import planned, stored
-from gswt.theories.theory import Theory
+from gswt.theories import Born, Boxcar
 from gswt_kernels import sphere
 from helpers import (
     DATA,
     dense,
     gdm52_map,
+    make_basis,
     needs_data,
     operator_of,
     random_model,
@@ -115,7 +115,7 @@ def test_kernels_agree_with_brute_force_quadrature(name, zones):
     if name.startswith("nodes"):  # their kernel integrals assume that a field spans a few nodes
         smooth = make_basis("harmonics:15", (2,))
         x = basis.fit(lambda points: smooth.local_terms(one_term_each(smooth), points))
-    found = operator_of(basis, PATHS, Theory(f"f{zones}"), WAVELENGTH).forward(x)
+    found = operator_of(basis, PATHS, Born(zones), WAVELENGTH).forward(x)
     for index in range(len(PATHS)):
         expected = brute_force(basis, x, PATHS, index, zones)
         assert np.abs(found[index] - expected).max() < 0.01 * np.abs(expected).max(), index
@@ -141,7 +141,7 @@ def test_a_uniform_perturbation_gives_the_ray_time(name, theory):
     uniform = lsqr(design * area[:, None] ** 0.5, area**0.5, atol=1e-10)[0][:, None]
     if name.startswith("nodes"):
         uniform[:] = 1
-    operator = operator_of(basis, paths, None if theory == "ray" else Theory(theory))
+    operator = operator_of(basis, paths, theory)
     np.testing.assert_allclose(6371 * operator.forward(uniform), paths.length_km, rtol=1e-3)
 
 
@@ -161,7 +161,7 @@ def test_a_kilometre_is_resolved(name):
 
 @pytest.mark.parametrize(
     ("theory", "n"),
-    [(Theory("f1"), 8 / 3), (Theory("f1-boxcar"), 8 / 3), (Theory("f1-boxcar", fresnel_n=18), 18)],
+    [(Born(1), 8 / 3), (Boxcar(), 8 / 3), (Boxcar(18), 18)],
 )
 def test_the_central_lobe_is_the_fresnel_zone_of_equation_14(theory, n):
     source, receiver = sphere.unit_vectors(0.0, np.array([-0.6, 0.6]))
@@ -181,7 +181,7 @@ def test_whole_great_circles_see_no_odd_degree():
 
 
 def test_float16_tiles_keep_three_digits(monkeypatch):
-    exact = operator_of(make_basis("splines:362"), PATHS, Theory("f7"))
+    exact = operator_of(make_basis("splines:362"), PATHS, Born(7))
     size = exact.usage()["stored_bytes"]
     monkeypatch.setattr("gswt.operator.tiled_matrix._WORKING_SLABS", 0)
     (half,) = stored([planned(exact.integrals, PATHS)], 0.6 * size, compact=True)

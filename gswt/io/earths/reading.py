@@ -9,11 +9,12 @@ import numpy as np
 
 from gswt.earth.layered import Q_MU, Earth, stacked
 from gswt.earth.prem import prem_earth
-from gswt.errors import InputError, giving, no_effect, spelt_as_keywords, warn
+from gswt.errors import InputError, warn
 from gswt.files import FilePath
 from gswt.io.earths import axisem, completion, geopsy, mineos, model96, tables, taup
 from gswt.io.earths.profile import Profile
 from gswt.io.text import load_text
+from gswt.keywords import giving, no_effect
 from gswt.measurements.rows import RowChecker
 from gswt.progress import log
 
@@ -102,7 +103,7 @@ def open_earth(
         if on_prem:
             profile = replace(profile, spherical=True)
             # gswt depth asks for PREM itself, and then its user is not to be warned.
-            with giving(spelt_as_keywords({"on_prem": True})):
+            with giving(["on_prem"]):
                 no_effect(f"on {source}, which has a deep Earth of its own", "on_prem")
         earth, words = completion.continued(profile)
         if profile.spherical and not profile.half_space and completion.can_lie_on_prem(profile):

@@ -20,7 +20,7 @@ from gswt.io.tables.long_form import WORDS, path_columns
 from gswt.io.tables.without_headings import BY_HAND, could_be_periods
 from gswt.io.text import Text
 from gswt.measurements.rows import Table
-from gswt.measurements.table import COORDINATES, Measurements, require_rows
+from gswt.measurements.table import COORDINATES, Measurements
 
 FORMAT, VERSION = "gswt-measurements", 2  # 2 adds overtone, quality, Pn and Sn
 HDF5_SUFFIXES = (".h5", ".hdf5")
@@ -131,7 +131,6 @@ def _column(values: np.ndarray) -> Any:
 
 def write_table(data: Measurements, path: FilePath, derived: dict[str, Any] | None = None) -> None:
     """`derived` are further columns of numbers, which readers pass over."""
-    require_rows(data)
     if 0 < (missing := int(np.isnan(data.sigma).sum())) < len(data):
         raise InputError(
             f"{missing:,} of {len(data):,} rows have no error, and a table has one on every row "

@@ -179,8 +179,8 @@ def _warn_of_shared_paths(parts: list[Measurements]) -> None:
     if pairs < 0.7 * sum(len(part.paths) for part in parts):
         warn(
             f"{parts[0].sources[0].name} and {len(parts) - 1:,} more share many paths, and all are "
-            f"taken for {joined.observables[0]}. If they are of other waves or periods, convert each "
-            "with its own --wave and --period."
+            f"taken for {joined.observables[0]}. If they are of other waves or periods, convert "
+            "each with its own --wave and --period."
         )
 
 

@@ -16,7 +16,7 @@ def huber_factors(data: Measurements, weights: Weights, residual: np.ndarray) ->
     A row beyond the threshold then pulls no harder than one of median error does at it; without
     that bound, a tiny stated error would let a wrong row rule the fit.
     """
-    sigma = np.sqrt(weights.redundancy / weights.total)
+    sigma = weights.sigma
     size = np.abs(residual) / sigma
     factors = np.ones(len(data))
     for index in range(len(data.observables)):

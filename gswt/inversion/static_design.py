@@ -1,13 +1,8 @@
-"""Station, event and distance terms as extra unknowns (Ritzwoller 2000, eq. 7.8).
-
-They are all but undamped, so they are eliminated exactly: the map is fitted to what is left of the
-residuals once the best statics are taken out. Each observable has its own.
-"""
+"""Which rows each station, event and distance term acts on."""
 
 import numpy as np
-import scipy.linalg
 
-from gswt.inversion.recipe import Settings
+from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.table import Measurements
 from gswt.model.model import Static
 from gswt.model.statics import static_names
@@ -17,27 +12,31 @@ from gswt.solvers.elimination import StaticDesign
 _DISTANCE_KNOTS = 8
 
 
-def static_design(data: Measurements, settings: Settings) -> StaticDesign | None:
+def static_design(data: Measurements, errors: ErrorModel) -> StaticDesign | None:
     from scipy import sparse
 
-    if not (types := settings.static_types()):
+    if not (types := errors.statics):
         return None
-    least = {"station": settings.min_station_count, "event": settings.min_event_count}
+    least = errors.least_rows
     names = {type: static_names(data, type) for type in types if type in least}
     matrices, conversions, statics = [], [], []
     for index, observable in enumerate(data.observables):
         rows = np.flatnonzero(data.observable == index)
         for type in types:
             if type == "distance":
-                labels, own, conversion = _distance_terms(data.paths.length_km[data.path[rows]])
+                labels, acting, conversion = _distance_terms(data.paths.length_km[data.path[rows]])
             else:
                 codes = names[type].codes[rows]
                 kept = np.flatnonzero(np.bincount(codes) >= least[type])
                 labels, conversion = names[type].categories[kept], sparse.eye_array(len(kept))
-                own = sparse.csc_array((np.ones(len(rows)), (np.arange(len(rows)), codes)))[:, kept]
-            own = sparse.coo_array(own)
-            shape = len(data), own.shape[1]
-            matrices.append(sparse.coo_array((own.data, (rows[own.row], own.col)), shape=shape))
+                acting = sparse.csc_array((np.ones(len(rows)), (np.arange(len(rows)), codes)))[
+                    :, kept
+                ]
+            acting = sparse.coo_array(acting)
+            shape = len(data), acting.shape[1]
+            matrices.append(
+                sparse.coo_array((acting.data, (rows[acting.row], acting.col)), shape=shape)
+            )
             conversions.append(sparse.coo_array(conversion))
             statics += [
                 Static(observable.period, observable.kind, type, name, 0.0) for name in labels
@@ -52,6 +51,8 @@ def static_design(data: Measurements, settings: Settings) -> StaticDesign | None
 
 def _distance_terms(distance: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
     """Piecewise linear, and with no overall slope: that is the map's mean slowness."""
+    import scipy.linalg
+
     count = int(np.clip(len(distance) // 100, 2, _DISTANCE_KNOTS))
     knots = np.unique(np.linspace(distance.min(), distance.max(), count).round(3))
     hats = np.stack([np.interp(distance, knots, unit) for unit in np.eye(len(knots))], axis=1)

@@ -1,20 +1,19 @@
-"""Recreating, from a model and its data, the estimator that made it."""
+"""The estimator that made a model, built again from the model and its data."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gswt import runtime
-from gswt.appraisal.estimator import Estimator, Exact, Sampled
-from gswt.bases.harmonics import window_weights
+from gswt.appraisal.estimator import Estimator
+from gswt.appraisal.exact_estimator import Exact
+from gswt.appraisal.sampled_estimator import Sampled
 from gswt.errors import InputError, warn
-from gswt.inversion.problem import prepare
-from gswt.inversion.recipe import Settings
-from gswt.inversion.robust import huber_factors
+from gswt.inversion.problem import build_problem
+from gswt.inversion.recipe import Recipe, recipe_from
 from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.model.model import Model, WaveModel
 from gswt.progress import log
-from gswt.regularization.penalty import Damping, unit_slowness
 
 DEFAULT_SAMPLES = 64
 # Unknowns up to which dense matrices are quicker than sampling.
@@ -22,18 +21,18 @@ _EXACT_MAP, _EXACT_DISPERSION = 16_000, 6_000
 _DENSE_MATRICES = 9
 
 
-def settings_of(model: Model) -> Settings:
-    # Each wave's damping is in its own record.
-    names = {field.name for field in fields(Settings)} - {"check", "damping"}
-    return Settings(**{name: value for name, value in model.settings.items() if name in names})
+def recipe_of(model: Model, data: Measurements) -> Recipe:
+    """Each wave's damping, and any rank, are in its own record of the solve."""
+    idle = "damping", "solver", "rank", "check"
+    return recipe_from({k: v for k, v in model.settings.items() if k not in idle}, data)
 
 
-def own_data(model: Model, part: WaveModel, data: Measurements) -> Measurements:
+def rows_fitted_by(model: Model, part: WaveModel, data: Measurements) -> Measurements:
     """The rows that the model can have been made from, with a warning if they are not those."""
     if "damping" not in part.solve:
         raise InputError(
             "This model was not made by an inversion, so it has no resolution or errors. "
-            "Give one that gswt map or gswt invert wrote."
+            "Give one from `gswt.invert_map` or `gswt.invert`."
         )
     wanted = [(c.wave, c.overtone) == (part.wave, part.overtone) for c in data.observables]
     if not any(wanted):
@@ -54,35 +53,27 @@ def dense_bytes(unknowns: int) -> float:
 
 
 def estimator_of(
-    part: WaveModel, data: Measurements, settings: Settings, samples: int | None, seed: int
+    part: WaveModel, data: Measurements, recipe: Recipe, samples: int | None, seed: int
 ) -> Estimator:
     size = part.coefficients.size
-    damping = Damping(
-        part.solve["damping"], settings.first_anisotropy_factor, settings.group_damping
-    )
+    damping = recipe.damped_by(part.solve["damping"])
     small = size <= (_EXACT_MAP if part.is_map else _EXACT_DISPERSION)
     exact = not samples and small and dense_bytes(size) < runtime.free_memory()
     if not damping.isotropic:
         if samples:
-            raise InputError("An undamped model is appraised exactly. Leave out --samples.")
+            raise InputError("An undamped model is appraised exactly. Leave out `samples`.")
         runtime.require_memory(dense_bytes(size), "Appraising it", "Use a damped model.")
         exact = True
     start = replace(part, coefficients=np.zeros_like(part.coefficients), statics=())
-    job = prepare(start, data, settings, dense_bytes(size) * exact)
-    sigma, weight = np.sqrt(job.weights.redundancy / job.weights.total), job.weights.total
-    if settings.robust:
-        residual = data.time - job.predicted(part.coefficients / unit_slowness(part))[1]
-        factors = huber_factors(data, job.weights, residual)
-        job, weight = job.reweighted(factors), weight * factors
-    taper = np.ones(part.coefficients.shape)
-    if settings.window and (degrees := part.basis.degrees) is not None:
-        taper *= window_weights(settings.window, degrees[-1])[degrees, None, None]
-    shared = job, damping, weight, sigma, taper.ravel()
+    problem = build_problem(recipe, data, start, dense_bytes(size) * exact)
+    if recipe.errors.robust:
+        problem = problem.reweighted(part.coefficients / part.unit_slowness)
+    shared = problem, damping, (recipe.basis.taper() * np.ones(part.coefficients.shape)).ravel()
     if exact:
         return Exact(*shared, part.solve.get("rank"))
     samples = samples or DEFAULT_SAMPLES
     log.info(
         f"Errors come from {samples} samples, so each is good to about "
-        f"{100 / np.sqrt(2 * samples):.0f} %. More --samples refine them and the resolution."
+        f"{100 / np.sqrt(2 * samples):.0f} %. More `samples` refine them and the resolution."
     )
-    return Sampled(*shared, samples, seed, settings.max_iterations)
+    return Sampled(*shared, samples, seed, recipe.keywords["max_iterations"])

@@ -1,0 +1,127 @@
+"""An estimator with dense matrices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax
+import numpy as np
+from jax import Array
+from scipy import sparse
+
+from gswt.appraisal.estimator import Estimator
+from gswt.errors import SolveError
+from gswt_kernels import blocks
+from gswt_kernels.tiles import einsum
+
+_RIDGE = 1e-11  # of the mean diagonal: it lets a semi-definite matrix be factorised
+_MANY_CASES, _SOUND_PIVOTS = 1000, 1e-3
+
+
+@jax.jit
+def _factor(matrix: Array, ridge: float) -> Array:
+    index = np.arange(len(matrix))
+    return blocks.cholesky(matrix.at[index, index].add(ridge * matrix[index, index].mean()))
+
+
+@jax.jit
+def _product(matrix: Array, x: Array) -> Array:
+    return einsum("ij,jc->ic", matrix, x)
+
+
+_solve = jax.jit(blocks.cholesky_solve)
+
+
+def upper_factor(matrix: np.ndarray, ridge: float = 0.0) -> Array:
+    upper = _factor(matrix, ridge)
+    if not np.isfinite(np.diagonal(upper)).all():
+        raise SolveError("The normal matrix is singular. Appraise a model with more damping.")
+    return upper
+
+
+def solved(upper: Array, b: np.ndarray) -> np.ndarray:
+    return np.array(_solve(upper, b))
+
+
+@dataclass(eq=False)
+class Exact(Estimator):
+    rank: int | None = None  # of a truncated SVD
+
+    @cached_property
+    def gram(self) -> np.ndarray:
+        """A."""
+        matrix = self.problem.equations.data_matrix()
+        if self.problem.equations.elimination:
+            matrix -= self._statics[0] @ self._statics[1]
+        return matrix
+
+    @cached_property
+    def noise_gram(self) -> np.ndarray:
+        """N."""
+        equations, weight = self.problem.equations, (self.problem.weight * self.sigma) ** 2
+        if np.allclose(weight, self.problem.weight, rtol=1e-9, atol=0):
+            return self.gram
+        matrix = equations.data_matrix((self._to_cells @ weight).reshape(equations.weight.shape))
+        if equations.elimination:
+            design, response = equations.elimination.design.matrix, self._statics[1]
+            cross = self._coupled(weight) @ response
+            between = design.T @ sparse.diags_array(weight) @ design
+            matrix += response.T @ (between @ response) - cross - cross.T
+        return matrix
+
+    def _coupled(self, weight: np.ndarray) -> np.ndarray:
+        """Gᵀ W S, S being the statics' design."""
+        design = (
+            sparse.diags_array(weight) @ self.problem.equations.elimination.design.matrix
+        ).tocsc()
+        starts = range(0, design.shape[1], self.batch)
+        return np.hstack([self.pulled(design[:, i : i + self.batch]) for i in starts])
+
+    @cached_property
+    def _statics(self) -> tuple[np.ndarray, np.ndarray]:
+        """Gᵀ W S, and the statics with which each unknown's times are best explained."""
+        coupled = self._coupled(self.problem.weight)
+        return coupled, self.problem.equations.elimination.normal_solver()[1].solve(
+            coupled.T.copy()
+        )
+
+    def _penalised(self, matrix: np.ndarray) -> np.ndarray:
+        rough, means, along, bend = self._penalty()
+        total = sparse.kron(rough, along).toarray()
+        if bend.any():
+            total += np.kron(np.outer(means, means), bend)
+        unused = np.flatnonzero(self.problem.start.basis.unused().repeat(len(along)))
+        total[unused, unused] += 1.0
+        total += matrix
+        return total
+
+    @cached_property
+    def _upper(self) -> Array:
+        return upper_factor(self._penalised(self.gram))
+
+    @cached_property
+    def _truncated(self) -> tuple[np.ndarray, np.ndarray]:
+        import scipy.linalg
+
+        size = len(self.gram)
+        return scipy.linalg.eigh(self.gram, subset_by_index=(size - (self.rank or 1), size - 1))
+
+    def inverse(self, b: np.ndarray) -> np.ndarray:
+        if self.rank:
+            values, vectors = self._truncated
+            return vectors / values @ (vectors.T @ b)
+        return solved(self._upper.astype(self._precision(b)), b)
+
+    def data_times(self, x: np.ndarray) -> np.ndarray:
+        dtype = self._precision(x)
+        return np.asarray(_product(self.gram.astype(dtype, copy=False), x.astype(dtype)), float)
+
+    def _precision(self, cases: np.ndarray) -> type:
+        """Thousands of cases only make widths and error bars, for which three digits will do."""
+        if cases.shape[1] < _MANY_CASES or not self.damping.isotropic:
+            return np.float64
+        pivots = np.diagonal(self._upper) ** 2
+        return np.float32 if pivots.min() > _SOUND_PIVOTS * pivots.max() else np.float64
+
+    def _root(self, meaning: str) -> np.ndarray:
+        matrix = self.noise_gram if meaning == "noise" else self._penalised(self.noise_gram)
+        return np.asarray(upper_factor(matrix, _RIDGE)).T

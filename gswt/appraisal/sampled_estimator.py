@@ -1,0 +1,102 @@
+"""An estimator too large for dense matrices, whose errors are sampled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from scipy import sparse
+
+from gswt import runtime
+from gswt.appraisal.estimator import Estimator, flat
+from gswt.progress import tracked
+from gswt.solvers import ConjugateGradients
+from gswt.solvers.equations import Systems
+from gswt.solvers.preconditioner import Preconditioner
+
+_TOLERANCE = 2e-4  # of sampled solves, far below their sampling error
+
+
+class _Driven:
+    """Systems with right sides of one's own."""
+
+    def __init__(self, systems: Systems, b: np.ndarray) -> None:
+        self.zero, self.times, self._b = systems.zero, systems.times, runtime.replicated(b)
+        self.dampings = systems.dampings
+
+    def gradient(self, x: Array) -> tuple[Array, Any]:
+        return (-self._b if x is self.zero else self.times(x) - self._b), None
+
+
+@dataclass(eq=False)
+class Sampled(Estimator):
+    """With batches of cases through conjugate gradients, and seeded random draws."""
+
+    samples: int = 64
+    seed: int = 0
+    max_iterations: int = 500
+
+    @property
+    def sampling_error(self) -> float:
+        return float(1 / np.sqrt(2 * self.samples))
+
+    @cached_property
+    def _preconditioner(self) -> Preconditioner:
+        return Preconditioner(self.problem.equations)
+
+    @cached_property
+    def _systems(self) -> Systems:
+        return self.problem.equations.systems([self.damping] * min(self.batch, 16))
+
+    def _in_batches(self, work: Any, x: np.ndarray, label: str) -> np.ndarray:
+        width, count = len(self._systems.dampings), x.shape[1]
+        padded = x[:, np.arange(count + -count % width) % count]  # so that one program serves
+        parts = np.hsplit(padded, padded.shape[1] // width)
+        done = [flat(jax.device_get(work(self.shaped(part)))) for part in tracked(parts, label)]
+        return np.hstack(done)[:, :count]
+
+    def inverse(self, b: np.ndarray) -> np.ndarray:
+        solver = ConjugateGradients(_TOLERANCE, self.max_iterations)
+
+        def solve(part: np.ndarray) -> Array:
+            driven: Any = _Driven(self._systems, part)
+            return solver.solve(driven, self._preconditioner).x
+
+        return self._in_batches(solve, b, "Sampling")
+
+    def data_times(self, x: np.ndarray) -> np.ndarray:
+        def times(part: np.ndarray) -> Array:
+            return self._systems.data_term(runtime.replicated(part), False)[0]
+
+        return self._in_batches(times, x, "Resolving")
+
+    def _root(self, meaning: str) -> np.ndarray:
+        random, sides = np.random.default_rng(self.seed), []
+        for start in range(0, self.samples, self.batch):
+            noise = random.standard_normal((min(self.batch, self.samples - start), len(self.sigma)))
+            sides.append(self.right_side((noise * self.sigma).T))
+        root = np.hstack(sides)
+        if meaning == "posterior":
+            rough, means, along, bend = self._penalty()
+            draws = random.standard_normal((len(means) + 1, len(along), self.samples))
+            lateral = _sparse_root(rough) @ draws[1:].reshape(len(means), -1)
+            prior = _small_root(along) @ lateral.reshape(draws[1:].shape)
+            prior += means[:, None, None] * (_small_root(bend) @ draws[0])
+            root += prior.reshape(root.shape)
+        return root / np.sqrt(self.samples)
+
+
+def _small_root(matrix: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def _sparse_root(matrix: Any) -> Any:
+    """L with L Lᵀ = matrix, from an LU factorisation that does not pivot."""
+    from scipy.sparse.linalg import splu
+
+    shifted = matrix + sparse.diags_array(1e-7 * matrix.diagonal())
+    lu = splu(shifted.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return (lu.L @ sparse.diags_array(np.sqrt(np.maximum(lu.U.diagonal(), 0)))).tocsr()[lu.perm_r]

@@ -1,0 +1,20 @@
+"""How a result shows itself, at a prompt and in a notebook."""
+
+from html import escape
+from typing import Any
+
+_MOST_ROWS = 20
+
+
+class Overviewed:
+    def _overview(self) -> tuple[str, Any]:
+        """A line that says what this is, and a DataFrame of its main figures or None."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._overview()[0]}>"
+
+    def _repr_html_(self) -> str:
+        line, table = self._overview()
+        rows = "" if table is None else table.to_html(max_rows=_MOST_ROWS, index=False, na_rep="")
+        return f"<p><b>{type(self).__name__}</b>: {escape(line)}</p>{rows}"

@@ -1,0 +1,87 @@
+"""What theories, bases, regularization and solvers share: a name, and parameters."""
+
+import inspect
+from abc import ABC
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, dataclass, fields, replace
+from typing import Any, ClassVar, Self
+
+from gswt.errors import InputError
+from gswt.keywords import no_effect, was_given
+
+# By module and name, so that a class that is defined again takes its own place.
+_variants: dict[tuple[str, str], type["Part"]] = {}
+
+
+@dataclass(frozen=True)
+class Part(ABC):
+    """A variant is a frozen dataclass with a `name`. Defining it makes that name known."""
+
+    keyword: ClassVar[str]  # of `gswt.invert`, that takes this kind of part
+    names: ClassVar[str] = ""  # for messages, where the variant has several
+    fields_in_name: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        _variants[cls.__module__, cls.__qualname__] = cls
+
+    @property
+    def name(self) -> str:
+        """On the command line and in a model file. Most variants set it as a plain string."""
+        raise NotImplementedError(f"{type(self).__name__} has no name.")
+
+    @classmethod
+    def arguments_in(cls, name: str) -> dict[str, Any] | None:
+        """What a name says of the fields; None if it is not one of this variant's."""
+        return {} if name == cls.name else None
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        return [field.name for field in fields(cls) if field.name not in cls.fields_in_name]
+
+    def parameters(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.parameter_names()}
+
+    def keywords(self) -> dict[str, Any]:
+        """The plain keywords that stand for it, as a model file records them."""
+        return {self.keyword: self.name} | self.parameters()
+
+    @classmethod
+    def chosen(cls, choice: Any, keywords: Mapping[str, Any]) -> Self:
+        """The part that a user gave or named, with those of `keywords` that are its parameters."""
+        if not isinstance(choice, cls):
+            variant, arguments = cls.named(choice)
+            given = {name: keywords.get(name) for name in variant.parameter_names()}
+            return variant(**{k: v for k, v in given.items() if v is not None} | arguments)
+        if (holder := cls.named(choice.name)[0].__name__) != type(choice).__name__:
+            raise InputError(f"{choice!r} would be saved as a {holder}. Give it a name of its own.")
+        for field in fields(choice):
+            held, value = getattr(choice, field.name), keywords.get(field.name)
+            if was_given(field.name) and value is not None and value != held:
+                if field.default is MISSING or held != field.default:
+                    raise InputError(f"`{field.name}={value!r}` contradicts {choice!r}. Give one.")
+                choice = replace(choice, **{field.name: value})
+        return choice
+
+    @classmethod
+    def variants(cls) -> list[type[Self]]:
+        return [v for v in _variants.values() if issubclass(v, cls) and not inspect.isabstract(v)]
+
+    @classmethod
+    def named(cls, name: Any) -> tuple[type[Self], dict[str, Any]]:
+        """The variant that has this name, and what the name says of its fields."""
+        for variant in (known := cls.variants()):
+            if (arguments := variant.arguments_in(str(name).strip().lower())) is not None:
+                return variant, arguments
+        if name in known:
+            raise InputError(f"`{cls.keyword}` takes an object, not a class: {name.__name__}().")
+        names = "; ".join(dict.fromkeys(str(variant.names or variant.name) for variant in known))
+        raise InputError(
+            f"`{cls.keyword}={name!r}` is not one that gswt has. Give one like these: {names}."
+        )
+
+
+def warn_of_idle_parameters(parts: Iterable[Part], *keywords: str) -> None:
+    """Of those of `keywords` that none of the parts takes."""
+    first, *others = parts
+    taken = {name for part in (first, *others) for name in part.keywords()}
+    no_effect(f"with `{first.keyword}={first.name!r}`", *(k for k in keywords if k not in taken))
