@@ -20,7 +20,7 @@ from gswt.io.inputs import (
 )
 from gswt.keywords import no_effect, public
 from gswt.measurements.table import Observable
-from gswt.measurements.vocabulary import wave_letter
+from gswt.measurements.wave_names import wave_letter
 from gswt.model.fields import local_fields
 from gswt.model.grids import footprint
 from gswt.model.model import ANY_PERIOD, ANY_WAVE, Model, WaveModel

@@ -176,7 +176,7 @@ def _grid_figure(
 def _require_stated(grid: Any, reading: Reading, file: Path) -> None:
     """Refuse a wave, period or overtone that is not the grid's own."""
     from gswt.earth.reference import in_band
-    from gswt.measurements.vocabulary import wave_letter
+    from gswt.measurements.wave_names import wave_letter
 
     for name, asked in (
         ("wave", reading.wave and wave_letter(reading.wave)),

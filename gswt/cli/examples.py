@@ -35,7 +35,7 @@ def synth(
     """Make seeded measurements from a known model, on an Earth-like survey."""
     from gswt.io.measurements.native import TABLE_SUFFIXES
     from gswt.measurements.selection import select
-    from gswt.measurements.vocabulary import wave_letter
+    from gswt.measurements.wave_names import wave_letter
 
     inputs = [model] if model else []
     check_output(output, TABLE_SUFFIXES, inputs, kinds.MEASUREMENTS)

@@ -98,7 +98,7 @@ class Reading:
 
     def __post_init__(self) -> None:
         if self.kind is not None:
-            from gswt.measurements.vocabulary import kind_name
+            from gswt.measurements.wave_names import kind_name
 
             object.__setattr__(self, "kind", kind_name(self.kind) or self.kind)
 

@@ -23,7 +23,7 @@ from gswt.io.inputs import (
 )
 from gswt.keywords import public
 from gswt.measurements.table import KINDS, WAVE_NAMES, Measurements
-from gswt.measurements.vocabulary import wave_letter
+from gswt.measurements.wave_names import wave_letter
 from gswt.model.grids import cf_grid, field_attributes
 from gswt.normal_modes.dispersion import Dispersion, checked_request, packet_velocity, solved
 from gswt.normal_modes.modes import moved_interfaces

@@ -15,7 +15,7 @@ from gswt.io.inputs import (
 )
 from gswt.keywords import public, require
 from gswt.measurements.error_model import ErrorModel
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 from gswt.measurements.table import Observable, Paths
 from gswt.measurements.validation import MAX_ORBIT, check_end_points, checked_place
 from gswt.model.misfit import measure_fits

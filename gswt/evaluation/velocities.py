@@ -14,7 +14,7 @@ from gswt.io.inputs import (
 )
 from gswt.keywords import public
 from gswt.measurements.plausibility import VELOCITY_RANGE
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 from gswt.measurements.table import WAVE_NAMES
 from gswt.measurements.validation import checked_places
 from gswt.model.fields import local_fields

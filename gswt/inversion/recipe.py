@@ -16,7 +16,7 @@ from gswt.io.inputs import as_model, as_region
 from gswt.keywords import refuse_given, require
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.table import WAVE_NAMES, Measurements
-from gswt.measurements.vocabulary import wave_letter
+from gswt.measurements.wave_names import wave_letter
 from gswt.model.model import Model
 from gswt.parts import Part
 from gswt.regularization import CoverageNorm

@@ -6,16 +6,16 @@ import numpy as np
 
 from gswt.errors import InputError
 from gswt.files import FilePath
-from gswt.io.tables.columns import PERIODS
+from gswt.io.tables.column_choice import PERIODS
 from gswt.io.tables.delimited import Layout, parse_table
-from gswt.io.tables.heading_rows import find_headings, headed_table, refuse_unread_headings
+from gswt.io.tables.heading_rows import find_headings, find_table, refuse_unread_headings
 from gswt.io.tables.headings import VALUES, Heading
 from gswt.io.tables.titles import check_remarks, remarks_of
 from gswt.io.tables.velocity_tables import one_branch_of, velocity_columns
 from gswt.io.tables.without_headings import first_rows
 from gswt.io.text import Text, load_text
 from gswt.measurements.plausibility import VELOCITY_RANGE, is_plausible
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 from gswt.progress import log
 
 _AFTAN_TITLE = re.compile(r"\s*(\d+\s+){3}\S*[^\d\s.eE+-]")  # three whole numbers, then a name
@@ -30,7 +30,7 @@ def _score(headings: list[Heading]) -> int:
 def read_curve(path: FilePath, wave: str | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Such as AFTAN's _PHP files, and the tables of gswt modes and gswt curve."""
     text = load_text(path)
-    if table := headed_table(text, _score):
+    if table := find_table(text, _score):
         found = velocity_columns(table, at_places=False)
         if "period" not in found.columns:
             raise InputError(f"{table.place}: no column holds periods. {_ADD_HEADINGS}")
@@ -59,7 +59,7 @@ def read_curve(path: FilePath, wave: str | None = None) -> tuple[np.ndarray, np.
     return period, velocity
 
 
-def _bare(text: Text) -> Table:
+def _bare(text: Text) -> RawTable:
     title = next((line for line in text.lines(1) if _AFTAN_TITLE.match(line.text)), None)
     if (rows := first_rows(text, 2, title)) is None:
         raise InputError(f"{text.name}: expected rows of period and velocity. Check it.")

@@ -4,13 +4,13 @@ import numpy as np
 
 from gswt.errors import InputError, warn
 from gswt.files import FilePath
-from gswt.io.tables.columns import PERIODS, of_places
-from gswt.io.tables.headed import ColumnNames, Headed
-from gswt.io.tables.heading_rows import headed_table
+from gswt.io.tables.column_choice import PERIODS, of_places
+from gswt.io.tables.headed_table import ColumnNames, HeadedTable
+from gswt.io.tables.heading_rows import find_table
 from gswt.io.tables.headings import PLACES, Heading
-from gswt.io.tables.long_form import in_own_unit
+from gswt.io.tables.loading import in_standard_unit
 from gswt.io.text import load_text
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 from gswt.measurements.validation import checked_places
 from gswt.progress import log
 
@@ -22,7 +22,7 @@ def place_score(headings: list[Heading]) -> int:
 
 def read_points(path: FilePath, columns: ColumnNames = None) -> list[np.ndarray]:
     """Latitudes and longitudes from a table whose headings name them."""
-    table = headed_table(load_text(path), place_score, columns)
+    table = find_table(load_text(path), place_score, columns)
     if table is None or len(of_places(table)) < 2:
         raise InputError(f"{path} has no row of headings with lat and lon. Add one: lat,lon")
     idle = [own.text for own in table.headings if own.quantity in (*PERIODS, "wave", "kind")]
@@ -39,14 +39,14 @@ def read_points(path: FilePath, columns: ColumnNames = None) -> list[np.ndarray]
     return [found["lat"], found["lon"]]
 
 
-def places_of(table: Headed, labels: dict[str, int]) -> Table:
+def places_of(table: HeadedTable, labels: dict[str, int]) -> RawTable:
     """The checked columns lat and lon, in degrees, and those of `labels`."""
     named = of_places(table)
     columns, rows, _ = table.load({i: name for name, i in (named | labels).items()}, labels)
     rows.reject_unparsed()
     lat, lon = (
-        in_own_unit(columns[axis], table.headings[named[axis]], table.place, rows)
+        in_standard_unit(columns[axis], table.headings[named[axis]], table.place, rows)
         for axis in ("lat", "lon")
     )
     columns["lat"], columns["lon"] = checked_places(lat, lon, rows)
-    return Table(columns, rows)
+    return RawTable(columns, rows)

@@ -24,7 +24,7 @@ from gswt.io.inputs import (
 from gswt.io.model_file import load
 from gswt.io.trace_metadata import Metadata, listed, obspy
 from gswt.keywords import no_effect, public
-from gswt.measurements.vocabulary import wave_letter
+from gswt.measurements.wave_names import wave_letter
 from gswt.model.model import Model
 from gswt.progress import tracked
 from gswt.waveforms.measure import Measured, Rejection, measure_records

@@ -17,18 +17,18 @@ import pandas as pd
 
 from gswt.errors import InputError
 from gswt.io.points import place_score, places_of
-from gswt.io.tables.columns import of_places
+from gswt.io.tables.column_choice import of_places
 from gswt.io.tables.delimited import Layout, is_quantity, split
-from gswt.io.tables.headed import Headed, from_frame
+from gswt.io.tables.headed_table import HeadedTable, from_frame
 from gswt.io.tables.heading_rows import (
-    first_row,
-    headed_table,
+    find_table,
     refuse_unread_headings,
     row_delimiter,
+    start_of_rows,
 )
 from gswt.io.tables.labelled_rows import parse_labelled
 from gswt.io.text import Text, load_text
-from gswt.measurements.rows import Table, as_words, with_faults
+from gswt.measurements.raw_table import RawTable, as_words, with_faults
 from gswt.measurements.validation import checked_places
 
 _SAME_PLACE = 1e-4  # degrees: about 10 m
@@ -68,15 +68,15 @@ def read_stations(source: Any) -> Stations:
     text = load_text(source, long_lines=True)
     if text.content.lstrip()[:1] == b"<":
         return _listed(text.name, _station_xml(text))
-    table = headed_table(text, place_score)
+    table = find_table(text, place_score)
     return _listed(text.name, _headed(table) if table else _bare(text))
 
 
-def needs_stations(table: Table) -> bool:
+def needs_stations(table: RawTable) -> bool:
     return bool(_unplaced_ends(table.columns))
 
 
-def placed(table: Table, stations: Stations | None) -> Table:
+def placed(table: RawTable, stations: Stations | None) -> RawTable:
     """With coordinates for each end that has only a name."""
     columns, rows, reading = table
     if stations is None:
@@ -103,7 +103,7 @@ def placed(table: Table, stations: Stations | None) -> Table:
         lat, lon = known.reshape(-1, 2)[names.codes].T
         columns |= {f"{end}_lat": lat, f"{end}_lon": lon}
         rows = with_faults(rows, np.isnan(lat), lambda row, f=found, n=names: f[n.codes[row]])  # type: ignore[misc]
-    return Table(columns, rows, reading)
+    return RawTable(columns, rows, reading)
 
 
 def _unplaced_ends(columns: dict[str, Any]) -> dict[str, str]:
@@ -135,7 +135,7 @@ def _listed(name: str, columns: dict[str, Any]) -> Stations:
     return Stations(name, dict(places))
 
 
-def _headed(table: Headed) -> dict[str, Any]:
+def _headed(table: HeadedTable) -> dict[str, Any]:
     labels = {}
     for label, quantity in (("station", "name"), ("network", "network")):
         found = [i for i, own in enumerate(table.headings) if own.quantity == quantity]
@@ -152,7 +152,7 @@ def _headed(table: Headed) -> dict[str, Any]:
 
 
 def _bare(text: Text) -> dict[str, Any]:
-    last, first = first_row(text)
+    last, first = start_of_rows(text)
     delimiter = first and row_delimiter([line.text for line in text.lines(20, last)])
     fields = [field for field in split(first.text, delimiter) if field] if first else []
     words = 1 + (len(fields) > 3 and not is_quantity(fields[1]))

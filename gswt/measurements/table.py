@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
-from gswt.measurements.rows import constant_words
+from gswt.measurements.raw_table import constant_words
 from gswt.threads import in_pieces
 from gswt_kernels import sphere
 

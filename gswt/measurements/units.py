@@ -104,7 +104,7 @@ def factor(dimension: str, unit: str) -> float | None:
     return UNITS[dimension].get(spelling(unit))
 
 
-def own_unit(dimension: str) -> str:
+def standard_unit(dimension: str) -> str:
     return "no unit" if dimension == "number" else next(iter(UNITS[dimension]))
 
 

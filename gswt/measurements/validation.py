@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from gswt.earth.ellipsoid import geographic
 from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError, warn
-from gswt.measurements import slips, vocabulary
+from gswt.measurements import mistakes, wave_names
 from gswt.measurements.plausibility import VELOCITY_RANGE
-from gswt.measurements.rows import BadRows, RowChecker, as_words
+from gswt.measurements.raw_table import BadRows, RowChecker, as_words
 from gswt.measurements.table import (
     COORDINATES,
     KINDS,
@@ -75,10 +75,10 @@ def _checked(
     if not (count := len(columns["period"])):
         raise InputError(f"{rows.name} holds no measurements. Check that it is the right file.")
     numbers = _numbers(columns, rows)
-    slips.reject_fill_values({k: v for k, v in numbers.items() if k not in _CHECKS}, rows)
-    numbers = slips.with_values_named(numbers, rows.name, trust_units)
+    mistakes.reject_fill_values({k: v for k, v in numbers.items() if k not in _CHECKS}, rows)
+    numbers = mistakes.with_values_named(numbers, rows.name, trust_units)
     value_name = next(name for name in VALUES if name in numbers)
-    slips.check_columns(numbers, rows.name, trust_units)
+    mistakes.check_columns(numbers, rows.name, trust_units)
     for name in COORDINATES:
         check_coordinate(numbers[name], name, rows)
     for name in (
@@ -98,7 +98,7 @@ def _checked(
     paths, path = _paths(numbers, orbit, geocentric, rows)
     length = paths.length_km[path]
     if not trust_units:
-        slips.check_lengths(numbers, orbit, rows.name)
+        mistakes.check_lengths(numbers, orbit, rows.name)
     time, seconds_per_unit = _times(value_name, numbers, length, observables, observable, rows)
     for other in [name for name in VALUES if f"repeated_{name}" in numbers]:
         repeat = numbers | {other: numbers[f"repeated_{other}"]}
@@ -124,7 +124,7 @@ def _checked(
         }
         sigma = np.fmax(sigma, numbers[name] * seconds.get(name, 1))
     if not trust_units:
-        slips.check_times(numbers, value_name, length, time, sigma, rows.name)
+        mistakes.check_times(numbers, value_name, length, time, sigma, rows.name)
     return Measurements(
         paths,
         observables,
@@ -244,7 +244,7 @@ def _decode(column: Any, meaning: Callable, expected: str, rows: RowChecker) -> 
 
 
 def _kinds(column: Any, rows: RowChecker) -> np.ndarray:
-    kinds, codes = _decode(column, vocabulary.kind_name, "a kind. Write phase or group", rows)
+    kinds, codes = _decode(column, wave_names.kind_name, "a kind. Write phase or group", rows)
     return np.array([kind == "group" for kind in kinds], np.int8)[codes]
 
 
@@ -252,7 +252,7 @@ def _waves_and_orbits(
     column: Any, given: np.ndarray | None, rows: RowChecker
 ) -> tuple[np.ndarray, np.ndarray]:
     expected = "a wave. Write R for Rayleigh or L for Love"
-    parsed, codes = _decode(column, vocabulary.wave_and_orbit, expected, rows)
+    parsed, codes = _decode(column, wave_names.wave_and_orbit, expected, rows)
     wave = np.array(
         [list(WAVE_NAMES).index(entry[0]) if entry else 0 for entry in parsed], np.int8
     )[codes]

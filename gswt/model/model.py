@@ -14,7 +14,7 @@ from gswt.bases.harmonics import HarmonicFunctions
 from gswt.earth.reference import ReferenceCurve, in_band, prem
 from gswt.errors import InputError
 from gswt.measurements.table import WAVE_NAMES, Observable, Source
-from gswt.measurements.vocabulary import wave_letter
+from gswt.measurements.wave_names import wave_letter
 from gswt.model.gridded import GriddedMap
 from gswt.overview import Overviewed
 from gswt.parts import warn_of_idle_parameters

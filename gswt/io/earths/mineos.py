@@ -16,7 +16,7 @@ from gswt.errors import InputError, warn
 from gswt.io.earths.profile import Profile, materials, of_radii
 from gswt.io.earths.rows import Columns, content_lines, numbers_of, parse_rows, usual_width
 from gswt.io.text import Line, Text
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 
 _CARD = "radius", "density", "vpv", "vsv", "q_kappa", "q_mu", "vph", "vsh", "eta"
 _FIELD_ENDS = 0, 8, 17, 26, 35, 44, 53, 62, 71, 80  # of the cards' fixed format

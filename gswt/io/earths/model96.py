@@ -15,7 +15,7 @@ from gswt.errors import InputError, warn
 from gswt.io.earths.profile import Profile, materials, of_layers
 from gswt.io.earths.rows import Columns, content_lines, numbers_of, parse_rows, usual_width
 from gswt.io.text import Line, Text
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 
 _ROW = "thickness", "vpv", "vsv", "density", "q_p", "q_mu", "ETAP", "ETAS", "FREFP", "FREFS"
 _SECOND_ROW = "vph", "vsh", "vpf"

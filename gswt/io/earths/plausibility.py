@@ -8,7 +8,7 @@ from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError
 from gswt.io.earths.profile import FASTEST
 from gswt.io.earths.rows import Columns
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 
 LENGTHS = "thickness", "top", "bottom", "radius", "depth"
 SPEEDS = "vp", "vpv", "vph", "vs", "vsv", "vsh"

@@ -13,7 +13,7 @@ from gswt.io.tables.heading_rows import refuse_unread_headings
 from gswt.io.tables.small_tables import number_columns
 from gswt.io.tables.without_headings import first_rows
 from gswt.io.text import Text
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 
 _USUAL = "thickness", "vp", "vs", "density", "q_mu", "q_kappa"
 _EXAMPLE = "'thickness(km),vp,vs,density'"

@@ -9,7 +9,7 @@ from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.earth.layered import Q_KAPPA, Q_MU, VPV, VSH, VSV, reciprocal
 from gswt.errors import InputError
 from gswt.io.earths.rows import Columns
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 
 FASTEST = 30.0  # km/s or g/cm³: a greater value is in m/s or kg/m³
 _FLUID = 2e-3  # vs / vp: programs that cannot take a vs of 0 are given one below this

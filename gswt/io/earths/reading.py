@@ -15,7 +15,7 @@ from gswt.io.earths import axisem, completion, geopsy, mineos, model96, tables, 
 from gswt.io.earths.profile import Profile
 from gswt.io.text import load_text
 from gswt.keywords import giving, no_effect
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 from gswt.progress import log
 
 # In the order in which they are tried: the more distinct a header, the sooner.

@@ -17,8 +17,8 @@ from gswt.io.tables.delimited import (
     split,
 )
 from gswt.io.text import Line, Text
-from gswt.measurements import slips
-from gswt.measurements.rows import RowChecker
+from gswt.measurements import mistakes
+from gswt.measurements.raw_table import RowChecker
 
 MOST_ROWS = 20_000
 Columns = dict[str, np.ndarray]
@@ -64,5 +64,7 @@ def parse_rows(
     for name, values in columns.items():
         missing = f"{name} is missing. Fill it in."
         rows.reject(~np.isfinite(values), lambda row, missing=missing: missing)  # type: ignore[misc]
-    slips.reject_fill_values({n: columns[n] for n in ("vp", "vs", "density") if n in columns}, rows)
+    mistakes.reject_fill_values(
+        {n: columns[n] for n in ("vp", "vs", "density") if n in columns}, rows
+    )
     return columns, rows

@@ -16,7 +16,7 @@ from gswt.io.earths.rows import Columns
 from gswt.io.tables.small_tables import read_columns
 from gswt.io.tables.titles import remarks_of
 from gswt.io.text import Text
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 
 _QUALITIES = "q_mu", "q_kappa", "q_p"
 _WANTED = (*LENGTHS, *SPEEDS, "eta", "density", *_QUALITIES)

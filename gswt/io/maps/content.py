@@ -9,8 +9,8 @@ import numpy as np
 from gswt.errors import InputError, warn
 from gswt.io.tables.headings import understood
 from gswt.io.tables.titles import Remark
-from gswt.measurements import slips
-from gswt.measurements.rows import Table
+from gswt.measurements import mistakes
+from gswt.measurements.raw_table import RawTable
 from gswt.measurements.validation import checked_places
 
 FABRIC = "aniso2_percent", "fast2_deg"
@@ -29,11 +29,11 @@ class MapContent(NamedTuple):
     remarks: Sequence[Remark] = ()
 
 
-def checked_points(table: Table) -> list[np.ndarray]:
+def checked_points(table: RawTable) -> list[np.ndarray]:
     """The columns lat, lon and velocity."""
     columns, rows, _ = table
     rows.reject_unparsed()
-    slips.reject_fill_values({"the value": columns["velocity"]}, rows)
+    mistakes.reject_fill_values({"the value": columns["velocity"]}, rows)
     return [*checked_places(columns["lat"], columns["lon"], rows), columns["velocity"]]
 
 

@@ -10,10 +10,10 @@ from gswt.files import FilePath
 from gswt.io.maps.content import FABRIC, MapContent, check_lone_value
 from gswt.io.maps.writing import at_level, read_netcdf
 from gswt.io.tables.headings import Heading, understood
-from gswt.io.tables.long_form import in_own_unit
+from gswt.io.tables.loading import in_standard_unit
 from gswt.io.tables.titles import Remark
-from gswt.measurements import vocabulary
-from gswt.measurements.rows import RowChecker
+from gswt.measurements import wave_names
+from gswt.measurements.raw_table import RowChecker
 
 _DESCRIPTIONS = ("long_name", "title", "description")
 _AXES = {"lat": "lat", "y": "lat", "colat": "lat", "lon": "lon", "x": "lon"}
@@ -29,7 +29,7 @@ def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:
         return replace(own, quantity=quantity or own.quantity, unit=unit)
 
     def converted(values: Any, own: Heading) -> np.ndarray:
-        return in_own_unit(np.asarray(values, float), own, str(path), RowChecker(str(path)))
+        return in_standard_unit(np.asarray(values, float), own, str(path), RowChecker(str(path)))
 
     for name in grid.coords:
         if (axis := _AXES.get(heading(name).quantity or "")) and grid[name].ndim < 2:
@@ -67,9 +67,9 @@ def _stated(attributes: dict, path: FilePath) -> dict[str, Any]:
     stated: dict[str, Any] = (
         {"geocentric": True} if attributes.get("latitudes") == "geocentric" else {}
     )
-    if wave := vocabulary.wave_and_orbit(attributes.get("wave", "")):
+    if wave := wave_names.wave_and_orbit(attributes.get("wave", "")):
         stated["wave"] = wave[0]
-    if kind := vocabulary.kind_name(attributes.get("kind", "")):
+    if kind := wave_names.kind_name(attributes.get("kind", "")):
         stated["kind"] = kind
     if "period" in attributes:
         try:

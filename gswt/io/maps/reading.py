@@ -13,10 +13,10 @@ from gswt.io.maps.netcdf import read_netcdf_map
 from gswt.io.maps.pix import is_pix, read_pix
 from gswt.io.maps.text import read_text_map
 from gswt.io.maps.writing import is_netcdf
-from gswt.io.tables.headed import ColumnNames
+from gswt.io.tables.headed_table import ColumnNames
 from gswt.io.tables.titles import check_remarks
 from gswt.io.text import load_text
-from gswt.measurements import vocabulary
+from gswt.measurements import wave_names
 from gswt.measurements.plausibility import FASTEST, VELOCITY_RANGE
 from gswt.measurements.table import Observable, Source
 from gswt.model.gridded import GriddedMap
@@ -54,14 +54,14 @@ def map_model(
     columns: ColumnNames = None,
 ) -> Model:
     """`unstated` serves for what neither the file nor the caller says."""
-    if kind is not None and not vocabulary.kind_name(kind):
+    if kind is not None and not wave_names.kind_name(kind):
         raise InputError(f"--kind {kind}: give phase or group.")
     if period is not None and not 0 < period < np.inf:
         raise InputError(f"--period {period}: give a positive number of seconds.")
     asked: dict[str, Any] = {
-        "wave": wave and vocabulary.wave_letter(wave),
+        "wave": wave and wave_names.wave_letter(wave),
         "period": period,
-        "kind": kind and vocabulary.kind_name(kind),
+        "kind": kind and wave_names.kind_name(kind),
     }
     content = _content(path, asked, columns)
     stated = content.stated

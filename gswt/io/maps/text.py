@@ -9,29 +9,29 @@ import numpy as np
 from gswt.errors import InputError, warn
 from gswt.io.maps.content import FABRIC, MapContent, check_lone_value, checked_points
 from gswt.io.points import place_score
-from gswt.io.tables.columns import of_places, of_velocities
+from gswt.io.tables.column_choice import of_places, of_velocities
 from gswt.io.tables.delimited import Layout, parse_table
-from gswt.io.tables.headed import SKIPPED, ColumnNames, Headed
-from gswt.io.tables.heading_rows import find_headings, headed_table, refuse_unread_headings
+from gswt.io.tables.headed_table import SKIPPED, ColumnNames, HeadedTable
+from gswt.io.tables.heading_rows import find_headings, find_table, refuse_unread_headings
 from gswt.io.tables.headings import Heading, understood
 from gswt.io.tables.titles import remarks_of
 from gswt.io.tables.velocity_tables import one_branch_of, velocity_columns
-from gswt.io.tables.without_headings import Rows, could_be_periods, first_rows
+from gswt.io.tables.without_headings import RowSample, could_be_periods, first_rows
 from gswt.io.text import Text
 from gswt.measurements.plausibility import is_plausible, readings
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 
 _BY_HAND = "lon,lat,velocity"
 
 
 def read_text_map(text: Text, asked: dict[str, Any], columns: ColumnNames) -> MapContent:
-    table = headed_table(text, place_score, columns)
+    table = find_table(text, place_score, columns)
     content, rows = _headed(table, asked) if table else _bare(text, asked["period"])
     headings = find_headings(text, place_score)
     return content._replace(remarks=remarks_of(text, rows, headings.line.number if headings else 0))
 
 
-def _headed(table: Headed, asked: dict[str, Any]) -> tuple[MapContent, RowChecker]:
+def _headed(table: HeadedTable, asked: dict[str, Any]) -> tuple[MapContent, RowChecker]:
     if sum(own.quantity in ("lat", "colat") and not own.is_error for own in table.headings) > 1:
         raise InputError(
             f"{table.place}: this holds measurements, and is no map or model. Give one."
@@ -50,7 +50,7 @@ def _headed(table: Headed, asked: dict[str, Any]) -> tuple[MapContent, RowChecke
     return MapContent(lat, lon, velocity, stated, fabric, found.reading), found.rows
 
 
-def _with_a_value(table: Headed) -> Headed:
+def _with_a_value(table: HeadedTable) -> HeadedTable:
     """The one column that is nothing else holds the velocity, whatever it is called."""
     unknown = [
         i
@@ -102,7 +102,7 @@ def _bare(text: Text, period: float | None) -> tuple[MapContent, RowChecker]:
     ), table.rows
 
 
-def _refuse_other_values(text: Text, rows: Rows, period: float | None) -> None:
+def _refuse_other_values(text: Text, rows: RowSample, period: float | None) -> None:
     """The third column may be a period, a depth or a pixel's size, with the velocity after it."""
     _, _, third, *others = rows.numbers()
     rivals = [own for own in others if is_plausible(own) or is_plausible(own / 1000)]

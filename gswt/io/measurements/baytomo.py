@@ -9,15 +9,15 @@ import re
 import numpy as np
 
 from gswt.errors import InputError
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.points import place_score
 from gswt.io.tables.delimited import any_number
 from gswt.io.tables.heading_rows import HeadingRow, find_headings, under
 from gswt.io.tables.headings import understood
-from gswt.io.tables.long_form import path_columns
+from gswt.io.tables.loading import path_columns
 from gswt.io.tables.without_headings import first_rows
 from gswt.io.text import MAX_TITLE_LINES, Line, Text
-from gswt.measurements.rows import Table, constant_words
+from gswt.measurements.raw_table import RawTable, constant_words
 from gswt.measurements.table import COORDINATES
 
 _PERIODS = re.compile(r"\s*#\s*periods\s*:([\s\d.,;eE+-]+)", re.I)
@@ -33,7 +33,7 @@ def _periods(text: Text) -> tuple[Line, list[float]] | None:
     return None
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     if not (listed := _periods(text)) or not (rows := first_rows(text, 5)):
         return False
     # Any table may have such a comment, and then its own headings count.
@@ -43,7 +43,7 @@ def recognises(text: Text, hints: Hints) -> bool:
     return not is_other and rows.width() - len(listed[1]) in (4, 5)
 
 
-def parse(text: Text, hints: Hints) -> Table:
+def parse(text: Text, options: ReadOptions) -> RawTable:
     listed, rows = _periods(text), first_rows(text, 5)
     if not listed or not rows:
         raise InputError(f"{text.name} has no line '# Periods:' above its rows. Check --format.")
@@ -69,4 +69,4 @@ def parse(text: Text, hints: Hints) -> Table:
     if len(waves) == 1:
         columns["wave"] = constant_words(waves.pop(), len(columns["time"]))
     listing = ", ".join(f"{period:g}" for period in periods)
-    return Table(columns, checker, f"lat lon lat lon, times at {listing} s{', sigma' * spare}")
+    return RawTable(columns, checker, f"lat lon lat lon, times at {listing} s{', sigma' * spare}")

@@ -23,14 +23,14 @@ from gswt.io.measurements import (
     surfatt,
     yao,
 )
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables import spreadsheets
-from gswt.io.tables.headed import from_frame
+from gswt.io.tables.headed_table import from_frame
 from gswt.io.tables.heading_rows import refuse_unread_headings
 from gswt.io.tables.titles import Remark, remarks_of, warn_of_longitude_first
 from gswt.io.tables.without_headings import BY_HAND, first_rows
 from gswt.io.text import Text, load_text
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 from gswt.measurements.table import Source
 
 # In the order in which they are tried: the most distinctive first.
@@ -56,16 +56,16 @@ Input: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Any]
 
 
 class Parsed(NamedTuple):
-    table: Table
+    table: RawTable
     format: str
     source: Source
     is_sheet: bool = False
     remarks: Sequence[Remark] = ()
 
 
-def parse(entry: Input, format: str, hints: Hints, sheet: str | None) -> Parsed:
+def parse(entry: Input, format: str, options: ReadOptions, sheet: str | None) -> Parsed:
     if not isinstance(entry, str | PathLike):
-        table = native.of_headed(from_frame(entry, columns=hints.columns), hints)
+        table = native.of_headed(from_frame(entry, columns=options.columns), options)
         digest = hashlib.sha256()
         for column in table.columns.values():
             digest.update(pd.util.hash_pandas_object(pd.Series(column), index=False).to_numpy())
@@ -73,12 +73,12 @@ def parse(entry: Input, format: str, hints: Hints, sheet: str | None) -> Parsed:
             Parsed(table, "native", Source("a table in memory", digest.hexdigest())), format
         )
     if is_hdf5(entry):
-        table = native.parse_hdf5(entry, hints)
+        table = native.parse_hdf5(entry, options)
     elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
         frame = spreadsheets.read_parquet(entry, str(entry))
-        table = native.of_headed(from_frame(frame, str(entry), hints.columns), hints)
+        table = native.of_headed(from_frame(frame, str(entry), options.columns), options)
     else:
-        return _parse_text(load_text(entry, sheet=sheet), format, hints)
+        return _parse_text(load_text(entry, sheet=sheet), format, options)
     return _as_native(Parsed(table, "native", Source(Path(entry).name, checksum(entry))), format)
 
 
@@ -90,16 +90,16 @@ def _as_native(parsed: Parsed, format: str) -> Parsed:
     return parsed
 
 
-def _parse_text(text: Text, format: str, hints: Hints) -> Parsed:
-    found = "native" if hints.columns is not None else format
-    found = _detect(text, hints) if found == "auto" else found
+def _parse_text(text: Text, format: str, options: ReadOptions) -> Parsed:
+    found = "native" if options.columns is not None else format
+    found = _detect(text, options) if found == "auto" else found
     headings = native.heading_row(text)
     if headings and format in _BY_POSITION:
         warn(
             f"{text.name}, line {headings.line.number}: these headings are not used, since "
             f"--format {format} takes the columns by their position."
         )
-    table = FORMATS[found].parse(text, hints)
+    table = FORMATS[found].parse(text, options)
     remarks = remarks_of(text, table.rows, headings.line.number if headings else 0)
     if format == "auto" and found in _BY_POSITION and found != "yao":
         warn_of_longitude_first(remarks, found)
@@ -107,15 +107,15 @@ def _parse_text(text: Text, format: str, hints: Hints) -> Parsed:
     return Parsed(table, found, source, text.sheet is not None, remarks)
 
 
-def _detect(text: Text, hints: Hints) -> str:
+def _detect(text: Text, options: ReadOptions) -> str:
     for name, module in _MARKED.items():
-        if module.recognises(text, hints):
+        if module.recognises(text, options):
             found = native.heading_row(text) if module is native else None
             return (found and not found.delimiter and raytomo.form_under(found.texts)) or name
     if rows := first_rows(text, 2):
         refuse_unread_headings(text, rows.after, len(list(filter(None, rows.sample[0]))), BY_HAND)
     for name, module in _BY_POSITION.items():
-        if module.recognises(text, hints):
+        if module.recognises(text, options):
             return name
     raise InputError(
         f"{text.name} has no headings that gswt understands, and is in no format that it knows "

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import (
     Layout,
     any_number,
@@ -22,7 +22,7 @@ from gswt.io.tables.delimited import (
 )
 from gswt.io.tables.without_headings import first_rows
 from gswt.io.text import Line, Text, load_text
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 
 _HEADER = re.compile(rb"^[ \t]*#[ \t,;]*([-+.]?\d[^\n]*)", re.MULTILINE)
 LISTS = {"kmaxrc": (2, 0), "kmaxrg": (2, 1), "kmaxlc": (1, 0), "kmaxlg": (1, 1)}
@@ -50,21 +50,21 @@ def block_widths(text: Text) -> set[int]:
     return widths
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     return 5 in block_widths(text)
 
 
-def parse(text: Text, hints: Hints) -> Table:
-    if isinstance(hints.periods, str | PathLike):
-        lists = _lists_in(load_text(hints.periods))
-    elif len(hints.periods):
-        lists = {(0, *own): hints.periods for own in LISTS.values()}
+def parse(text: Text, options: ReadOptions) -> RawTable:
+    if isinstance(options.periods, str | PathLike):
+        lists = _lists_in(load_text(options.periods))
+    elif len(options.periods):
+        lists = {(0, *own): options.periods for own in LISTS.values()}
     else:
         lists = {}
     return parse_blocks(text, None, lists, "--periods")
 
 
-def parse_blocks(text: Text, after: Line | None, lists: PeriodLists, source: str) -> Table:
+def parse_blocks(text: Text, after: Line | None, lists: PeriodLists, source: str) -> RawTable:
     """Blocks beneath `after` have a mode; `source` names where the `lists` are from."""
     rows = first_rows(text, 3, after)
     lines, headers = _headers(text, has_mode=after is not None)
@@ -82,7 +82,7 @@ def parse_blocks(text: Text, after: Line | None, lists: PeriodLists, source: str
     columns |= {"overtone": mode} if after else {}
     columns["wave"] = pd.Categorical.from_codes(wave.astype(int) - 1, ["L", "R"])
     columns["kind"] = pd.Categorical.from_codes(kind.astype(int), ["phase", "group"])
-    return Table(columns, checker, f"blocks of lat lon velocity, with the periods of {source}")
+    return RawTable(columns, checker, f"blocks of lat lon velocity, with the periods of {source}")
 
 
 def _headers(text: Text, has_mode: bool) -> tuple[np.ndarray, np.ndarray]:

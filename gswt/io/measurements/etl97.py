@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gswt.errors import InputError
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import (
     Layout,
     any_number,
@@ -19,9 +19,9 @@ from gswt.io.tables.delimited import (
     split,
 )
 from gswt.io.text import Line, Text
-from gswt.measurements.rows import Table, constant_words
+from gswt.measurements.raw_table import RawTable, constant_words
 from gswt.measurements.table import COORDINATES
-from gswt.measurements.vocabulary import wave_and_orbit
+from gswt.measurements.wave_names import wave_and_orbit
 
 _TITLE_LINES = 20
 
@@ -44,11 +44,11 @@ def _header(text: Text) -> _Header | None:
     return None
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     return _header(text) is not None
 
 
-def parse(text: Text, hints: Hints) -> Table:
+def parse(text: Text, options: ReadOptions) -> RawTable:
     header = _header(text)
     if header is None:
         raise InputError(
@@ -67,4 +67,4 @@ def parse(text: Text, hints: Hints) -> Table:
     columns["wave"] = constant_words(header.wave, count)
     columns["period"] = np.broadcast_to(header.period, count)
     columns["reference_velocity"] = np.broadcast_to(header.reference_velocity, count)
-    return Table(columns, rows, "lat lon lat lon delay error, in seconds")
+    return RawTable(columns, rows, "lat lon lat lon delay error, in seconds")

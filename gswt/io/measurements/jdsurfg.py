@@ -9,16 +9,16 @@ from collections.abc import Sequence
 
 from gswt.errors import InputError
 from gswt.io.measurements.dsurftomo import LISTS, block_widths, parse_blocks, stated_numbers
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.text import MAX_TITLE_LINES, Line, Text
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     return 6 in block_widths(text)
 
 
-def parse(text: Text, hints: Hints) -> Table:
+def parse(text: Text, options: ReadOptions) -> RawTable:
     lines = (n for n in text.lines(MAX_TITLE_LINES) if stated_numbers(n.text))
     last: Line | None = None
 

@@ -7,21 +7,21 @@ metres; its sample data have them in km. Coordinates come from a list of station
 import numpy as np
 
 from gswt.errors import InputError
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import Layout, any_number, is_comment, is_number, split
-from gswt.io.tables.heading_rows import first_row, refuse_unread_headings, row_delimiter
+from gswt.io.tables.heading_rows import refuse_unread_headings, row_delimiter, start_of_rows
 from gswt.io.tables.labelled_rows import parse_labelled
 from gswt.io.tables.without_headings import doubtful
 from gswt.io.text import Line, Text
 from gswt.measurements.plausibility import is_plausible
-from gswt.measurements.rows import Table, constant_words
+from gswt.measurements.raw_table import RawTable, constant_words
 
 _NAMES = ("event", "station", "period", "velocity", "sigma", "distance")
 _LAYOUT = "station station period velocity error distance"
 
 
 def _start(text: Text) -> tuple[Line | None, str | None, list[list[str]]]:
-    last, first = first_row(text)
+    last, first = start_of_rows(text)
     lines = [line.text for line in text.lines(100, last) if not is_comment(line)] if first else []
     delimiter = row_delimiter(lines) if lines else None
     rows = [[field for field in split(line, delimiter) if field] for line in lines]
@@ -29,7 +29,7 @@ def _start(text: Text) -> tuple[Line | None, str | None, list[list[str]]]:
     return last, delimiter, whole if 2 * len(whole) > len(rows) else []
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     last, _, rows = _start(text)
     if not rows or any(all(is_number(row[end]) for row in rows) for end in (0, 1)):
         return False
@@ -40,12 +40,12 @@ def recognises(text: Text, hints: Hints) -> bool:
     return True
 
 
-def parse(text: Text, hints: Hints) -> Table:
+def parse(text: Text, options: ReadOptions) -> RawTable:
     last, delimiter, rows = _start(text)
     if not rows:
         raise InputError(f"{text.name} has no rows of '{_LAYOUT}'. Check --format.")
     columns, checker, _ = parse_labelled(text, Layout(_NAMES, _NAMES[:2], delimiter), last)
     if not columns["sigma"].any():
         del columns["sigma"]
-    columns["kind"] = constant_words(kind := hints.kind or "group", len(columns["period"]))
-    return Table(columns, checker, f"{_LAYOUT}, of {kind} velocity")
+    columns["kind"] = constant_words(kind := options.kind or "group", len(columns["period"]))
+    return RawTable(columns, checker, f"{_LAYOUT}, of {kind} velocity")

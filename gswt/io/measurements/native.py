@@ -10,16 +10,16 @@ import pandas as pd
 from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.io import hdf5
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.points import place_score
 from gswt.io.tables.csv_writing import write_csv
-from gswt.io.tables.headed import SKIPPED, ColumnNames, Headed, from_arrays
-from gswt.io.tables.heading_rows import HeadingRow, find_headings, headed_table
+from gswt.io.tables.headed_table import SKIPPED, ColumnNames, HeadedTable, from_arrays
+from gswt.io.tables.heading_rows import HeadingRow, find_headings, find_table
 from gswt.io.tables.headings import VALUES, Heading, understood
-from gswt.io.tables.long_form import WORDS, path_columns
+from gswt.io.tables.loading import WORDS, path_columns
 from gswt.io.tables.without_headings import BY_HAND, could_be_periods
 from gswt.io.text import Text
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 from gswt.measurements.table import COORDINATES, Measurements
 
 FORMAT, VERSION = "gswt-measurements", 2  # 2 adds overtone, quality, Pn and Sn
@@ -43,29 +43,29 @@ def heading_row(text: Text) -> HeadingRow | None:
     return find_headings(text, path_score)
 
 
-def headed(text: Text, columns: ColumnNames) -> Headed | None:
-    return headed_table(text, path_score, columns)
+def headed(text: Text, columns: ColumnNames) -> HeadedTable | None:
+    return find_table(text, path_score, columns)
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     return heading_row(text) is not None
 
 
-def parse(text: Text, hints: Hints) -> Table:
-    if (table := headed(text, hints.columns)) is None:
+def parse(text: Text, options: ReadOptions) -> RawTable:
+    if (table := headed(text, options.columns)) is None:
         raise InputError(
             f"{text.name} has no row of headings above its numbers. Add one such as "
             f"{','.join(COORDINATES)},wave,period,velocity, or give --columns {BY_HAND}."
         )
-    return of_headed(_with_seislibs_unit(table), hints)
+    return of_headed(_with_seislibs_unit(table), options)
 
 
-def of_headed(table: Headed, hints: Hints) -> Table:
+def of_headed(table: HeadedTable, options: ReadOptions) -> RawTable:
     loaded = path_columns(table)
     for index, own in enumerate(table.headings) if "period" not in loaded.columns else ():
         # --period must not label rows of several periods as one.
         column = table.numbers(index)
-        is_suspect = own.quantity is None and hints.period in column and len(set(column)) > 1
+        is_suspect = own.quantity is None and options.period in column and len(set(column)) > 1
         if is_suspect and own.text != SKIPPED and could_be_periods(column, None):
             raise InputError(
                 f"{table.place}: the column '{own.text}' may hold periods, which --period would "
@@ -74,7 +74,7 @@ def of_headed(table: Headed, hints: Hints) -> Table:
     return loaded
 
 
-def _with_seislibs_unit(table: Headed) -> Headed:
+def _with_seislibs_unit(table: HeadedTable) -> HeadedTable:
     """Headings over seislib's columns need not say that its velocities are in m/s."""
     headings = table.headings
     if [own.quantity for own in headings[:5]] != _SEISLIB or headings[4].unit or len(headings) > 6:
@@ -87,8 +87,8 @@ def _with_seislibs_unit(table: Headed) -> Headed:
     return table
 
 
-def parse_hdf5(path: FilePath, hints: Hints) -> Table:
-    if hints.columns is not None:
+def parse_hdf5(path: FilePath, options: ReadOptions) -> RawTable:
+    if options.columns is not None:
         raise InputError(
             f"{path}: the columns of an HDF5 table have no order. Leave out --columns."
         )
@@ -109,7 +109,7 @@ def parse_hdf5(path: FilePath, hints: Hints) -> Table:
 
         units = [hdf5.text_attribute(file[key], "units") for key in keys]
         texts = [f"{key} ({unit})" if unit else key for key, unit in zip(keys, units, strict=True)]
-        table = of_headed(from_arrays(str(path), texts, column, None), hints)
+        table = of_headed(from_arrays(str(path), texts, column, None), options)
         count = len(next(iter(table.columns.values()), ()))
         for name in {"wave", "kind", "period", "overtone"} & set(file.attrs) - set(table.columns):
             table.columns[name] = np.full(count, hdf5.text_attribute(file, name))

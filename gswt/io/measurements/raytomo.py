@@ -10,13 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from gswt.errors import InputError
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import Layout, parse_table
 from gswt.io.tables.headings import understood
-from gswt.io.tables.without_headings import Rows, could_be_periods, doubtful, first_rows, lengths
+from gswt.io.tables.without_headings import (
+    RowSample,
+    could_be_periods,
+    doubtful,
+    first_rows,
+    lengths,
+)
 from gswt.io.text import Text
 from gswt.measurements.plausibility import is_plausible, readings
-from gswt.measurements.rows import Table, with_faults
+from gswt.measurements.raw_table import RawTable, with_faults
 from gswt.measurements.table import COORDINATES
 
 _COLUMNS = ("id", *COORDINATES, "velocity", "weight", "orbit")
@@ -27,7 +33,7 @@ _LARGEST_ERROR = 0.1  # km/s; a weight under this might be one
 class Form:
     has_orbit: bool
 
-    def recognises(self, text: Text, hints: Hints) -> bool:
+    def recognises(self, text: Text, options: ReadOptions) -> bool:
         rows = first_rows(text, 6)
         if rows is None or not all(value.is_integer() for value in rows.column(0)):
             return False
@@ -35,12 +41,12 @@ class Form:
         if len(columns) == 6 and not (_count_up(columns[0]) and is_plausible(columns[5])):
             return False
         has_orbit = _has_orbit(rows, text.name)
-        if doubt := _doubt(columns, hints.period, has_orbit):
+        if doubt := _doubt(columns, options.period, has_orbit):
             name = "raytomo" if has_orbit else "raytomo-old"
             raise doubtful(text, doubt, name, _layout(min(len(columns), 7 + has_orbit)))
         return has_orbit == self.has_orbit
 
-    def parse(self, text: Text, hints: Hints) -> Table:
+    def parse(self, text: Text, options: ReadOptions) -> RawTable:
         if (rows := first_rows(text, 8 if self.has_orbit else 6)) is None:
             layout = _layout(7 + self.has_orbit)
             raise InputError(f"{text.name} has no rows of '{layout}'. Check --format.")
@@ -53,7 +59,7 @@ class Form:
             why = "the weight must be positive. Correct or remove the row."
             checker = with_faults(checker, ~(weight > 0), lambda row: why)
             columns["sigma_seconds"] = 1 / np.where(weight > 0, weight, np.nan)
-        return Table(columns, checker, _layout(width))
+        return RawTable(columns, checker, _layout(width))
 
 
 def form_under(headings: list[str]) -> str | None:
@@ -100,7 +106,7 @@ def _doubt(columns: np.ndarray, period: float | None, has_orbit: bool) -> str | 
     return None
 
 
-def _has_orbit(rows: Rows, name: str) -> bool:
+def _has_orbit(rows: RowSample, name: str) -> bool:
     eighth = rows.column(7)
     if len(eighth) < len(rows.sample) / 2:
         return False

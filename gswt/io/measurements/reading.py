@@ -13,13 +13,13 @@ import pandas as pd
 from gswt.errors import InputError, warn
 from gswt.files import FilePath
 from gswt.io.measurements.detection import FORMATS, Input, parse
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.stations import needs_stations, placed, read_stations
-from gswt.io.tables.headed import from_frame
-from gswt.io.tables.long_form import path_columns
+from gswt.io.tables.headed_table import from_frame
+from gswt.io.tables.loading import path_columns
 from gswt.io.tables.titles import check_remarks
-from gswt.measurements import vocabulary
-from gswt.measurements.rows import constant_words
+from gswt.measurements import wave_names
+from gswt.measurements.raw_table import constant_words
 from gswt.measurements.selection import select
 from gswt.measurements.table import (
     Measurements,
@@ -64,15 +64,17 @@ def read(
         raise InputError(f"--format {format}: give auto, {', '.join(sorted(FORMATS))}.")
     if columns is not None and format not in ("auto", "native"):
         raise InputError(f"--format {format} has its own columns. Give --columns or --format.")
-    if kind is not None and not vocabulary.kind_name(kind):
+    if kind is not None and not wave_names.kind_name(kind):
         raise InputError(f"--kind {kind}: give phase or group.")
-    wave = wave and vocabulary.wave_letter(wave)
-    kind = kind and vocabulary.kind_name(kind)
+    wave = wave and wave_names.wave_letter(wave)
+    kind = kind and wave_names.kind_name(kind)
     is_file = isinstance(periods, str | PathLike)
     listed = [] if is_file or periods is None else _checked_periods(periods)
     chosen = listed if period is None else _checked_periods(period)
     only = chosen[0] if len(chosen) == 1 else None
-    hints = Hints(only, periods if isinstance(periods, str | PathLike) else listed, kind, columns)
+    options = ReadOptions(
+        only, periods if isinstance(periods, str | PathLike) else listed, kind, columns
+    )
     stand_ins = {"wave": wave, "kind": kind, "period": only, "overtone": overtone}
     known = None if stations is None else read_stations(stations)
     parts: list[Measurements] = []
@@ -80,7 +82,7 @@ def read(
     labelled: list[Measurements] = []  # those whose period is --period's
     digests, used = set(), set()
     for entry in tracked(inputs, "Reading"):
-        table, name, source, is_sheet, remarks = parse(entry, format, hints, sheet)
+        table, name, source, is_sheet, remarks = parse(entry, format, options, sheet)
         used |= {name, *["sheet"] * is_sheet, *["stations"] * needs_stations(table)}
         table = placed(table, known) if needs_stations(table) else table
         count = len(next(iter(table.columns.values()), ()))

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError, warn
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import Layout, any_number, is_comment, parse_table, split
 from gswt.io.tables.heading_rows import row_delimiter
 from gswt.io.text import Line, Text, header_keys
-from gswt.measurements import units, vocabulary
-from gswt.measurements.rows import Table
+from gswt.measurements import units, wave_names
+from gswt.measurements.raw_table import RawTable
 
 _NAMES = {
     "overtone": "overtone",
@@ -55,17 +55,17 @@ def _is_older(text: Text) -> bool:
     rows = _first_rows(text, None)
     fields = split(rows[0], row_delimiter(rows)) if rows else []
     is_whole = len(fields) == len(_OLDER_FIELDS.split())
-    return is_whole and bool((vocabulary.wave_and_orbit(fields[2]) or ("", 0))[1])
+    return is_whole and bool((wave_names.wave_and_orbit(fields[2]) or ("", 0))[1])
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     keys = header_keys(text)
     if "FIELDS" in keys:
         return "delobsphase" in keys["FIELDS"].text.lower() or "PVEL" in keys
     return bool({"PVEL", "CITE", "SHORTCITE"} & set(keys)) and _is_older(text)
 
 
-def parse(text: Text, hints: Hints) -> Table:
+def parse(text: Text, options: ReadOptions) -> RawTable:
     keys = header_keys(text)
     if (fields := keys.get("FIELDS")) is None and not _is_older(text):
         raise InputError(f"{text.name} has no line '#FIELDS:' to name its columns. Check --format.")
@@ -88,7 +88,7 @@ def parse(text: Text, hints: Hints) -> Table:
         del columns["sigma"]
     columns["reference_velocity"] = _reference_velocity(text.name, keys, columns)
     reading = "its #FIELDS" if fields else "the older 15 columns"
-    return Table(columns, rows, reading + ", with no errors" * ("sigma" not in columns))
+    return RawTable(columns, rows, reading + ", with no errors" * ("sigma" not in columns))
 
 
 def _reference_velocity(name: str, keys: dict[str, Line], columns: dict) -> np.ndarray:

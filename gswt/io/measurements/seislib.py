@@ -3,12 +3,12 @@
 import numpy as np
 
 from gswt.errors import InputError
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import Layout, parse_table
 from gswt.io.tables.without_headings import could_be_periods, doubtful, first_rows, lengths
 from gswt.io.text import Text
 from gswt.measurements.plausibility import is_plausible, readings
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 from gswt.measurements.table import COORDINATES
 from gswt.measurements.units import FILL_VALUES
 
@@ -16,11 +16,11 @@ _LAYOUT = "lat lon lat lon velocity(m/s) [sigma]"
 _SLOWEST = 20  # m/s
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     rows = first_rows(text, 5)
     if rows is None or rows.width() > 6:
         return False
-    if doubt := _doubt(rows.numbers(), hints.period):
+    if doubt := _doubt(rows.numbers(), options.period):
         raise doubtful(text, doubt, "seislib", _LAYOUT)
     return True
 
@@ -44,7 +44,7 @@ def _doubt(columns: np.ndarray, period: float | None) -> str | None:
     return None
 
 
-def parse(text: Text, hints: Hints) -> Table:
+def parse(text: Text, options: ReadOptions) -> RawTable:
     rows = first_rows(text, 5)
     if rows is None:
         raise InputError(f"{text.name} has no rows of '{_LAYOUT}'. Check --format.")

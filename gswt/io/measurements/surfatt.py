@@ -10,27 +10,27 @@ import numpy as np
 
 from gswt.errors import InputError, warn
 from gswt.io.measurements import native
-from gswt.io.measurements.hints import Hints
-from gswt.io.tables.headed import SKIPPED, Headed
+from gswt.io.measurements.options import ReadOptions
+from gswt.io.tables.headed_table import SKIPPED, HeadedTable
 from gswt.io.tables.headings import Heading
-from gswt.io.tables.long_form import path_columns
+from gswt.io.tables.loading import path_columns
 from gswt.io.text import Text
-from gswt.measurements.rows import Table, with_faults
+from gswt.measurements.raw_table import RawTable, with_faults
 
 _HEADINGS = {"tt", "staname", "stla", "stlo", "evtname", "evla", "evlo", "period"}
 
 
-def _table(text: Text) -> Headed | None:
+def _table(text: Text) -> HeadedTable | None:
     table = native.headed(text, None) if b"evtname" in text.content[: 1 << 16].lower() else None
     return table if table and {own.text.lower() for own in table.headings} >= _HEADINGS else None
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     table = _table(text)
     return bool(table and not any(own.is_error for own in table.headings))
 
 
-def parse(text: Text, hints: Hints) -> Table:
+def parse(text: Text, options: ReadOptions) -> RawTable:
     if (table := _table(text)) is None:
         raise InputError(
             f"{text.name} lacks the headings {', '.join(sorted(_HEADINGS))}. Check --format."
@@ -42,7 +42,7 @@ def parse(text: Text, hints: Hints) -> Table:
     ]
     columns, rows, _ = path_columns(replace(table, headings=headings))
     if "weight" not in texts:
-        return Table(columns, rows, "tt as time")
+        return RawTable(columns, rows, "tt as time")
     weights = table.load({texts.index("weight"): "weight"}, ())
     weight = weights.columns["weight"]
     rows = with_faults(rows, ~(weight >= 0), lambda row: "the weight must be a number, 0 or more.")
@@ -50,4 +50,4 @@ def parse(text: Text, hints: Hints) -> Table:
     if (unused := weight == 0).any():
         warn(f"{text.name}: {unused.sum():,} rows have a weight of 0, and are left out.")
         columns, rows = {name: own[~unused] for name, own in columns.items()}, rows.only(~unused)
-    return Table(columns, rows, "tt as time, and 1/√weight as sigma in seconds")
+    return RawTable(columns, rows, "tt as time, and 1/√weight as sigma in seconds")

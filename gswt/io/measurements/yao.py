@@ -11,25 +11,25 @@ from pathlib import Path
 import numpy as np
 
 from gswt.errors import InputError
-from gswt.io.measurements.hints import Hints
+from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import Layout, any_number, is_comment, leading_numbers, parse_table
-from gswt.io.tables.without_headings import Rows, first_rows
+from gswt.io.tables.without_headings import RowSample, first_rows
 from gswt.io.text import Text
-from gswt.measurements.rows import Table, constant_words
+from gswt.measurements.raw_table import RawTable, constant_words
 from gswt.measurements.table import COORDINATES
 
 _NAME = re.compile(r"([CG])Disp\.(?:[TFA]\.)?(.*?)(?:\.(?:dat|txt|gz))*", re.I)
 _COLUMNS = ("period", "velocity", "sigma_velocity", "kept")
 
 
-def _rows(text: Text) -> Rows | None:
+def _rows(text: Text) -> RowSample | None:
     rows = first_rows(text, 2)
     if rows is None or len(rows.sample) < 2 or rows.width() > len(_COLUMNS):
         return None
     return rows if all(leading_numbers(row) in (2, 3) for row in rows.sample[:2]) else None
 
 
-def recognises(text: Text, hints: Hints) -> bool:
+def recognises(text: Text, options: ReadOptions) -> bool:
     if (rows := _rows(text)) is None:
         return False
     if _NAME.fullmatch(Path(text.name).name):
@@ -40,11 +40,11 @@ def recognises(text: Text, hints: Hints) -> bool:
     return len(first) > 4 and abs(steps[2:].sum()) == len(steps) - 2 and steps[1] != steps[2]
 
 
-def parse(text: Text, hints: Hints) -> Table:
+def parse(text: Text, options: ReadOptions) -> RawTable:
     if (rows := _rows(text)) is None:
         raise InputError(f"{text.name} does not start with two lines of 'lon lat'. Check --format.")
     named = _NAME.fullmatch(Path(text.name).name)
-    if not (kind := {"C": "phase", "G": "group"}[named[1].upper()] if named else hints.kind):
+    if not (kind := {"C": "phase", "G": "group"}[named[1].upper()] if named else options.kind):
         raise InputError(
             f"{text.name} holds picks of Yao's program, and its name starts with neither CDisp nor "
             "GDisp. Say what they are with --kind phase or --kind group."
@@ -66,7 +66,7 @@ def parse(text: Text, hints: Hints) -> Table:
     ):
         columns[label] = constant_words(name, count)
     reading = "two lines of lon lat, then period and velocity, less the periods with no pick"
-    return Table(columns, checker.only(kept), reading)
+    return RawTable(columns, checker.only(kept), reading)
 
 
 def _stations(pair: str) -> list[str]:

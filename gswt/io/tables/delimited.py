@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gswt.io.tables.headed import MISSING
+from gswt.io.tables.headed_table import MISSING
 from gswt.io.text import Line, Text
-from gswt.measurements.rows import RowChecker, Table
+from gswt.measurements.raw_table import RawTable, RowChecker
 from gswt.threads import usable_cores
 
 OPEN_QUOTE = "a quotation mark is not closed. Close it, or remove it."
@@ -109,7 +109,7 @@ def leading_numbers(fields: Sequence[str]) -> int:
     return next((i for i, field in enumerate(fields) if not is_number(field)), len(fields))
 
 
-def parse_table(text: Text, layout: Layout, after: Line | None) -> Table:
+def parse_table(text: Text, layout: Layout, after: Line | None) -> RawTable:
     """The rows that follow line `after`. Blank lines and lines that start with # hold none.
 
     Rows that cannot be parsed are noted in the table's `rows`: see `reject_unparsed`.
@@ -132,7 +132,7 @@ def parse_table(text: Text, layout: Layout, after: Line | None) -> Table:
     firsts = np.cumsum([after.number + 1 if after else 1, *(block.n_lines for block in blocks)])
     lines = np.concatenate([block.lines + firsts[i] for i, block in enumerate(blocks)])
     faults = {firsts[i] + n: why for i, b in enumerate(blocks) for n, why in b.faults.items()}
-    return Table(columns, RowChecker(text.name, lines, faults))
+    return RawTable(columns, RowChecker(text.name, lines, faults))
 
 
 def _spans(content: bytes, start: int) -> Iterator[slice]:

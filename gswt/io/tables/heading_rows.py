@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from gswt.errors import InputError, warn
 from gswt.io.tables.delimited import Layout, is_comment, is_number, is_quantity, split
-from gswt.io.tables.headed import (
+from gswt.io.tables.headed_table import (
     AND_THE_REST,
     MISSING,
     SAMPLE_ROWS,
     ColumnNames,
-    Headed,
+    HeadedTable,
     fitted,
     names_by_hand,
 )
@@ -21,7 +21,7 @@ from gswt.io.tables.headings import Heading, understood
 from gswt.io.tables.labelled_rows import parse_labelled
 from gswt.io.text import MAX_TITLE_LINES, Line, Text
 from gswt.measurements import units
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 
 _MOST_LATER_LINES = 1000  # that are looked at for further headings
 _RULER = re.compile(r"(?=.*[=-])[\s#=+|:,;-]+")
@@ -38,9 +38,9 @@ class HeadingRow(NamedTuple):
     last: Line  # that of the units, if they have a row of their own
 
 
-def headed_table(
+def find_table(
     text: Text, score: Score, columns: ColumnNames = None, earth: bool = False
-) -> Headed | None:
+) -> HeadedTable | None:
     """None if the file has no row of headings that `score` accepts, and `columns` names none."""
     found = find_headings(text, score, earth)
     if columns is not None:
@@ -93,7 +93,7 @@ def _lines_like_headings(content: bytes, start: int, found: HeadingRow) -> dict[
     return lines
 
 
-def under(text: Text, found: HeadingRow, earth: bool = False) -> Headed:
+def under(text: Text, found: HeadingRow, earth: bool = False) -> HeadedTable:
     place = f"{text.name}, line {found.line.number}"
     if not found.fits and (rows := _rows_after(text, found.last, 5)):
         widths = {len(trimmed(split(row, found.delimiter))) for row in rows}
@@ -159,7 +159,7 @@ def refuse_unread_headings(
             )
 
 
-def first_row(text: Text) -> tuple[Line | None, Line | None]:
+def start_of_rows(text: Text) -> tuple[Line | None, Line | None]:
     """The last line above the rows of a table whose headings are unknown, and its first row."""
     lines = list(text.lines(MAX_TITLE_LINES))
     body = [line for line in lines if not is_comment(line)]
@@ -190,8 +190,10 @@ def row_delimiter(rows: list[str]) -> str | None:
     return max(options, key=merit)
 
 
-def _named_by_hand(text: Text, found: HeadingRow | None, names: list[str], earth: bool) -> Headed:
-    last, first = (found.last, found.last) if found and found.fits else first_row(text)
+def _named_by_hand(
+    text: Text, found: HeadingRow | None, names: list[str], earth: bool
+) -> HeadedTable:
+    last, first = (found.last, found.last) if found and found.fits else start_of_rows(text)
     if first is None or not (rows := _rows_after(text, last, 20)):
         raise InputError(f"{text.name} has no rows of numbers. Check that it is the right file.")
     delimiter = found.delimiter if found and found.fits else row_delimiter(rows)
@@ -212,7 +214,7 @@ def _headed(
     last: Line | None,
     earth: bool,
     free_text: bool = False,
-) -> Headed:
+) -> HeadedTable:
     rows = [split(row, delimiter) for row in _rows_after(text, last, SAMPLE_ROWS)]
     samples = [
         [row[index] for row in rows if index < len(row) and row[index] not in MISSING]
@@ -223,14 +225,14 @@ def _headed(
     percent = {i for i, cells in enumerate(samples) if cells and all(c[-1] == "%" for c in cells)}
     headings = [replace(own, unit="%") if i in percent else own for i, own in enumerate(headings)]
 
-    def load(names: Mapping[int, str], words: Collection[str]) -> Table:
+    def load(names: Mapping[int, str], words: Collection[str]) -> RawTable:
         fields = [names.get(index) for index in range(len(texts))]
         shares = [name for index, name in names.items() if index in percent]
         return parse_labelled(
             text, Layout(fields, words, delimiter, free_text, percent=shares), last
         )
 
-    return Headed(place, headings, samples, load)
+    return HeadedTable(place, headings, samples, load)
 
 
 def _rows_after(text: Text, line: Line | None, most: int) -> list[str]:

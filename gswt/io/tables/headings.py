@@ -182,7 +182,7 @@ class Heading:
         if (factor := units.factor(dimension, self.unit)) is None:
             raise InputError(
                 f"{place}: '{self.text}' is in {self.unit.lower()}, which gswt cannot convert to "
-                f"{units.own_unit(dimension)}. Correct the heading, or convert the column."
+                f"{units.standard_unit(dimension)}. Correct the heading, or convert the column."
             )
         return factor
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from gswt.errors import warn
 from gswt.io.tables.delimited import OPEN_QUOTE, Layout, is_number, is_quantity, parse_table, split
 from gswt.io.text import Line, Text
-from gswt.measurements.rows import Table
+from gswt.measurements.raw_table import RawTable
 
 # Control characters stand in while the rows are parsed.
 _NEWLINE, _HASH = "\x02", "\x03"
@@ -15,7 +15,7 @@ _QUOTED = re.compile(rb'(?m)(?:^|(?<=[,;\t| ]))"((?:[^"]|""){1,1000})"(?=[,;\t| 
 _SPREADSHEET_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
-def parse_labelled(text: Text, layout: Layout, after: Line | None) -> Table:
+def parse_labelled(text: Text, layout: Layout, after: Line | None) -> RawTable:
     start = after.end if after else 0
     if layout.names[0] is None or layout.names[0] in layout.words:
         text = _with_hashes_kept(text, layout, after)

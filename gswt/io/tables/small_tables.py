@@ -7,18 +7,18 @@ import numpy as np
 
 from gswt.errors import InputError, warn
 from gswt.io.tables.delimited import Layout, parse_table
-from gswt.io.tables.headed import ColumnNames
-from gswt.io.tables.heading_rows import headed_table
+from gswt.io.tables.headed_table import ColumnNames
+from gswt.io.tables.heading_rows import find_table
 from gswt.io.tables.headings import Heading
-from gswt.io.tables.long_form import in_own_unit
+from gswt.io.tables.loading import in_standard_unit
 from gswt.io.text import Line, Text
-from gswt.measurements import slips
-from gswt.measurements.rows import RowChecker
+from gswt.measurements import mistakes
+from gswt.measurements.raw_table import RowChecker
 
 _MOST_ROWS = 20_000
 
 
-class Columns(NamedTuple):
+class EarthColumns(NamedTuple):
     values: dict[str, np.ndarray]  # in km, km/s and g/cm³, where the heading states a unit
     rows: RowChecker
     headings: dict[str, Heading]  # with the unit that each states, if any
@@ -27,7 +27,7 @@ class Columns(NamedTuple):
 
 def read_columns(
     text: Text, wanted: Collection[str], columns: ColumnNames = None, gaps: Collection[str] = ()
-) -> Columns | None:
+) -> EarthColumns | None:
     """Those of the `wanted` quantities of a layered Earth that the headings or `columns` name.
 
     None if there are no such headings. Before columns are then taken by position,
@@ -38,7 +38,7 @@ def read_columns(
         count = len({heading.quantity for heading in headings} & set(wanted))
         return count if count >= max(2, len(headings) / 4) else 0
 
-    if (table := headed_table(text, score, columns, earth=True)) is None:
+    if (table := find_table(text, score, columns, earth=True)) is None:
         return None
     chosen = {
         name: table.plainest(found, name)
@@ -52,8 +52,8 @@ def read_columns(
     loaded, rows, _ = table.load({index: name for name, index in chosen.items()}, ())
     _check(loaded, rows, gaps)
     headings = {name: table.headings[index] for name, index in chosen.items()}
-    values = {n: in_own_unit(loaded[n], own, table.place, rows) for n, own in headings.items()}
-    return Columns(values, rows, headings, table.place)
+    values = {n: in_standard_unit(loaded[n], own, table.place, rows) for n, own in headings.items()}
+    return EarthColumns(values, rows, headings, table.place)
 
 
 def number_columns(
@@ -70,4 +70,6 @@ def _check(columns: dict[str, np.ndarray], rows: RowChecker, gaps: Collection[st
         raise InputError(f"{rows.name} has {count:,} rows; gswt takes 1 to {_MOST_ROWS:,}.")
     for name in set(columns) - set(gaps):
         rows.reject(~np.isfinite(columns[name]), lambda row: "a number is missing. Fill it in.")
-    slips.reject_fill_values({n: columns[n] for n in ("vp", "vs", "density") if n in columns}, rows)
+    mistakes.reject_fill_values(
+        {n: columns[n] for n in ("vp", "vs", "density") if n in columns}, rows
+    )

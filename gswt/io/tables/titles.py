@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from gswt.errors import InputError, warn
 from gswt.io.text import MAX_TITLE_LINES, Text
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _WAVE = "(?:love|rayleigh)"

@@ -7,16 +7,18 @@ import pandas as pd
 
 from gswt.earth.reference import PERIOD_SLACK
 from gswt.errors import InputError
-from gswt.io.tables.columns import of_velocities
-from gswt.io.tables.headed import Headed
-from gswt.io.tables.long_form import long_form
-from gswt.measurements import vocabulary
-from gswt.measurements.rows import Table, as_words
+from gswt.io.tables.column_choice import of_velocities
+from gswt.io.tables.headed_table import HeadedTable
+from gswt.io.tables.loading import load_columns
+from gswt.measurements import wave_names
+from gswt.measurements.raw_table import RawTable, as_words
 
 _USUAL = {"kind": "phase", "overtone": 0}
 
 
-def velocity_columns(table: Headed, at_places: bool, others: dict[str, int] | None = None) -> Table:
+def velocity_columns(
+    table: HeadedTable, at_places: bool, others: dict[str, int] | None = None
+) -> RawTable:
     """With the column velocity, any of lat, lon, wave, kind, period and overtone, and `others`."""
     choice = of_velocities(table, at_places)
     choice.named |= others or {}
@@ -25,16 +27,18 @@ def velocity_columns(table: Headed, at_places: bool, others: dict[str, int] | No
             f"{table.place}: gswt cannot tell which column is the velocity. Name that one "
             "phase_velocity or group_velocity."
         )
-    columns, rows, reading = long_form(choice)
+    columns, rows, reading = load_columns(choice)
     rows.reject_unparsed()
     if "wide" in columns:
         columns["velocity"] = columns.pop("wide")
     if unused := choice.table.unused(choice.used):
         reading = "; ".join(filter(None, [reading, f"not used: {', '.join(unused[:10])}"]))
-    return Table(columns, rows, reading)
+    return RawTable(columns, rows, reading)
 
 
-def one_branch_of(table: Table, what: str, asked: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
+def one_branch_of(
+    table: RawTable, what: str, asked: dict[str, Any]
+) -> tuple[RawTable, dict[str, Any]]:
     """The rows of what is `asked` for, and the wave, kind or period that the table states."""
     columns, rows, reading = table
     stated = {}
@@ -54,16 +58,16 @@ def one_branch_of(table: Table, what: str, asked: dict[str, Any]) -> tuple[Table
             )
         kept, stated[name] = values == wanted, wanted
         columns, rows = {key: own[kept] for key, own in columns.items()}, rows.only(kept)
-    return Table(columns, rows, reading), stated
+    return RawTable(columns, rows, reading), stated
 
 
-def _meanings(column: Any, name: str, table: Table) -> np.ndarray:
+def _meanings(column: Any, name: str, table: RawTable) -> np.ndarray:
     if name == "wave":
         words = as_words(column)
-        found = [(vocabulary.wave_and_orbit(word) or [None])[0] for word in words.categories]
+        found = [(wave_names.wave_and_orbit(word) or [None])[0] for word in words.categories]
     elif name == "kind":
         words = as_words(column)
-        found = [vocabulary.kind_name(word) for word in words.categories]
+        found = [wave_names.kind_name(word) for word in words.categories]
     values = (
         np.array(found, object)[words.codes] if name in ("wave", "kind") else np.asarray(column)
     )

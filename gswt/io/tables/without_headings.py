@@ -15,14 +15,14 @@ from gswt.io.tables.delimited import (
     split,
 )
 from gswt.io.text import MAX_TITLE_LINES, Line, Text
-from gswt.measurements.slips import path_lengths
+from gswt.measurements.mistakes import path_lengths
 from gswt.measurements.table import COORDINATES
 
 _SAMPLE_ROWS = 200
 BY_HAND = "lat1,lon1,lat2,lon2,period,velocity"
 
 
-class Rows(NamedTuple):
+class RowSample(NamedTuple):
     after: Line | None  # the last title line
     delimiter: str | None
     sample: list[list[str]]
@@ -43,7 +43,7 @@ class Rows(NamedTuple):
         return np.array([[any_number(field) for field in fields] for fields in whole]).T
 
 
-def first_rows(text: Text, least: int, title: Line | None = None) -> Rows | None:
+def first_rows(text: Text, least: int, title: Line | None = None) -> RowSample | None:
     """From the first line that is mostly numbers. What stands above it is a title."""
     for line in text.lines(MAX_TITLE_LINES, title):
         # Any row with a few numbers counts, so that a damaged first row is not taken for a title.
@@ -52,7 +52,7 @@ def first_rows(text: Text, least: int, title: Line | None = None) -> Rows | None
         if numbers >= max(2, min(5, len(fields) / 2)):
             lines = [row.text for row in text.lines(_SAMPLE_ROWS, title) if not is_comment(row)]
             delimiter = bare_delimiter(lines[len(lines) // 2])
-            rows = Rows(title, delimiter, [split(row, delimiter) for row in lines])
+            rows = RowSample(title, delimiter, [split(row, delimiter) for row in lines])
             return rows if rows.width() >= least else None
         title = line
     return None

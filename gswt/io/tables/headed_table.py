@@ -10,7 +10,7 @@ import pandas as pd
 
 from gswt.errors import InputError
 from gswt.io.tables.headings import Heading, understood
-from gswt.measurements.rows import RowChecker, Table
+from gswt.measurements.raw_table import RawTable, RowChecker
 
 SAMPLE_ROWS = 200
 ColumnNames = str | Sequence[str] | None
@@ -20,12 +20,12 @@ AND_THE_REST = "..."
 
 
 @dataclass(frozen=True)
-class Headed:
+class HeadedTable:
     place: str  # of the headings, for messages
     headings: list[Heading]
     samples: list[list[str]]  # each column's first cells that are not empty
     # Takes a name for each column that is wanted, by its index, and the names that hold words.
-    load: Callable[[Mapping[int, str], Collection[str]], Table]
+    load: Callable[[Mapping[int, str], Collection[str]], RawTable]
 
     def numbers(self, index: int) -> np.ndarray:
         """The numbers in a column's sample."""
@@ -83,7 +83,7 @@ def fitted(names: list[str], width: int, place: str) -> list[str]:
 
 def from_arrays(
     name: str, texts: Sequence[Any], column: Callable[[int, slice], Any], columns: ColumnNames
-) -> Headed:
+) -> HeadedTable:
     """`column` gives some rows of the column with that index."""
     texts = [str(text) for text in texts]
     if columns is not None:
@@ -93,13 +93,13 @@ def from_arrays(
         for index in range(len(texts))
     ]
 
-    def load(names: Mapping[int, str], words: Collection[str]) -> Table:
-        return Table({own: column(i, slice(None)) for i, own in names.items()}, RowChecker(name))
+    def load(names: Mapping[int, str], words: Collection[str]) -> RawTable:
+        return RawTable({own: column(i, slice(None)) for i, own in names.items()}, RowChecker(name))
 
-    return Headed(name, list(map(understood, texts)), samples, load)
+    return HeadedTable(name, list(map(understood, texts)), samples, load)
 
 
-def from_frame(table: Any, name: str = "the table", columns: ColumnNames = None) -> Headed:
+def from_frame(table: Any, name: str = "the table", columns: ColumnNames = None) -> HeadedTable:
     try:
         frame = pd.DataFrame(table)
     except (TypeError, ValueError) as error:

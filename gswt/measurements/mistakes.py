@@ -9,7 +9,7 @@ from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.earth.reference import prem
 from gswt.errors import InputError, warn
 from gswt.measurements.plausibility import FASTEST, is_plausible, readings
-from gswt.measurements.rows import RowChecker
+from gswt.measurements.raw_table import RowChecker
 from gswt.measurements.units import FILL_VALUES
 from gswt.progress import log
 from gswt_kernels.sphere import arc_length

@@ -56,7 +56,7 @@ class RowChecker:
         return np.zeros(count, bool)
 
 
-class Table(NamedTuple):
+class RawTable(NamedTuple):
     columns: dict[str, Any]
     rows: RowChecker
     reading: str = ""  # what the file was taken for, where that is worth saying

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError
-from gswt.io.tables.headed import Headed
+from gswt.io.tables.headed_table import HeadedTable
 from gswt.io.tables.headings import PLACES, VALUES, Heading
-from gswt.measurements import vocabulary
+from gswt.measurements import wave_names
 
 PERIODS = ("period", "frequency", "omega")
 _IN_ORDER_OF_CHOICE = (*VALUES, "wide")
@@ -20,10 +20,10 @@ _LONGEST_TRAVEL_TIME = 1e6  # seconds; a larger time is a date
 
 
 @dataclass
-class Choice:
+class ColumnChoice:
     """Columns by their index."""
 
-    table: Headed  # with its headings settled by one another, and by the cells beneath them
+    table: HeadedTable  # with its headings settled by one another, and by the cells beneath them
     named: dict[str, int] = field(default_factory=dict)
     values: list[int] = field(default_factory=list)  # of one quantity, each of its own wave or so
     errors: dict[int, int] = field(default_factory=dict)  # by the index of their value
@@ -34,7 +34,7 @@ class Choice:
         return {*self.named.values(), *self.values, *self.errors.values(), *self.repeats.values()}
 
 
-def of_paths(table: Headed) -> Choice:
+def of_paths(table: HeadedTable) -> ColumnChoice:
     choice = _of_waves(table, _IN_ORDER_OF_CHOICE)
     for axis, quantities in (("lat", ("lat", "colat", "y")), ("lon", ("lon", "x"))):
         for end, index in _ends(choice.table, quantities, axis).items():
@@ -56,7 +56,7 @@ def of_paths(table: Headed) -> Choice:
     return choice
 
 
-def of_velocities(table: Headed, at_places: bool) -> Choice:
+def of_velocities(table: HeadedTable, at_places: bool) -> ColumnChoice:
     """A map, or else a curve."""
     choice = _of_waves(table, ("velocity", "slowness", "wide"), phase_is_velocity=True)
     choice.repeats.clear()
@@ -67,7 +67,7 @@ def of_velocities(table: Headed, at_places: bool) -> Choice:
     return choice
 
 
-def of_places(table: Headed, with_axes: bool = False) -> dict[str, int]:
+def of_places(table: HeadedTable, with_axes: bool = False) -> dict[str, int]:
     """With `with_axes`, x and y are longitude and latitude, as on a grid."""
     named = {}
     for axis, quantities in (("lat", ("lat", "colat", "y")), ("lon", ("lon", "x"))):
@@ -79,7 +79,7 @@ def of_places(table: Headed, with_axes: bool = False) -> dict[str, int]:
     return named
 
 
-def _holding(table: Headed, quantities: tuple[str, ...], errors: bool = False) -> list[int]:
+def _holding(table: HeadedTable, quantities: tuple[str, ...], errors: bool = False) -> list[int]:
     return [
         index
         for index, own in enumerate(table.headings)
@@ -92,17 +92,17 @@ def _is_angle(heading: Heading) -> bool:
     return heading.quantity not in ("x", "y") or bool(heading.unit)
 
 
-def _add(choice: Choice, name: str, quantities: tuple[str, ...]) -> None:
+def _add(choice: ColumnChoice, name: str, quantities: tuple[str, ...]) -> None:
     if found := _holding(choice.table, quantities):
         choice.named[name] = choice.table.plainest(found, name)
 
 
 def _of_waves(
-    table: Headed, quantities: tuple[str, ...], phase_is_velocity: bool = False
-) -> Choice:
+    table: HeadedTable, quantities: tuple[str, ...], phase_is_velocity: bool = False
+) -> ColumnChoice:
     headings = [_by_content(table, index) for index in range(len(table.headings))]
     table = replace(table, headings=_with_phase_settled(table, headings, phase_is_velocity))
-    choice = Choice(replace(table, headings=_with_t_settled(table)))
+    choice = ColumnChoice(replace(table, headings=_with_t_settled(table)))
     for name in _PLAIN:
         _add(choice, name, (name,))
     if "wave" in choice.named:
@@ -116,7 +116,7 @@ def _of_waves(
     return choice
 
 
-def _by_content(table: Headed, index: int) -> Heading:
+def _by_content(table: HeadedTable, index: int) -> Heading:
     """The cells tell a phase that is R1 from one in radians, and a date from a travel time."""
     heading, unknown = table.headings[index], Heading(table.headings[index].text)
     name = heading.quantity
@@ -127,8 +127,8 @@ def _by_content(table: Headed, index: int) -> Heading:
         words = {cell.lower() for cell in table.samples[index]}
         is_plain = name is not None or min(map(len, words)) > 3 or words == {"l", "r"}
         if name == "component":
-            return heading if words <= set(vocabulary.COMPONENTS) else unknown
-        for own, meaning in (("wave", vocabulary.wave_and_orbit), ("kind", vocabulary.kind_name)):
+            return heading if words <= set(wave_names.COMPONENTS) else unknown
+        for own, meaning in (("wave", wave_names.wave_and_orbit), ("kind", wave_names.kind_name)):
             if is_plain and all(map(meaning, words)):
                 return heading if name == own else Heading(heading.text, own, rank=_BY_CONTENT)
     # Cells such as 20s or 40.1N are the heading's, and are parsed or refused later.
@@ -138,7 +138,9 @@ def _by_content(table: Headed, index: int) -> Heading:
     return unknown if is_date or is_other or name in ("type", "distance") else heading
 
 
-def _with_phase_settled(table: Headed, headings: list[Heading], is_velocity: bool) -> list[Heading]:
+def _with_phase_settled(
+    table: HeadedTable, headings: list[Heading], is_velocity: bool
+) -> list[Heading]:
     """A bare phase is in radians, except beside a group velocity, or in a map or a curve."""
     groups = [i for i, own in enumerate(headings) if own.kind == "group" and not own.is_error]
     for index, own in enumerate(headings):
@@ -150,7 +152,7 @@ def _with_phase_settled(table: Headed, headings: list[Heading], is_velocity: boo
     return headings
 
 
-def _with_t_settled(table: Headed) -> list[Heading]:
+def _with_t_settled(table: HeadedTable) -> list[Heading]:
     """T is the period, unless another column gives that or no other gives a value."""
     headings = list(table.headings)
     periods = _holding(table, PERIODS)
@@ -165,7 +167,7 @@ def _with_t_settled(table: Headed) -> list[Heading]:
     return headings
 
 
-def _add_values(choice: Choice, quantities: tuple[str, ...]) -> None:
+def _add_values(choice: ColumnChoice, quantities: tuple[str, ...]) -> None:
     headings = choice.table.headings
     found = _holding(choice.table, quantities)
     wide = [index for index in found if headings[index].period]
@@ -216,7 +218,7 @@ def _add_values(choice: Choice, quantities: tuple[str, ...]) -> None:
     )
 
 
-def _checked_wide(table: Headed, wide: list[int]) -> list[int]:
+def _checked_wide(table: HeadedTable, wide: list[int]) -> list[int]:
     """c1, c2 may count modes or picks, where c1s, c2s and 1, 2 are periods."""
     headings = [table.headings[index] for index in wide]
     periods = sorted({own.period or 0 for own in headings})
@@ -230,7 +232,7 @@ def _checked_wide(table: Headed, wide: list[int]) -> list[int]:
     return wide
 
 
-def _add_errors(choice: Choice) -> None:
+def _add_errors(choice: ColumnChoice) -> None:
     table = choice.table
     errors = _holding(table, (*VALUES, "sigma"), errors=True)
 
@@ -254,7 +256,7 @@ def _add_errors(choice: Choice) -> None:
             choice.errors[index] = table.plainest(best, "sigma")
 
 
-def _ends(table: Headed, quantities: tuple[str, ...], what: str) -> dict[str, int]:
+def _ends(table: HeadedTable, quantities: tuple[str, ...], what: str) -> dict[str, int]:
     """The source's column and the receiver's, of those that are there."""
     found = [index for index in _holding(table, quantities) if _is_angle(table.headings[index])]
     marks = {index: table.headings[index].end for index in found}
@@ -284,11 +286,11 @@ def _ends(table: Headed, quantities: tuple[str, ...], what: str) -> dict[str, in
     return ends | dict(zip(vacant, vague, strict=False))
 
 
-def _label(table: Headed, indices: list[int]) -> int:
+def _label(table: HeadedTable, indices: list[int]) -> int:
     return min(indices, key=lambda index: table.headings[index].rank)
 
 
-def _names_one_place(choice: Choice, index: int, lat: int | None) -> bool:
+def _names_one_place(choice: ColumnChoice, index: int, lat: int | None) -> bool:
     """A column headed source may name where the data came from, and not an earthquake."""
     heading, names = choice.table.headings[index], choice.table.samples[index]
     if lat is None or heading.text.lower().startswith(("ev", "sta", "cmt", "k")):

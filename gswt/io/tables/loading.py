@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError, warn
-from gswt.io.tables.columns import PERIODS, Choice, of_paths
-from gswt.io.tables.headed import Headed
+from gswt.io.tables.column_choice import PERIODS, ColumnChoice, of_paths
+from gswt.io.tables.headed_table import HeadedTable
 from gswt.io.tables.headings import Heading
-from gswt.measurements import units, vocabulary
-from gswt.measurements.rows import RowChecker, Table, as_words, constant_words
+from gswt.measurements import units, wave_names
+from gswt.measurements.raw_table import RawTable, RowChecker, as_words, constant_words
 from gswt.measurements.table import LABELS
 from gswt.measurements.units import OTHER_ERRORS
 
@@ -22,17 +22,17 @@ _PREDICTED = ("predicted_time", "predicted_time_noise", "predicted_time_posterio
 _DERIVED = (*_PREDICTED, "reason", "amplitude", "snr", "crust_correction", "trace")
 
 
-def path_columns(table: Headed) -> Table:
+def path_columns(table: HeadedTable) -> RawTable:
     """The native columns of a table of measurements, with a warning for those that go unused."""
     choice = of_paths(table)
     if unused := [text for text in choice.table.unused(choice.used) if text not in _DERIVED]:
         is_weight = any(own.quantity == "weight" for own in table.headings)
         advice = " Programs differ on what a weight means: give a sigma instead." * is_weight
         warn(f"{table.place}: these columns are not used: {', '.join(unused[:10])}.{advice}")
-    return long_form(choice)
+    return load_columns(choice)
 
 
-def long_form(choice: Choice) -> Table:
+def load_columns(choice: ColumnChoice) -> RawTable:
     table, headings = choice.table, choice.table.headings
     names = {index: name for name, index in (choice.named | choice.repeats).items()}
     if len(choice.values) == 1:
@@ -43,13 +43,13 @@ def long_form(choice: Choice) -> Table:
     loaded, rows, _ = table.load(names, WORDS)
 
     def converted(index: int) -> Any:
-        return in_own_unit(loaded[names[index]], headings[index], table.place, rows)
+        return in_standard_unit(loaded[names[index]], headings[index], table.place, rows)
 
     columns = {name: converted(index) for name, index in choice.named.items()}
     columns |= {f"repeated_{name}": converted(index) for name, index in choice.repeats.items()}
     if "component" in columns:
         columns["wave"] = as_words(columns.pop("component")).map(
-            lambda word: vocabulary.COMPONENTS.get(word.lower(), word)
+            lambda word: wave_names.COMPONENTS.get(word.lower(), word)
         )
     parts = []
     for index in choice.values:
@@ -64,7 +64,7 @@ def long_form(choice: Choice) -> Table:
         columns |= parts[0] | _stated(values, np.zeros(count, np.int8), columns, rows)
     elif values:
         columns, rows = _melted(columns, rows, values, parts)
-    return Table(columns, rows, _reading(choice))
+    return RawTable(columns, rows, _reading(choice))
 
 
 def _carrier(value: Heading) -> str:
@@ -74,7 +74,7 @@ def _carrier(value: Heading) -> str:
     return "velocity" if value.quantity == "slowness" else value.quantity or ""
 
 
-def in_own_unit(column: Any, heading: Heading, place: str, rows: RowChecker) -> Any:
+def in_standard_unit(column: Any, heading: Heading, place: str, rows: RowChecker) -> Any:
     scale, name = heading.scale(place), heading.quantity
     if name == "omega" and not heading.unit:
         scale = 0.5 / np.pi
@@ -106,7 +106,7 @@ def _numbers(column: Any, heading: Heading, rows: RowChecker) -> np.ndarray:
 
 
 def _error(
-    choice: Choice, index: int, column: Any, values: Any, rows: RowChecker
+    choice: ColumnChoice, index: int, column: Any, values: Any, rows: RowChecker
 ) -> dict[str, Any]:
     """Named sigma if it is in the unit of its value."""
     headings, place = choice.table.headings, choice.table.place
@@ -150,7 +150,7 @@ def _stated(
 ) -> dict[str, Any]:
     """The wave, kind and period that the heading of each row's value states."""
     stated: dict[str, Any] = {}
-    for name, meaning in (("wave", vocabulary.wave_and_orbit), ("kind", vocabulary.kind_name)):
+    for name, meaning in (("wave", wave_names.wave_and_orbit), ("kind", wave_names.kind_name)):
         words = [getattr(value, name) for value in values]
         if not any(words):
             continue
@@ -204,7 +204,7 @@ def _melted(
     return columns | _stated(values, which, columns, rows), rows
 
 
-def _reading(choice: Choice) -> str:
+def _reading(choice: ColumnChoice) -> str:
     """How each heading was read, where that is not its own name."""
     headings = choice.table.headings
     meanings = {index: name for name, index in choice.named.items()}

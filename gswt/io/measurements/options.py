@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gswt.files import FilePath
-from gswt.io.tables.headed import ColumnNames
+from gswt.io.tables.headed_table import ColumnNames
 
 
-class Hints(NamedTuple):
+class ReadOptions(NamedTuple):
     period: float | None = None
     periods: Sequence[float] | FilePath = ()  # the list that a DSurfTomo file indexes
     kind: str | None = None
