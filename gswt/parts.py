@@ -19,7 +19,7 @@ class Part(ABC):
 
     keyword: ClassVar[str]  # of `gswt.invert`, that takes this kind of part
     names: ClassVar[str] = ""  # for messages, where the variant has several
-    fields_in_name: ClassVar[tuple[str, ...]] = ()
+    not_keywords: ClassVar[tuple[str, ...]] = ()  # fields that the name holds, or no file does
 
     def __init_subclass__(cls) -> None:
         _variants[cls.__module__, cls.__qualname__] = cls
@@ -36,7 +36,7 @@ class Part(ABC):
 
     @classmethod
     def parameter_names(cls) -> list[str]:
-        return [field.name for field in fields(cls) if field.name not in cls.fields_in_name]
+        return [field.name for field in fields(cls) if field.name not in cls.not_keywords]
 
     def parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.parameter_names()}

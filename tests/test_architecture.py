@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -47,3 +48,10 @@ def test_the_kernels_stand_alone():
     used = {p[0] for file in (ROOT / "kernels").rglob("*.py") for p in imported(file)}
     assert "jax" in used
     assert not used & {"gswt", "pandas", "h5py", "pathlib", "os"}
+
+
+def test_no_two_classes_share_a_name():
+    files = [file for top in ("gswt", "kernels") for file in (ROOT / top).rglob("*.py")]
+    trees = (ast.parse(file.read_text("utf-8")) for file in files)
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert len(names) > 100 and not [name for name, count in names.items() if count > 1]

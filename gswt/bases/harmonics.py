@@ -55,7 +55,7 @@ class Harmonics(Basis):
 
     family = "harmonics"
     names = "harmonics:DEGREE"
-    fields_in_name = ("degree",)
+    not_keywords = ("degree",)
 
     def __post_init__(self) -> None:
         if self.degree not in range(_MAX_DEGREE + 1):

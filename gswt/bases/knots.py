@@ -31,10 +31,10 @@ class KnotBasis(Basis):
     spacing_deg: float | None = None
     spacing_km: float | None = None
 
-    fields_in_name = ("count", "spacing_deg", "spacing_km")
+    not_keywords = ("count", "spacing_deg", "spacing_km")
 
     def __post_init__(self) -> None:
-        sizes = {k: getattr(self, k) for k in self.fields_in_name if getattr(self, k) is not None}
+        sizes = {k: getattr(self, k) for k in self.not_keywords if getattr(self, k) is not None}
         for name, size in sizes.items():
             require(name, size, lambda number: 0 < number < np.inf, "a positive number")
         if len(sizes) > 1:

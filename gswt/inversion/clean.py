@@ -176,10 +176,9 @@ def clean(
     require("min_wavelengths", min_wavelengths, lambda count: count >= 0, "zero or more")
     require("antipode", antipode, lambda degrees: degrees >= 0, "degrees, zero or more")
     require("cell", cell, lambda km: km is None or 0 < km < 5000, "a size in km")
-    recipe, resuming = recipe_from(fitting, data), (checkpoint, checkpoint_every, resume)
-    given = None
+    given, resuming = None, (checkpoint, checkpoint_every, resume)
     if reference is None:
-        _warn_of_idle_fitting(recipe, data)
+        _warn_of_idle_fitting(recipe := recipe_from(fitting, data), data)
     else:
         given = as_model(reference, data, "reference").under(theory, bandwidth, fresnel_n)
         no_effect("with a reference, which takes the place of the fit", *_IDLE_BESIDE_A_REFERENCE)

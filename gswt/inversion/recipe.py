@@ -144,7 +144,10 @@ def recipe_from(given: Mapping[str, Any], data: Measurements) -> Recipe:
 def _regularization(keywords: Mapping[str, Any]) -> Regularization:
     """`smoothing` and `norm_damping` name theirs without the keyword `regularization`."""
     implied = "gradient" if keywords["smoothing"] is None else "gaussian"
-    chosen = Regularization.chosen(keywords.get("regularization", implied), keywords)
+    choice = keywords.get("regularization", implied)
+    one = "one. Two combine as in CoverageNorm(1, added_to=Gaussian(400))"
+    require("regularization", choice, lambda _: not isinstance(choice, list | tuple), one)
+    chosen = Regularization.chosen(choice, keywords)
     if "norm_damping" in chosen.keywords():
         refuse_given("a CoverageNorm takes its smoothing as added_to=Gaussian(km)", "smoothing")
     elif keywords["norm_damping"] is not None:

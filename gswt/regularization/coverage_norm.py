@@ -47,7 +47,7 @@ class CoverageNorm(Regularization):
     added_to: Regularization = field(default_factory=Gradient)
 
     name = "coverage-norm"
-    fields_in_name = ("added_to",)
+    not_keywords = ("added_to",)
 
     def __post_init__(self) -> None:
         factors = by_order("norm_damping", self.norm_damping)

@@ -36,7 +36,7 @@ class Born(FresnelZone):
     bandwidth: float = defaults.BANDWIDTH
 
     names = "f1 to f7"
-    fields_in_name = ("zones",)
+    not_keywords = ("zones",)
 
     def __post_init__(self) -> None:
         require("zones", self.zones, lambda n: n in range(1, 8), "1 to 7")
