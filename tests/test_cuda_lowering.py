@@ -14,7 +14,7 @@ from gswt.normal_modes import dispersion
 from gswt.operator import programs
 from gswt.solvers import cholesky, equations, iteration, lateral_factors
 from gswt.waveforms.spectra import Shape, bank_of, phase_splines
-from gswt_kernels import ftan, modes, phase_fit, sphere
+from gswt_kernels import ftan, mode_search, phase_fit, sphere
 from helpers import exact_data, make_basis, random_model, random_paths
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -98,7 +98,7 @@ def test_the_other_theories_and_bases_lower_cleanly():
 
 def test_modes_and_ftan_lower_cleanly():
     layers, one = dispersion.layers_of(gswt.read_earth("prem"), "full")[0], np.ones(1)
-    settings = {"settings": modes.Settings(3, 32), "kernels": True}
+    settings = {"sizes": mode_search.Discretization(3, 32), "kernels": True}
     assert not faults(dispersion.solve_chunk, layers, one, np.zeros(1, np.int32), one, **settings)
     shape = Shape("earthquake", (20, 100), 1024, 20)
     bank = bank_of(shape)

@@ -23,8 +23,8 @@ from gswt.earth.layered import (
 )
 from gswt.errors import InputError, SolveError, warn
 from gswt.progress import counting
-from gswt_kernels import modes
-from gswt_kernels.modes import SIDES, Settings
+from gswt_kernels import mode_search
+from gswt_kernels.mode_search import SIDES, Discretization
 from gswt_kernels.radial import Layers, points_of
 from gswt_kernels.sphere import Array, namespace
 
@@ -121,15 +121,20 @@ def velocities(omega: Array, sides: Array) -> tuple[Array, Array]:
 
 
 def solve_chunk(
-    layers: Layers, omega: Array, overtone: Array, guess: Array, settings: Settings, kernels: bool
+    layers: Layers,
+    omega: Array,
+    overtone: Array,
+    guess: Array,
+    sizes: Discretization,
+    kernels: bool,
 ) -> tuple[Array, ...]:
     """The status, c, U and Q of each mode; with `kernels`, c's and U's by depth and by values."""
-    found = modes.find(layers, omega, overtone, guess, settings)
+    found = mode_search.find(layers, omega, overtone, guess, sizes)
 
     def side(own: tuple[Array, ...]) -> tuple[Array, ...]:
         def wavenumber(depth: Array, values: Array, probe: Array) -> Array:
             moved = layers._replace(depth=depth, values=values)
-            return modes.wavenumber(moved, points_of(moved, found.mesh), omega, own, probe)
+            return mode_search.wavenumber(moved, points_of(moved, found.mesh), omega, own, probe)
 
         if kernels:
             q, pull = jax.vjp(wavenumber, layers.depth, layers.values, 0 * omega)
@@ -146,15 +151,19 @@ def solve_chunk(
         own = (-1, *[1] * (slope.ndim - 2))
         result.append(-(c**2 / omega).reshape(own) * slope.mean(axis=0))
         result.append(-(u**2 / omega).reshape(own) * (slope[1] - slope[0]) / np.ptp(SIDES))
-    sound = found.status == modes.FOUND
+    sound = found.status == mode_search.FOUND
     return found.status, *(jnp.where(sound, own.T, np.nan).T for own in result)
 
 
-_compiled = runtime.quick_jit(solve_chunk, static_argnames=("settings", "kernels"))
+_compiled = runtime.quick_jit(solve_chunk, static_argnames=("sizes", "kernels"))
 
 
 def solve_all(
-    program: Callable, layers: Any, model: np.ndarray, given: list[np.ndarray], first: Settings
+    program: Callable,
+    layers: Any,
+    model: np.ndarray,
+    given: list[np.ndarray],
+    first: Discretization,
 ) -> list[np.ndarray]:
     """`program` on each mode's model and its omega, overtone and guess, in chunks of one size."""
     results: list[np.ndarray] = []
@@ -189,16 +198,19 @@ def solve_all(
                         results[index], [(0, 0), *((0, b - a) for a, b in wider)]
                     )
                 results[index][own] = array
-        if not len(left := left[results[0][left] == modes.TOO_FEW_ELEMENTS]):
+        if not len(left := left[results[0][left] == mode_search.TOO_FEW_ELEMENTS]):
             break
     return results
 
 
 def require_settled(status: np.ndarray, omega: np.ndarray) -> None:
     for code, cause in (
-        (modes.TOO_FEW_ELEMENTS, "it spans too many layers or wavelengths. Merge thin layers"),
         (
-            modes.UNSETTLED,
+            mode_search.TOO_FEW_ELEMENTS,
+            "it spans too many layers or wavelengths. Merge thin layers",
+        ),
+        (
+            mode_search.UNSETTLED,
             "the search did not converge. Check the model, or move the period a little",
         ),
     ):
@@ -265,15 +277,15 @@ def solved(
     given = omega, np.asarray(overtone, np.int32), omega / guess
     given = [xp.broadcast_to(own, shape).ravel() for own in given]  # type: ignore[assignment]
     model = np.arange(len(layers.radius)).repeat(shape[-1])
-    settings = Settings(components, _ELEMENTS[0])
+    sizes = Discretization(components, _ELEMENTS[0])
     if traced:
         elements = max(_TRACED_ELEMENTS, layers.values.shape[1] + 32)
         own = Layers(*(jnp.asarray(array)[model] for array in layers))
-        _, *found = _compiled(own, *given, settings._replace(elements=elements), kernels)
+        _, *found = _compiled(own, *given, sizes._replace(elements=elements), kernels)
     else:
         with runtime.using():
             program = partial(_compiled, kernels=kernels)
-            status, *found = solve_all(program, layers, model, list(given), settings)
+            status, *found = solve_all(program, layers, model, list(given), sizes)
         if strict:
             require_settled(status, given[0])
     c, u, quality, *slopes = (own.reshape(*shape, *own.shape[1:]) for own in found)

@@ -15,7 +15,7 @@ from gswt import runtime
 from gswt.earth.layered import PROPERTIES, Earth, is_flat, stacked, with_layers
 from gswt.errors import InputError, warn
 from gswt.normal_modes import dispersion as solver
-from gswt_kernels import modes as search, radial
+from gswt_kernels import mode_search, radial
 
 _ELASTIC = PROPERTIES[:6]
 _FINE = 128, 1.2  # elements at first, and radians in each: fine enough to draw and interpolate
@@ -24,9 +24,13 @@ _JUMP = 2e-3  # a smaller step in every property is no discontinuity
 
 
 def _details(
-    layers: radial.Layers, omega: Array, overtone: Array, guess: Array, settings: search.Settings
+    layers: radial.Layers,
+    omega: Array,
+    overtone: Array,
+    guess: Array,
+    sizes: mode_search.Discretization,
 ) -> tuple[Array, ...]:
-    found = search.find(layers, omega, overtone, guess, settings)
+    found = mode_search.find(layers, omega, overtone, guess, sizes)
     points = radial.points_of(layers, found.mesh)
 
     def side(own: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -34,13 +38,13 @@ def _details(
             moved = layers._replace(depth=depth, values=values)
             at = radial.points_of(moved, found.mesh)
             at = at._replace(values=at.values * (1 + change), gravity=at.gravity + gravity)
-            return search.wavenumber(moved, at, omega, own)
+            return mode_search.wavenumber(moved, at, omega, own)
 
         q, pull = jax.vjp(wavenumber, 0 * points.values, 0 * points.gravity, *layers[:2])
         by_change, by_gravity, *by_layers = pull(jnp.ones_like(q))
         return q, jnp.concatenate([by_change[:6], by_gravity[None]]).T, *by_layers
 
-    sides, *slopes = lax.map(side, (jnp.asarray(search.SIDES), found.q, found.nodal))
+    sides, *slopes = lax.map(side, (jnp.asarray(mode_search.SIDES), found.q, found.nodal))
     nodal, middle = found.nodal, radial.at_points
     shapes = (
         middle(nodal[0]) + middle(nodal[1]) * jnp.sign(jnp.sum(nodal[0] * nodal[1], (0, 1, 2)))
@@ -56,7 +60,7 @@ def _details(
     return found.status, sides.T, places.T, shapes.T, *(s.swapaxes(0, 1) for s in slopes)
 
 
-_compiled_details = runtime.quick_jit(_details, static_argnames="settings")
+_compiled_details = runtime.quick_jit(_details, static_argnames="sizes")
 
 
 def moved_interfaces(earth: Earth, kernels: Earth) -> np.ndarray:
@@ -105,7 +109,7 @@ class Modes:
                 layers,
                 np.zeros(len(rows), int),
                 given,
-                search.Settings(components, *_FINE),
+                mode_search.Discretization(components, *_FINE),
             )
         solver.require_settled(status, omega)
         for index, row in enumerate(rows.itertuples()):
@@ -114,7 +118,8 @@ class Modes:
             c, u = solver.velocities(omega[index], sides)
             # From each side's δq to δc/c and δU/U.
             mix = (
-                np.array([[c / 2, c / 2], np.array([-u, u]) / np.ptp(search.SIDES)]) / -omega[index]
+                np.array([[c / 2, c / 2], np.array([-u, u]) / np.ptp(mode_search.SIDES)])
+                / -omega[index]
             )
             by_points, *by_layers = (np.tensordot(mix, own, 1) for own in (by_points, *by_layers))
             own = [places.swapaxes(0, 1)[used].T, shapes.swapaxes(0, 1)[used].T]

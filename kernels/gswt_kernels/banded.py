@@ -35,8 +35,10 @@ def factorise(
     extra = (typical * (shift + padding)).astype(jnp.float32)
     identity = jnp.eye(size, dtype=jnp.float32)
 
-    def step(previous: Array, own: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
-        before, diagonal, extra = own
+    def step(
+        previous: Array, block_row: tuple[Array, Array, Array]
+    ) -> tuple[Array, tuple[Array, Array]]:
+        before, diagonal, extra = block_row
         below = einsum("ik,jk->ij", before, previous)
         rest = diagonal + identity * extra - einsum("ik,jk->ij", below, below)
         inverse = solve_lower(cholesky(rest), identity)
@@ -52,13 +54,13 @@ def solve(factor: Factor, r: Array) -> Array:
     ordered = jnp.zeros((count * size // r.shape[1], *r.shape[1:]), jnp.float32)
     b = ordered.at[factor.rank].set(r.astype(jnp.float32)).reshape(count, size, -1)
 
-    def down(previous: Array, own: tuple[Array, ...]) -> tuple[Array, Array]:
-        inverse, below, b = own
+    def down(previous: Array, block_row: tuple[Array, ...]) -> tuple[Array, Array]:
+        inverse, below, b = block_row
         y = einsum("ik,kc->ic", inverse, b - einsum("ik,kc->ic", below, previous))
         return y, y
 
-    def up(carried: Array, own: tuple[Array, ...]) -> tuple[Array, Array]:
-        inverse, below, y = own
+    def up(carried: Array, block_row: tuple[Array, ...]) -> tuple[Array, Array]:
+        inverse, below, y = block_row
         x = einsum("kc,ki->ci", y - carried, inverse).T
         return einsum("kc,ki->ci", x, below).T, x
 

@@ -46,10 +46,10 @@ class Blended(_Carried):
 
     def values(self, paths: Arcs, columns: Array) -> Array:
         """`columns` rise. A spline that is not among them is not touched, so it adds nothing."""
-        own, wanted = self.splines.values(paths, columns), self.neighbours[columns]
+        of_splines, wanted = self.splines.values(paths, columns), self.neighbours[columns]
         place = jnp.minimum(jnp.searchsorted(columns, wanted), len(columns) - 1)
         blocks = self.blocks[columns] * (columns[place] == wanted)[..., None, None]
-        values = einsum("kjtu,kjup->ktp", blocks, own[place])
+        values = einsum("kjtu,kjup->ktp", blocks, of_splines[place])
         if not self.sums_to_one:
             return values
         # The splines' sum ripples a little, so a kernel is normalised (Levshin et al. 2005, eq. 6).
@@ -69,11 +69,11 @@ class Combined(_Carried):
         return self.matrices[0].shape[1]
 
     def values(self, paths: Arcs, columns: Array) -> Array:
-        own = self.splines.values(paths, columns)
-        terms = [einsum("kn,kp->np", self.matrices[0][columns], own[:, 0])]
+        of_splines = self.splines.values(paths, columns)
+        terms = [einsum("kn,kp->np", self.matrices[0][columns], of_splines[:, 0])]
         for cos in range(1, self.n_terms, 2):
             real, imaginary = (
-                einsum("kn,ktp->tnp", matrix[columns], own[:, cos : cos + 2])
+                einsum("kn,ktp->tnp", matrix[columns], of_splines[:, cos : cos + 2])
                 for matrix in self.matrices[cos : cos + 2]
             )
             terms += [real[0] + imaginary[1], real[1] - imaginary[0]]

@@ -62,8 +62,8 @@ class SplineFresnel(KnotIntegrals):
 
         def other_arcs() -> list[Array]:
             def add(quarter: Array, totals: list[Array]) -> list[Array]:
-                own = jnp.where(quarter == 2, half, jnp.pi / 2 - half)
-                terms = arc(quarter.astype(half.dtype) * jnp.pi / 2, own, paths.circles)
+                half_arc = jnp.where(quarter == 2, half, jnp.pi / 2 - half)
+                terms = arc(quarter.astype(half.dtype) * jnp.pi / 2, half_arc, paths.circles)
                 return [total + term for total, term in zip(totals, terms, strict=True)]
 
             return jax.lax.fori_loop(1, 4, add, minor)

@@ -129,8 +129,8 @@ def _spline_series(
     turn = np.ones(shape.shape, complex)
     if orders:  # of the heading, east, when it is carried to the knot
         inside = shape > 0
-        own, at = np.broadcast_to(knots, points.shape)[inside], points[inside]
-        turn[inside] = -1j * heading(transport(north_east(at)[1], at, own), own)
+        centres, at = np.broadcast_to(knots, points.shape)[inside], points[inside]
+        turn[inside] = -1j * heading(transport(north_east(at)[1], at, centres), centres)
     phases = np.outer(along, wavenumbers)
     terms = [(False, shape @ np.cos(phases))]
     for order in orders:

@@ -22,8 +22,7 @@ from numpy.polynomial import legendre
 from .tiles import einsum
 
 DEGREE = 4
-PROPERTIES = ("density", "vpv", "vph", "vsv", "vsh", "eta", "loss_mu", "loss_kappa")  # loss is 1/Q
-DENSITY, VPV, VPH, VSV, VSH, ETA, LOSS_MU, LOSS_KAPPA = range(8)
+DENSITY, VPV, VPH, VSV, VSH, ETA, LOSS_MU, LOSS_KAPPA = range(8)  # loss is 1/Q
 _LIMP = 1e-8  # the rigidity that stands in for a fluid's in a toroidal mode
 
 _NODES = np.r_[-1, legendre.Legendre.basis(DEGREE).deriv().roots().real, 1]
@@ -192,6 +191,6 @@ def energy(terms: tuple[Array, Array], squares: tuple[Array, Array]) -> Array:
 def inertia(mass: Array, nodal: Array) -> Array:
     """The mass matrix times a displacement, element by element."""
     moving = jnp.arange(nodal.shape[2])[:, None] < 2
-    own = SHAPES[0][:, :, None] * SHAPES[0][:, None, :]
-    matrix = einsum("pmn,epb->emnb", own, mass)
+    overlaps = SHAPES[0][:, :, None] * SHAPES[0][:, None, :]
+    matrix = einsum("pmn,epb->emnb", overlaps, mass)
     return moving * sum(matrix[:, :, n, None] * nodal[:, None, n] for n in range(DEGREE + 1))

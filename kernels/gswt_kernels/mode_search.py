@@ -23,13 +23,15 @@ _BRACKET, _TOLERANCE, _OFFSET = 1.04, 1e-4, 1e-7
 _MOST_STEPS = 60
 
 
-class Settings(NamedTuple):
+class Discretization(NamedTuple):
+    """The sizes that a search is compiled for."""
+
     components: int  # see radial.coefficients
     elements: int
     phase: float = 2.5  # see mesh_for
 
 
-class Modes(NamedTuple):
+class FoundModes(NamedTuple):
     mesh: Mesh
     q: Array  # [side, mode], or [mode] within the search
     nodal: Array  # [side, element, node, component, mode]
@@ -55,13 +57,17 @@ def _eliminated(
         gap = jnp.zeros((components, inner, modes))
         above = jnp.concatenate([above[:, :components], gap, above[:, components:]], axis=1)
         matrix += jnp.pad(above, ((0, inner), (0, 0), (0, 0)))
-        own = []
+        pivot_rows = []
         for _ in range(inner):
             matrix = lax.optimization_barrier(matrix)
             negative += (matrix[0, 0] < 0) & (index < used)
-            own.append(matrix[0, 1:] * (1 / matrix[0, 0]))
-            matrix = matrix[1:, 1:] - matrix[1:, :1] * own[-1]
-        return matrix, negative, [r.at[index].set(o) for r, o in zip(rows, own, strict=False)]
+            pivot_rows.append(matrix[0, 1:] * (1 / matrix[0, 0]))
+            matrix = matrix[1:, 1:] - matrix[1:, :1] * pivot_rows[-1]
+        return (
+            matrix,
+            negative,
+            [r.at[index].set(p) for r, p in zip(rows, pivot_rows, strict=False)],
+        )
 
     top = jnp.zeros((components, components + extra, modes))
     top = top.at[2, 2].set(outside) if components == 3 else top
@@ -73,7 +79,7 @@ def _eliminated(
     def up(step: Array, state: Any) -> Any:
         known, nodal = state
         index = used.max() - 1 - step
-        for row in (own[index] for own in reversed(rows)):
+        for row in (stack[index] for stack in reversed(rows)):
             value = row[-1] - jnp.sum(row[:-1] * known, axis=0)
             known = jnp.concatenate([jnp.where(index < used, value, 0)[None], known])
         return known[:components], nodal.at[index].set(known.reshape(nodal.shape[1:]))
@@ -106,15 +112,15 @@ def _limits(
 
 
 def _bracketed(
-    layers: Layers, omega: Array, index: Array, guess: Array, settings: Settings
+    layers: Layers, omega: Array, index: Array, guess: Array, sizes: Discretization
 ) -> tuple[Array, Array, Array]:
     """Wavenumbers on either side of mode `index`, and a status."""
-    components, softened = settings.components, radial.softening(layers, omega)
+    components, softened = sizes.components, radial.softening(layers, omega)
     least, most, usual = _limits(layers, omega, index, components == 1)
 
     def narrow(state: Any) -> Any:
         step, q, low, high, status = state
-        mesh = mesh_for(layers, q, omega, components == 1, settings.elements, settings.phase)
+        mesh = mesh_for(layers, q, omega, components == 1, sizes.elements, sizes.phase)
         points = radial.points_of(layers, mesh)
         terms = radial.coefficients(layers, points, components, q, omega, softened)
         slower = _eliminated(terms, mesh.used, components, None)[0]
@@ -160,9 +166,11 @@ def _iterated(
     return negative - _idle_motions(points, components), nodal, step
 
 
-def _refined(layers: Layers, omega: Array, index: Array, guess: Array, settings: Settings) -> Modes:
-    low, high, status = _bracketed(layers, omega, index, guess, settings)
-    mesh = mesh_for(layers, low, omega, settings.components == 1, settings.elements, settings.phase)
+def _refined(
+    layers: Layers, omega: Array, index: Array, guess: Array, sizes: Discretization
+) -> FoundModes:
+    low, high, status = _bracketed(layers, omega, index, guess, sizes)
+    mesh = mesh_for(layers, low, omega, sizes.components == 1, sizes.elements, sizes.phase)
     status = jnp.where((status == FOUND) & ~mesh.complete, TOO_FEW_ELEMENTS, status)
     points = radial.points_of(layers, mesh)
 
@@ -181,28 +189,28 @@ def _refined(layers: Layers, omega: Array, index: Array, guess: Array, settings:
         q, nodal = jnp.where(done, q, following), jnp.where(done, nodal, better)
         return count + 1, q, low, high, nodal, done | settled
 
-    nodal = jnp.ones((settings.elements, DEGREE + 1, settings.components, len(omega)))
+    nodal = jnp.ones((sizes.elements, DEGREE + 1, sizes.components, len(omega)))
     # The ends were counted on meshes of their own, so the root may lie just outside them.
     state = 0, (low + high) / 2, low * (1 - 1e-3), high * (1 + 1e-3), nodal, status != FOUND
     _, q, _, _, nodal, done = lax.while_loop(
         lambda s: ~s[5].all() & (s[0] < _MOST_STEPS), improve, state
     )
-    return Modes(mesh, q, nodal, jnp.where(done, status, UNSETTLED))
+    return FoundModes(mesh, q, nodal, jnp.where(done, status, UNSETTLED))
 
 
 def _surface_mode(
-    layers: Layers, omega: Array, overtone: Array, guess: Array, settings: Settings
-) -> Modes:
+    layers: Layers, omega: Array, overtone: Array, guess: Array, sizes: Discretization
+) -> FoundModes:
     """Where the core is within reach, go through the modes in turn, passing those trapped at it."""
     core = buried(layers.values[:, :, 0, VSV] == 0)
     floor = jnp.min(jnp.where(core, layers.depth[:, :-1], np.inf), axis=1)
 
     def advance(state: Any) -> Any:
         first, index, trapped, done, kept = state
-        modes = _refined(layers, omega, index, jnp.where(first, guess, kept.q), settings)
+        modes = _refined(layers, omega, index, jnp.where(first, guess, kept.q), sizes)
         points = radial.points_of(layers, modes.mesh)
         kinetic = jnp.sum(radial.at_points(modes.nodal)[:4:2] ** 2, axis=0)
-        kinetic *= radial.mass_weights(layers, points, settings.components)
+        kinetic *= radial.mass_weights(layers, points, sizes.components)
         deep = jnp.sum(kinetic * (points.depth > 0.75 * floor), (0, 1)) / kinetic.sum((0, 1))
         # Two modes that share one Stoneley wave count as one between them.
         more = trapped + ~first * jnp.clip(2 * deep - 0.5, 0, 1)
@@ -213,22 +221,24 @@ def _surface_mode(
         index = jnp.where(done | ends, index, jnp.where(first, 1, index + 1))
         return False, index, more, done | ends, kept
 
-    like = jax.eval_shape(lambda: _refined(layers, omega, overtone, guess, settings))
+    like = jax.eval_shape(lambda: _refined(layers, omega, overtone, guess, sizes))
     nothing = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), like)
     state = True, overtone, 0 * omega, overtone < 0, nothing
     return lax.while_loop(lambda s: ~s[3].all(), advance, state)[-1]
 
 
-def find(layers: Layers, omega: Array, overtone: Array, guess: Array, settings: Settings) -> Modes:
+def find(
+    layers: Layers, omega: Array, overtone: Array, guess: Array, sizes: Discretization
+) -> FoundModes:
     """The modes at the two `SIDES` of ω, with the moduli of ω. A `guess` of q may be 0 for none."""
     layers, omega, guess = lax.stop_gradient((layers, omega, guess))
-    search = _surface_mode if settings.components > 1 else _refined
-    mesh, q, nodal, status = search(layers, omega, overtone, guess, settings)
+    search = _surface_mode if sizes.components > 1 else _refined
+    mesh, q, nodal, status = search(layers, omega, overtone, guess, sizes)
     points, squares = radial.points_of(layers, mesh), radial.products(nodal)
     softened = radial.softening(layers, omega)
 
     def energy(q: Array, omega: Array) -> Array:
-        terms = radial.coefficients(layers, points, settings.components, q, omega, softened)
+        terms = radial.coefficients(layers, points, sizes.components, q, omega, softened)
         return radial.energy(terms, squares).sum()
 
     by_q, by_omega = jax.grad(energy, (0, 1))(q, omega)
@@ -239,7 +249,7 @@ def find(layers: Layers, omega: Array, overtone: Array, guess: Array, settings: 
         return start + step, shape
 
     sides, shapes = lax.map(beside, jnp.asarray(SIDES))
-    return Modes(mesh, sides, shapes, status)
+    return FoundModes(mesh, sides, shapes, status)
 
 
 def wavenumber(
