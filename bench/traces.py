@@ -44,7 +44,7 @@ def plain(distance: float, samples: np.ndarray) -> np.ndarray:
     filters = np.exp(-ALPHA * (omega / centres[:, None] - 1) ** 2)
     signals = scipy.fft.ifft(spectrum * filters, size)
     first, last = int(distance / SPEEDS[1]), int(distance / SPEEDS[0])
-    times, own = np.empty((2, len(centres)))
+    times, picked = np.empty((2, len(centres)))
     for index, signal in enumerate(signals):
         envelope = np.abs(signal[first:last])
         peaks = np.r_[find_peaks(envelope)[0], envelope.argmax()]
@@ -52,13 +52,13 @@ def plain(distance: float, samples: np.ndarray) -> np.ndarray:
             np.minimum((np.log((peaks + first) / times[index - 1]) / 0.05) ** 2, 6) if index else 0
         )
         at = first + peaks[np.argmax(np.log(envelope[peaks]) - 0.2 * jump)]
-        times[index], own[index] = at, np.angle(signal[at + 1] / signal[at])
+        times[index], picked[index] = at, np.angle(signal[at + 1] / signal[at])
     logs = np.log(np.clip(omega, centres[0] / 2, None))
     knots = np.r_[[logs[0]] * 3, np.linspace(logs[0], logs[-1], 20), [logs[-1]] * 3]
     for _ in range(3):
-        own = np.maximum.accumulate(np.abs(own)) + 1e-6 * np.arange(len(own))
-        smooth = make_smoothing_spline(np.log(own), times, lam=1e-3)
-        delay = smooth(np.log(np.clip(omega, own[0], own[-1])))
+        picked = np.maximum.accumulate(np.abs(picked)) + 1e-6 * np.arange(len(picked))
+        smooth = make_smoothing_spline(np.log(picked), times, lam=1e-3)
+        delay = smooth(np.log(np.clip(omega, picked[0], picked[-1])))
         lag = omega[1] * (delay.cumsum() - (delay + delay[0]) / 2)
         pulse = spectrum * np.exp(1j * lag)
         pulse = make_lsq_spline(logs, np.column_stack([pulse.real, pulse.imag]), knots)(logs) @ [
@@ -66,17 +66,17 @@ def plain(distance: float, samples: np.ndarray) -> np.ndarray:
             1j,
         ]
         total, mean, square = (filters @ (pulse * omega**n) for n in range(3))
-        own, spread = (mean / total).real, np.abs(square / total - (mean / total) ** 2)
-        times = np.interp(own, omega, delay) - np.clip((mean / total).imag / spread, -20, 20)
-    lags = np.interp(own, omega, lag) - np.unwrap(np.angle(total)) + np.pi / 4
+        picked, spread = (mean / total).real, np.abs(square / total - (mean / total) ** 2)
+        times = np.interp(picked, omega, delay) - np.clip((mean / total).imag / spread, -20, 20)
+    lags = np.interp(picked, omega, lag) - np.unwrap(np.angle(total)) + np.pi / 4
     wanted = 2 * np.pi / PERIODS
-    lags = np.interp(wanted, own, lags)
+    lags = np.interp(wanted, picked, lags)
     lags += (
         2
         * np.pi
         * round((wanted[-1] * distance / phase_velocity(PERIODS[-1]) - lags[-1]) / (2 * np.pi))
     )
-    return distance / np.array([lags / wanted, np.interp(wanted, own, times)])
+    return distance / np.array([lags / wanted, np.interp(wanted, picked, times)])
 
 
 def with_scipy(distances: np.ndarray, samples: np.ndarray) -> list[np.ndarray]:
@@ -87,18 +87,20 @@ def with_scipy(distances: np.ndarray, samples: np.ndarray) -> list[np.ndarray]:
 def with_gswt(distances: np.ndarray, samples: np.ndarray) -> list[np.ndarray]:
     from gswt import runtime
     from gswt.waveforms.measure import measure_records
-    from gswt.waveforms.records import Record, Settings
+    from gswt.waveforms.records import Record
+    from gswt.waveforms.settings import MeasuringSettings
 
     records = [
-        Record(str(index), "R", "correlation", own, 1.0, 0.0, (0, 0, 0, np.degrees(km / 6371)))
-        for index, (km, own) in enumerate(zip(distances, samples, strict=True))
+        Record(str(index), "R", "correlation", row, 1.0, 0.0, (0, 0, 0, np.degrees(km / 6371)))
+        for index, (km, row) in enumerate(zip(distances, samples, strict=True))
     ]
     guide = np.geomspace(4, 100, 20)
+    reference = guide, phase_velocity(guide)
     with runtime.using():
-        table = measure_records(records, Settings(PERIODS), (guide, phase_velocity(guide))).table
+        table = measure_records(records, MeasuringSettings(PERIODS), reference).table
     kinds = (table[table["kind"] == kind] for kind in ("phase", "group"))
     true = phase_velocity, group_velocity
-    return [own["velocity"] / f(own["period"]) for own, f in zip(kinds, true, strict=True)]
+    return [rows["velocity"] / f(rows["period"]) for rows, f in zip(kinds, true, strict=True)]
 
 
 if __name__ == "__main__":

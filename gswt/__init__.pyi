@@ -41,7 +41,6 @@ from .io.measurements.reading import from_table as from_table, read as read
 from .io.model_file import load as load
 from .io.regions import read_region as read_region
 from .io.saving import save as save
-from .io.seismograms import measure as measure
 from .measurements.table import Measurements as Measurements
 from .model.model import Fit as Fit, Model as Model
 from .model.spectrum import Expansion as Expansion
@@ -51,6 +50,6 @@ from .normal_modes.modes import Modes as Modes
 from .plot.report import report as report
 from .synthetic.data import synthesize as synthesize
 from .version import __version__ as __version__
-from .waveforms.measure import Measured as Measured
+from .waveforms.measure import Measured as Measured, measure as measure
 
 __all__: list[str]

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from gswt.earth.ellipsoid import RADIUS_KM, points_at
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.earth.prem import prem_earth
 from gswt.normal_modes.modes import modes
 from gswt.waveforms.records import Record
@@ -28,25 +28,22 @@ _NODAL = 0.2  # of the rms over azimuth: below it the phase is too sensitive to 
 def _strains(wave: str) -> list[tuple[np.ndarray, np.ndarray]]:
     """At each period: depths, and the strains that the elements of the tensor multiply."""
     found, result = modes(prem_earth(), _PERIODS, wave), []
-    for row, (_, own) in zip(
-        found.table.itertuples(), found.eigenfunctions.groupby("period"), strict=True
-    ):
-        own = own[own["depth_km"] > prem_earth().depth[1]]
-        k, r = np.sqrt(row.angular_order * (row.angular_order + 1)), RADIUS_KM - own["depth_km"]
+    by_period = found.eigenfunctions.groupby("period")
+    for degree, (_, mode) in zip(found.table["angular_order"], by_period, strict=True):
+        mode = mode[mode["depth_km"] > prem_earth().depth[1]]
+        k, r = np.sqrt(degree * (degree + 1)), RADIUS_KM - mode["depth_km"]
         if wave == "L":
-            strains = [own["dw"] - own["w"] / r, k * own["w"] / r]
+            strains = [mode["dw"] - mode["w"] / r, k * mode["w"] / r]
         else:
-            shear = own["dv"] + (k * own["u"] - own["v"]) / r
-            strains = [own["du"], (own["u"] - k * own["v"]) / r, own["u"] / r, shear]
-        result.append((own["depth_km"].to_numpy(), np.array(strains)))
+            shear = mode["dv"] + (k * mode["u"] - mode["v"]) / r
+            strains = [mode["du"], (mode["u"] - k * mode["v"]) / r, mode["u"] / r, shear]
+        result.append((mode["depth_km"].to_numpy(), np.array(strains)))
     return result
 
 
 @cache
 def _strain_curve(wave: str, depth: float) -> CubicSpline:
-    values = [
-        [np.interp(depth, depths, own) for own in strains] for depths, strains in _strains(wave)
-    ]
+    values = [[np.interp(depth, at, row) for row in strains] for at, strains in _strains(wave)]
     return CubicSpline(np.log(_PERIODS), values)
 
 
@@ -67,7 +64,7 @@ def earthquake_phasor(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The unit factor on exp(-iωt) at each frequency, and where the radiation is not nodal."""
     assert record.tensor is not None and record.depth is not None
-    source, receiver = points_at(np.array(record.ends[::2]), np.array(record.ends[1::2]))
+    source, receiver = record.end_points()
     azimuths = np.angle(sphere.heading(receiver, source)) + np.arange(8) * np.pi / 4
     periods = np.clip(2 * np.pi / np.maximum(omega, 1e-9), *_PERIODS[[0, -1]])
     strains = _strain_curve(record.wave, record.depth)(np.log(periods))

@@ -1,28 +1,32 @@
-"""Seismograms ready to measure, and the settings that they are measured with."""
+"""From traces to records of Rayleigh and Love waves: checked, corrected, folded and rotated."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import threading
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gswt.errors import InputError
+from gswt.earth.ellipsoid import points_at
+from gswt.io.seismograms import Rejection, Unusable, import_obspy, read_channels
+from gswt.io.trace_metadata import Metadata
+from gswt.waveforms.settings import UNITS, MeasuringSettings
+from gswt_kernels import sphere
 
-SOURCES = ("auto", "earthquake", "correlation", "green")
-SIDES = ("both", "positive", "negative")
-UNITS = ("displacement", "velocity", "acceleration")
-_EARTHQUAKE_PERIODS = 25, 27, 30, 32, 35, 40, 45, 50, 60, 75, 100, 125, 150, 200, 250
-_NOISE_PERIODS = 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20, 22, 25, 30, 35, 40, 50
-_ANCHOR_PERIOD = 200.0  # an earthquake's phase is followed from here, where no cycle is in doubt
-_SINGLE_NUMBERS = ("alpha", "dechirp", "min_snr", "min_wavelengths")
-
-
-class Unusable(Exception):
-    """Why one trace cannot be measured. It is listed, and the rest go on."""
+_SAC_DERIVATIVES = {6: 0, 7: 1, 8: 2}  # by idep
+_CLIPPED_RUN = 4  # samples in a row at the extreme
+_HORIZONTALS = tuple("NE12")
+_WAVE_OF = {"Z": "R", "T": "L", **dict.fromkeys(_HORIZONTALS, "L")}
+# Python's warning filters belong to the whole process, and so does the state of obspy's C code.
+_USING_OBSPY = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """A seismogram of one wave, ready to measure."""
+
     name: str
     wave: str
     source: str  # earthquake, correlation or green
@@ -32,10 +36,11 @@ class Record:
     ends: tuple[float, float, float, float]  # latitude and longitude of source, then of receiver
     event: str = ""
     station: str = ""
-    derivative: int = 0  # of displacement, by time
+    origin: Any = None  # its time
     depth: float | None = None  # km
     tensor: np.ndarray | None = None  # the moment tensor in (up, south, east)
-    origin: Any = None  # its time
+    azimuth: float | None = None  # of a horizontal sensor, in degrees
+    derivative: int = 0  # of displacement, by time
     two_sided: bool = False  # a correlation that came with negative lags
     response_removed: bool = False
 
@@ -43,88 +48,162 @@ class Record:
     def has_mechanism(self) -> bool:
         return self.tensor is not None and self.depth is not None
 
-    @property
-    def end(self) -> float:
-        return self.start + self.interval * (len(self.samples) - 1)
+    def end_points(self) -> np.ndarray:
+        """The source and the receiver as unit vectors."""
+        return points_at(np.array(self.ends[::2]), np.array(self.ends[1::2]))
 
 
-def _plain(name: str, value: Any) -> Any:
-    """A number or a tuple of numbers, from any kind of array or collection."""
-    if value is None:
-        return getattr(Settings, name)
-    single = name in _SINGLE_NUMBERS
+def read_records(
+    given: Any, metadata: Metadata, settings: MeasuringSettings, synthetic: bool = False
+) -> tuple[list[Record], list[Rejection]]:
+    records, horizontals = [], defaultdict(list)
+    rejected: list[Rejection] = []
+    with _USING_OBSPY, warnings.catch_warnings():
+        # obspy's would come once for each trace, without its name.
+        warnings.filterwarnings("ignore", module="obspy|numpy|scipy")
+        for name, traces in read_channels(given, rejected):
+            component = traces[0].stats.channel[-1:].upper()
+            wave = _WAVE_OF.get(component, settings.wave)
+            if settings.wave and wave != settings.wave:
+                continue
+            try:
+                if component == "R":
+                    raise Unusable(
+                        "a radial component; Rayleigh waves are measured on the vertical"
+                    )
+                if not wave:
+                    raise Unusable(f"its component '{component}' names no wave; choose wave R or L")
+                trace = _checked_trace(traces)
+                record = _record(name, wave, trace, metadata, settings, synthetic)
+                if component not in _HORIZONTALS:
+                    records.append(record)
+                elif record.source != "earthquake":
+                    raise Unusable("a horizontal correlation must be rotated to TT first")
+                else:
+                    key = trace.id[:-1], record.ends, round(record.origin.timestamp)
+                    horizontals[key].append(record)
+            except Unusable as why:
+                rejected.append((name, str(why)))
+    for pair in horizontals.values():
+        try:
+            records.append(_transverse(pair))
+        except Unusable as why:
+            rejected += [(record.name, str(why)) for record in pair]
+    return records, rejected
+
+
+def _checked_trace(pieces: list[Any]) -> Any:
+    """One trace with no gap, no clipping and some signal."""
+    stream = import_obspy().Stream(pieces)
+    if len({trace.stats.sampling_rate for trace in pieces}) == 1 and len(pieces) > 1:
+        stream.merge(-1)  # joins only what adjoins or agrees
+    if len(stream) > 1 or np.ma.is_masked(stream[0].data):
+        raise Unusable("gaps or overlaps")
+    trace = stream[0]
+    trace.data = samples = np.asarray(trace.data, float)
+    if len(samples) < 16 or not trace.stats.delta > 0:
+        raise Unusable(f"too short: {len(samples)} samples")
+    if not np.isfinite(samples).all():
+        raise Unusable("samples that are not numbers")
+    if not np.ptp(samples):
+        raise Unusable("no signal: all samples are alike")
+    for extreme in (samples.max(), samples.min()):
+        at, steps = np.flatnonzero(samples == extreme), _CLIPPED_RUN - 1
+        is_held = len(at) > 2 * _CLIPPED_RUN or (at[steps:] - at[:-steps] == steps).any()
+        # Padding and coarse counts repeat their values too.
+        if is_held and extreme != np.median(samples) and len(np.unique(samples)) > 64:
+            raise Unusable(f"clipped at {extreme:g}")
+    return trace
+
+
+def _record(
+    name: str,
+    wave: str,
+    trace: Any,
+    metadata: Metadata,
+    settings: MeasuringSettings,
+    synthetic: bool,
+) -> Record:
+    stats, header, source = trace.stats, trace.stats.get("sac", {}), settings.source
+    if source == "auto":
+        first = float(header.get("b", 0))
+        symmetric = abs(2 * first + stats.delta * (stats.npts - 1)) < 2.5 * stats.delta
+        source = "correlation" if symmetric else "earthquake"
+    is_noise = source != "earthquake"
+    event, sensor = metadata.event(trace, is_noise), metadata.sensor(trace)
+    start, derivative = stats.starttime - event.time, _SAC_DERIVATIVES.get(header.get("idep"), 0)
+    derivative = UNITS.index(settings.units) if settings.units else derivative
+    if response_removed := bool(not is_noise and not synthetic and sensor.response):
+        _remove_response(trace, sensor.response, *settings.band_for(source))
+        derivative = 0
+    samples = trace.data * (-1 if sensor.points_down else 1)
+    if two_sided := is_noise and start < -stats.delta / 2:
+        samples, start = _one_side(samples, start, stats.delta, settings.side)
+    elif is_noise and settings.side == "negative":
+        raise Unusable("it has no negative lags; choose the positive side")
+    station = ".".join(filter(None, [stats.network, stats.station]))
+    return Record(
+        name,
+        wave,
+        source,
+        samples,
+        float(stats.delta),
+        float(start),
+        (event.lat, event.lon, sensor.lat, sensor.lon),
+        event.name,
+        station,
+        event.time,
+        event.depth,
+        event.tensor,
+        sensor.azimuth,
+        derivative,
+        two_sided,
+        response_removed,
+    )
+
+
+def _remove_response(trace: Any, response: Any, shortest: float, longest: float) -> None:
+    corners = 0.3 / longest, 0.5 / longest, 2 / shortest, 3 / shortest
+    trace.stats.response = response
     try:
-        numbers = np.array(value if np.ndim(value) or not np.iterable(value) else [*value], float)
-    except (TypeError, ValueError):
-        numbers = None
-    if numbers is None or isinstance(value, str) or numbers.ndim > (0 if single else 1):
-        raise InputError(f"{name}={value!r}: give {'a number' if single else 'a list of numbers'}.")
-    if single:
-        return numbers.item()
-    whole = name == "orbits"
-    return tuple(int(n) if whole and n.is_integer() else n for n in numbers.ravel().tolist())
+        trace.detrend("linear").remove_response(output="DISP", pre_filt=corners, water_level=None)
+    except Exception as error:  # evalresp raises all kinds
+        raise Unusable(f"its response cannot be removed ({error})") from None
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The keywords of `gswt.measure`, which documents them."""
+def _one_side(values: np.ndarray, start: float, step: float, side: str) -> tuple[np.ndarray, float]:
+    """A correlation against the size of the lag, and its first lag. "both" is the sides' mean."""
+    zero = -start / step  # the place of zero lag, in samples
+    after, before = int(np.ceil(zero - 1e-3)), int(zero + 1e-3)
+    sides = {
+        "positive": (values[after:], step * (after - zero)),
+        "negative": (values[before::-1], step * (zero - before)),
+    }
+    if side != "both":
+        return sides[side]
+    (positive, lag), (negative, other_lag) = sides.values()
+    if abs(lag - other_lag) > 0.01 * step:
+        raise Unusable("its samples are not symmetric about zero lag; choose one side")
+    count = min(len(positive), len(negative))
+    return (positive[:count] + negative[:count]) / 2, lag
 
-    periods: Sequence[float] | None = None
-    wave: str | None = None
-    source: str = "auto"
-    side: str = "both"
-    units: str | None = None
-    orbits: Sequence[int] = (1,)
-    velocities: tuple[float, float] | None = None
-    alpha: float | None = None
-    dechirp: float | None = None
-    min_snr: float = 6.0
-    min_wavelengths: float = 3.0
-    phase_method: str = "auto"
 
-    def __post_init__(self) -> None:
-        for name in ("periods", "orbits", "velocities", *_SINGLE_NUMBERS):
-            object.__setattr__(self, name, _plain(name, getattr(self, name)))
-        periods = np.array(_NOISE_PERIODS if self.periods is None else self.periods, float)
-        band = periods.size and 0.01 <= periods.min() <= periods.max() <= 500
-        speeds = self.velocities or (1, 2)
-        ordered = len(speeds) == 2 and 0.02 <= speeds[0] < speeds[1] <= 10
-        for name, allowed, expected in (
-            (
-                "periods",
-                band and periods.max() < 200 * periods.min(),
-                "0.01 to 500 s, within a factor of 200",
-            ),
-            ("source", self.source in SOURCES, ", ".join(SOURCES)),
-            ("side", self.side in SIDES, ", ".join(SIDES)),
-            ("units", self.units in (None, *UNITS), ", ".join(UNITS)),
-            ("orbits", self.orbits and set(self.orbits) <= {1, 2, 3, 4}, "any of 1,2,3,4"),
-            ("velocities", ordered, "the least and greatest, in km/s"),
-            ("alpha", self.alpha is None or 5 <= self.alpha <= 200, "5 to 200"),
-            ("dechirp", self.dechirp is None or 0 <= self.dechirp <= 1, "0 to 1"),
-            ("min_snr", 0 <= self.min_snr < np.inf, "a ratio, zero or more"),
-            ("min_wavelengths", 0 <= self.min_wavelengths < np.inf, "a number, zero or more"),
-            (
-                "phase_method",
-                self.phase_method in ("auto", "ftan", "spline"),
-                "auto, ftan or spline",
-            ),
-        ):
-            if not allowed:
-                flag = name.replace("_", "-")
-                raise InputError(f"--{flag} {getattr(self, name)}: give {expected}.")
-
-    def periods_for(self, source: str) -> np.ndarray:
-        usual = _EARTHQUAKE_PERIODS if source == "earthquake" else _NOISE_PERIODS
-        return np.unique(np.array(usual if self.periods is None else self.periods, float))
-
-    def band_for(self, source: str) -> tuple[float, float]:
-        """Of the filters. It is wider than asked for, since the spectrum pulls a filter aside."""
-        low, high = self.periods_for(source)[[0, -1]]
-        if source != "earthquake":
-            return 0.7 * low, 2 * high
-        return 0.7 * low, max(1.3 * high, min(_ANCHOR_PERIOD, 10 * high))
-
-    def velocities_for(self, source: str, orbit: int) -> tuple[float, float]:
-        usual = (1.5, 5.0) if source != "earthquake" else (2.3, 5.2) if orbit == 1 else (3.0, 5.0)
-        return self.velocities or usual
+def _transverse(pair: list[Record]) -> Record:
+    """The component 90° clockwise from the way that the minor arc travels."""
+    if len(pair) != 2:
+        raise Unusable(f"Love waves need two horizontal components, and this has {len(pair)}")
+    first, second = pair
+    axes = np.radians(np.array([first.azimuth, second.azimuth], float))  # NaN where missing
+    if not abs(np.sin(axes[0] - axes[1])) >= 0.9:
+        raise Unusable("the azimuths of the horizontals are missing or not at right angles")
+    shift = (second.start - first.start) / first.interval
+    if first.interval != second.interval or abs(shift - round(shift)) > 0.05:
+        raise Unusable("the horizontals are not sampled at the same times")
+    both = first.samples[max(0, round(shift)) :], second.samples[max(0, -round(shift)) :]
+    count = min(map(len, both))
+    source, receiver = first.end_points()
+    wanted = np.angle(sphere.heading(source, receiver)) - np.pi / 2
+    shares = np.linalg.solve([np.cos(axes), np.sin(axes)], [np.cos(wanted), np.sin(wanted)])
+    samples = shares[0] * both[0][:count] + shares[1] * both[1][:count]
+    name = f"{first.name} + {Path(second.name).name}"
+    return replace(first, name=name, samples=samples, start=max(first.start, second.start))

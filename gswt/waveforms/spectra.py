@@ -9,14 +9,17 @@ import scipy.fft
 from scipy.interpolate import BSpline
 
 from gswt.earth.ellipsoid import RADIUS_KM
-from gswt.waveforms.records import Record, Settings, Unusable
+from gswt.io.seismograms import Unusable
+from gswt.waveforms.records import Record
+from gswt.waveforms.settings import MeasuringSettings
 from gswt_kernels.ftan import Bank, Span
 
-FILTER_STEP = 0.05  # between the logarithms of neighbouring centres
+_FILTER_STEP = 0.05  # between the logarithms of neighbouring centres
 _FLOATING_STEP = 0.2  # between its knots' logarithms: the floating filter keeps ±2.5 periods
 _HEADROOM = 1.7  # of the spectrum over the highest centre
 _PHASE_SPLINES = 10
 _MOST_FREQUENCIES = 40_000
+_ANTIPODE_KM = 500.0
 _USUAL_GROUP_VELOCITY = {"R": 3.8, "L": 4.35}  # km/s, near PREM's at 30 to 200 s
 
 
@@ -30,9 +33,8 @@ class Shape(NamedTuple):
 
     @property
     def size(self) -> int:
-        return scipy.fft.next_fast_len(
-            int(_HEADROOM * self.duration / self.band[0]) + 16, real=True
-        )
+        least = int(_HEADROOM * self.duration / self.band[0]) + 16
+        return scipy.fft.next_fast_len(least, real=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,11 @@ class Cut:
     samples: slice
     span: Span
     shape: Shape
+    synthetic: "Cut | None" = None  # the same orbit of its synthetic seismogram
 
     @property
     def name(self) -> str:
-        return self.record.name + f" (orbit {self.orbit})" * (self.orbit > 1)
+        return name_of_orbit(self.record, self.orbit)
 
     def tapered(self) -> np.ndarray:
         samples, step = self.record.samples[self.samples], self.record.interval
@@ -63,7 +66,7 @@ class Cut:
     def spectrum(self) -> np.ndarray:
         step, size = self.record.interval, self.shape.size
         count = self.shape.duration / step
-        below = min(size, int(count / 2))
+        below = min(size, int(count / 2))  # the frequencies below Nyquist's
         if abs(count - round(count)) < 1e-3:
             values = scipy.fft.rfft(self.tapered(), round(count))[:below]
         else:
@@ -73,25 +76,30 @@ class Cut:
         return np.concatenate([step * values, np.zeros(size - below)])
 
 
+def name_of_orbit(record: Record, orbit: int) -> str:
+    return record.name + f" (orbit {orbit})" * (orbit > 1)
+
+
 def midway_from_last_orbit(distance: np.ndarray | float) -> np.ndarray:
     """The geometric mean of a path's length in km and the previous orbit's; 0 for a minor arc."""
     return np.sqrt(distance * np.maximum(distance - 2 * (distance % (np.pi * RADIUS_KM)), 0))
 
 
-def cut_of(record: Record, orbit: int, distance: float, settings: Settings) -> Cut:
+def cut_of(record: Record, orbit: int, distance: float, settings: MeasuringSettings) -> Cut:
     """The arrival window, and as much again beside it to hear the noise in."""
     slowest, fastest = settings.velocities_for(record.source, orbit)
     band, periods = settings.band_for(record.source), settings.periods_for(record.source)
+    if distance > 1e4 and abs((distance + 1e4) % 20015.1 - 1e4) < _ANTIPODE_KM:
+        raise Unusable("too near the antipode, or for a later orbit the source")
     if 2.5 * record.interval > periods[-1]:
         raise Unusable(f"sampled too coarsely, every {record.interval:g} s")
-    if distance < settings.min_wavelengths * slowest * periods[0]:
-        raise Unusable(
-            f"too near: {distance:.3g} km is under {settings.min_wavelengths:g} wavelengths"
-        )
+    if distance < (fewest := settings.min_wavelengths) * slowest * periods[0]:
+        raise Unusable(f"too near: {distance:.3g} km is under {fewest:g} wavelengths")
     needed = distance / (0.9 * fastest), 1.1 * distance / np.sqrt(slowest * fastest)
-    if record.start > needed[0] or record.end < needed[1]:
+    record_end = record.start + record.interval * (len(record.samples) - 1)
+    if record.start > needed[0] or record_end < needed[1]:
         raise Unusable(
-            f"too short: it spans {record.start:.0f} to {record.end:.0f} s, and the waves arrive "
+            f"too short: it spans {record.start:.0f} to {record_end:.0f} s, and the waves arrive "
             f"at {needed[0]:.0f} to {needed[1]:.0f} s"
         )
     earliest, latest = distance / fastest, distance / slowest
@@ -122,7 +130,7 @@ def _splines(low: float, high: float, count: int) -> BSpline:
 def bank_of(shape: Shape) -> Bank:
     omega = 2 * np.pi * np.arange(shape.size) / shape.duration
     low, high = np.log(2 * np.pi / np.array(shape.band[::-1]))
-    centres = np.exp(np.linspace(low, high, int((high - low) / FILTER_STEP) + 1))
+    centres = np.exp(np.linspace(low, high, int((high - low) / _FILTER_STEP) + 1))
     filters = np.exp(-shape.alpha * (omega / centres[:, None] - 1) ** 2)
     ends = max(low - 0.7, np.log(omega[1])), np.log(omega[-1])
     logs = np.log(np.maximum(omega, omega[1] / 2))

@@ -73,7 +73,7 @@ def _peaks(spectrum: Array, bank: Bank, span: Span) -> tuple[Array, Array, Array
     rising = (power > jnp.roll(power, 1, axis=1)) & (power >= jnp.roll(power, -1, axis=1))
     heights, places = _highest(jnp.where(rising & allowed, power, 0))
     before, at, after = (jnp.take_along_axis(signal, (places + i) % count, 1) for i in (-1, 0, 1))
-    low, top, high = (jnp.log(jnp.abs(own) + 1e-30) for own in (before, at, after))
+    low, top, high = (jnp.log(jnp.abs(value) + 1e-30) for value in (before, at, after))
     shift = jnp.clip((high - low) / 2 / jnp.maximum(2 * top - low - high, 1e-9), -0.5, 0.5)
     centres = bank.centres[:, None]
     turn = jnp.angle(after * before.conj() * jnp.exp(-2j * centres * step)) / (2 * step)
@@ -94,12 +94,12 @@ def _ridge(time: Array, height: Array, guide: Array, bank: Bank) -> Array:
     )
     moves = jnp.minimum(((logs[1:, :, None] - logs[:-1, None]) / slack[..., None]) ** 2, _JUMP_COST)
 
-    def forward(best: Array, own: tuple[Array, Array]) -> tuple[Array, Array]:
-        options = best - own[0]
-        return options.max(axis=1) + own[1], options.argmax(axis=1)
+    def forward(best: Array, cost_and_gain: tuple[Array, Array]) -> tuple[Array, Array]:
+        options = best - cost_and_gain[0]
+        return options.max(axis=1) + cost_and_gain[1], options.argmax(axis=1)
 
     best, origins = lax.scan(forward, gain[0], (moves, gain[1:]))
-    first, later = lax.scan(lambda at, own: (own[at], at), best.argmax(), origins, reverse=True)
+    first, later = lax.scan(lambda at, row: (row[at], at), best.argmax(), origins, reverse=True)
     return jnp.concatenate([first[None], later])
 
 
@@ -138,8 +138,8 @@ def _peak_near_zero(moments: list[Array], bank: Bank) -> tuple[Array, Array, Arr
     total = moments[0] + 1e-200
     mean = moments[1] / total
     spread = jnp.abs(moments[2] / total - mean**2)
-    own = jnp.clip(bank.centres + mean.real, bank.centres / 2, bank.omega[-1])
-    return total, own, jnp.clip(-mean.imag / (spread + 1e-200) * own / (2 * np.pi), -1, 1)
+    omega = jnp.clip(bank.centres + mean.real, bank.centres / 2, bank.omega[-1])
+    return total, omega, jnp.clip(-mean.imag / (spread + 1e-200) * omega / (2 * np.pi), -1, 1)
 
 
 def _measured(spectrum: Array, time: Array, bank: Bank, span: Span) -> tuple[Curve, Array]:
@@ -150,16 +150,16 @@ def _measured(spectrum: Array, time: Array, bank: Bank, span: Span) -> tuple[Cur
     pulse = real_product(bank.smooth, real_product(bank.smooth.T, spectrum * undo))
     offsets = omega - bank.centres[:, None]
     moments = [real_product(bank.filters * offsets**n, pulse) for n in range(3)]
-    total, own, periods = _peak_near_zero(moments, bank)
+    total, instantaneous, periods = _peak_near_zero(moments, bank)
     # The floating filter keeps a few periods of the record, so the rest holds the noise.
     rest = einsum("fk,k->f", bank.filters**2, jnp.abs(spectrum * undo - pulse) ** 2)
     duration = span.end - span.start
-    duration = jnp.maximum(duration - 10 * np.pi / own, duration / 8)
+    duration = jnp.maximum(duration - 10 * np.pi / instantaneous, duration / 8)
     snr = jnp.abs(total) / jnp.sqrt(rest * np.pi / step / duration + 1e-300)
     curve = Curve(
-        own,
-        jnp.interp(own, omega, time) + periods * 2 * np.pi / own,
-        jnp.interp(own, omega, lag) - jnp.unwrap(jnp.angle(total)),
+        instantaneous,
+        jnp.interp(instantaneous, omega, time) + periods * 2 * np.pi / instantaneous,
+        jnp.interp(instantaneous, omega, lag) - jnp.unwrap(jnp.angle(total)),
         jnp.abs(total) / bank.filters.sum(axis=1),
         snr,
         periods,
@@ -177,7 +177,7 @@ def analyse(spectrum: Array, span: Span, guide: Array, bank: Bank) -> tuple[Curv
     time, omega, height, prominence = _peaks(spectrum, bank, span)
     chosen = _ridge(time, height, guide, bank)[:, None]
     time, omega, prominence = (
-        jnp.take_along_axis(own, chosen, 1)[:, 0] for own in (time, omega, prominence)
+        jnp.take_along_axis(peaks, chosen, 1)[:, 0] for peaks in (time, omega, prominence)
     )
 
     def refine(index: Array, state: Any) -> Any:
@@ -203,10 +203,9 @@ def towards_classical(curve: Curve, cleaned: Array, start: Array, kept: Array, b
     def climb(_: Any, state: tuple[Array, ...]) -> tuple[Array, ...]:
         time = state[0]
         output = bank.filters * cleaned * jnp.exp(1j * bank.omega * (time[:, None] - start))
-        total, own, periods = _peak_near_zero(
-            [(output * offsets**n).sum(1) for n in range(3)], bank
-        )
-        return time + periods * 2 * np.pi / own, own, own * time - jnp.angle(total)
+        moments = [(output * offsets**n).sum(1) for n in range(3)]
+        total, omega, periods = _peak_near_zero(moments, bank)
+        return time + periods * 2 * np.pi / omega, omega, omega * time - jnp.angle(total)
 
     time, omega, lag = lax.fori_loop(0, 3, climb, (curve.time, curve.omega, curve.lag))
     expected = curve.lag + curve.time * (omega - curve.omega)

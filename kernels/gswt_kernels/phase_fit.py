@@ -35,29 +35,26 @@ def fit_delay(
     slope = np.diff(np.eye(count), axis=0)
     stiff, level = einsum("pi,pj->ij", bends, bends), slope.T @ slope
 
-    def solved(matrix: Array, own: Array, pull: Array, penalty: Any) -> Array:
-        normal = einsum("ki,k,kj->ij", matrix, own, matrix) + penalty + 1e-13 * jnp.eye(count)
+    def solved(matrix: Array, weights: Array, pull: Array, penalty: Any) -> Array:
+        normal = einsum("ki,k,kj->ij", matrix, weights, matrix) + penalty + 1e-13 * jnp.eye(count)
         return solve_dense(normal, pull)
 
     def widen(index: Array, state: Any) -> Any:
         phases = state[0]
         share = jnp.minimum(index / _WIDENINGS, 1)
         top = _FIRST_BAND * lowest * jnp.maximum(1.05 * highest / lowest / _FIRST_BAND, 1) ** share
-        own = weight * jnp.clip(20 * (1 - omega / top), 0, 1)
+        in_band = weight * jnp.clip(20 * (1 - omega / top), 0, 1)
         left = relative * jnp.exp(1j * einsum("ki,i->k", design, phases))
-        size = solved(splines, own, einsum("ki,k->i", splines, own * left.real), 1e-4 * level)
+        size = solved(
+            splines, in_band, einsum("ki,k->i", splines, in_band * left.real), 1e-4 * level
+        )
         amplitude = jnp.maximum(einsum("ki,i->k", splines, size), 0.5)
         # A narrow band cannot tell a slope in δt from noise, so the penalty eases as it widens.
-        penalty = (
-            own.sum()
-            * (top / highest) ** 2
-            * 1e-3 ** (1 + share)
-            * (stiff + 10 * (1 - share) * level)
-        )
-        pull = -einsum("ki,k->i", design, own * amplitude * left.imag) - einsum(
-            "ij,j->i", penalty, phases
-        )
-        return phases + solved(design, own * amplitude**2, pull, penalty), amplitude
+        strength = in_band.sum() * (top / highest) ** 2 * 1e-3 ** (1 + share)
+        penalty = strength * (stiff + 10 * (1 - share) * level)
+        pull = -einsum("ki,k->i", design, in_band * amplitude * left.imag)
+        pull -= einsum("ij,j->i", penalty, phases)
+        return phases + solved(design, in_band * amplitude**2, pull, penalty), amplitude
 
     first = jnp.sum(relative * weight * (omega < _FIRST_BAND * lowest))
     start = jnp.full(count, -jnp.angle(first) * highest / (lowest * (1 + _FIRST_BAND) / 2))

@@ -54,10 +54,10 @@ def mode_sum(wave, depth, derivative=0):
     def motion(x):
         radius, k = np.linalg.norm(x), np.sqrt(degree * (degree + 1))
         gradient = radius * np.array([scalar(x + e) - scalar(x - e) for e in 0.5 * np.eye(3)])
-        own = shapes[::2] + shapes[1::2] * (radius - 6371 + depth)
+        at_radius = shapes[::2] + shapes[1::2] * (radius - 6371 + depth)
         if wave == "L":
-            return own[0] / k * np.cross(gradient.T, x / radius).T
-        return own[0] * np.outer(x / radius, scalar(x)) + own[1] / k * gradient
+            return at_radius[0] / k * np.cross(gradient.T, x / radius).T
+        return at_radius[0] * np.outer(x / radius, scalar(x)) + at_radius[1] / k * gradient
 
     place = (6371 - depth) * source
     strain = np.array([motion(place + e) - motion(place - e) for e in 0.5 * np.eye(3)])

@@ -28,9 +28,9 @@ def errors(table, anomaly=0.0, wave="R"):
     """The worst of each kind, in per cent."""
     found = {}
     for kind, true in (("phase", slowness), ("group", group_slowness)):
-        own = table[table["kind"] == kind]
-        assert sorted(set(own["period"])) == PERIODS
-        found[kind] = 100 * np.abs(own["velocity"] * true(own["period"], anomaly, wave) - 1).max()
+        rows = table[table["kind"] == kind]
+        assert sorted(set(rows["period"])) == PERIODS
+        found[kind] = 100 * np.abs(rows["velocity"] * true(rows["period"], anomaly, wave) - 1).max()
     return found
 
 
@@ -111,7 +111,7 @@ def test_a_guides_group_slowness_is_the_slope_of_its_wavenumber():
     periods = np.geomspace(5, 100, 30)  # with c ∝ T^0.2, U is c / 1.2
     guide = guide_for((periods, 2 * periods**0.2), "R", None)
     at = np.array([8.0, 20, 70])
-    phase, group = guide.at(2 * np.pi / at, np.zeros(1, int))
+    phase, group = guide.at(2 * np.pi / at)
     np.testing.assert_allclose([phase[0], group[0]], [at**-0.2 / 2, 0.6 * at**-0.2], rtol=1e-4)
 
 
@@ -155,10 +155,10 @@ def test_an_earthquake_needs_a_synthetic_for_its_phase_and_love_waves_are_rotate
     def horizontals(samples, name):
         # The wave arrives from the west, so the transverse direction is south.
         for channel, bearing in (("LH1", 30.0), ("LH2", 120.0)):
-            own = trace(
+            record = trace(
                 samples * np.cos(np.radians(bearing - 180)), 2.0, ENDS, channel, cmpaz=bearing
             )
-            own.write(str(tmp_path / f"{name}{channel}.sac"), "SAC")
+            record.write(str(tmp_path / f"{name}{channel}.sac"), "SAC")
         return sorted(tmp_path.glob(f"{name}*"))
 
     files = horizontals(train(0.02, wave="L", phase=2.0), "data")
@@ -202,8 +202,8 @@ def test_bad_traces_are_listed_and_the_rest_go_on(cli, tmp_path):
         "short": trace(train()[:900], 2.0, ENDS),
         "alike": trace(np.zeros(2500), 2.0, ENDS),
     }
-    for name, own in traces.items():
-        own.write(str(folder / name), "SAC")
+    for name, record in traces.items():
+        record.write(str(folder / name), "SAC")
     (good.slice(None, ORIGIN + 2000) + good.slice(ORIGIN + 2100)).split().write(
         str(folder / "gaps"), "MSEED"
     )
@@ -238,8 +238,8 @@ def test_seismograms_through_a_model_give_it_back():
     )
     times = gswt.predict(truth, gswt.from_table(rows | {"velocity": 4.0})).time.reshape(-1, 12)
     stream, random = obspy.Stream(), np.random.default_rng(0)
-    for index, (own, km) in enumerate(zip(times, paths.length_km, strict=True)):
-        delay = np.polynomial.Polynomial.fit(1 / nodes, own - km * slowness(nodes), 2)
+    for index, (time, km) in enumerate(zip(times, paths.length_km, strict=True)):
+        delay = np.polynomial.Polynomial.fit(1 / nodes, time - km * slowness(nodes), 2)
         samples = wave_train(
             lambda t, km=km, delay=delay: km * slowness(t) + delay(1 / t), 3000, 2.0
         )
@@ -278,9 +278,9 @@ def test_aftans_measurements(cli, flag):
     )
     table, theirs = pd.read_csv("m.csv"), np.loadtxt(f"{AFTAN}_2_DISP.1")
     for kind, column, limit in (("group", 3, 1), ("phase", 4, 0.3)):
-        own = table[table["kind"] == kind]
-        apart = own["velocity"] / np.interp(own["period"], theirs[:, 2], theirs[:, column]) - 1
-        assert len(own) == 15 and 100 * np.sqrt(np.mean(apart**2)) < limit
+        rows = table[table["kind"] == kind]
+        apart = rows["velocity"] / np.interp(rows["period"], theirs[:, 2], theirs[:, column]) - 1
+        assert len(rows) == 15 and 100 * np.sqrt(np.mean(apart**2)) < limit
 
 
 def test_a_short_path_is_unbiased_when_dechirped():

@@ -27,7 +27,7 @@ def measured(record, **keywords):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         table = gswt.measure(obspy.Stream([record]), **BAND | keywords).table
-    return table, [str(own.message) for own in caught if "no effect" in str(own.message)]
+    return table, [str(w.message) for w in caught if "no effect" in str(w.message)]
 
 
 def stations(code, response=None):
@@ -54,7 +54,7 @@ FLAT = inventory.Response.from_paz([], [], 1.0, 1.0, "M", "COUNTS")
         (TWO_SIDED, {}, "orbits", (1, 2), "correlations"),
         (TWO_SIDED, {}, "stations", stations("OTHER"), "no station"),
         (ONE_SIDED, {"source": "correlation"}, "side", "positive", "only positive lags"),
-        (ONE_SIDED, {}, "side", "positive", "--source correlation"),
+        (ONE_SIDED, {}, "side", "positive", "`source='correlation'`"),
         (ONE_SIDED, {}, "events", event_at(1e6), "no event"),
         (ONE_SIDED, {}, "synthetics", trace(WAVE, 2.0, ENDS, station="OTHER"), "no synthetic"),
         (ONE_SIDED, {}, "phase_method", "ftan", "no phase"),
@@ -65,7 +65,7 @@ FLAT = inventory.Response.from_paz([], [], 1.0, 1.0, "M", "COUNTS")
 def test_one_that_cannot_act_draws_a_warning(record, others, keyword, value, cause):
     plain, none = measured(record, **others)
     table, (warning,) = measured(record, **others, **{keyword: value})
-    assert not none and warning.startswith(f"{keyword}= has no effect") and cause in warning
+    assert not none and warning.startswith(f"`{keyword}` has no effect") and cause in warning
     assert len(plain) >= 7 and table.equals(plain)
 
 
@@ -91,8 +91,8 @@ def test_one_that_acts_draws_none(record, keywords):
 @pytest.mark.parametrize(
     ("record", "keywords", "message"),
     [
-        (ONE_SIDED, {"side": "negative"}, "side= cannot act"),
-        (TWO_SIDED, {"orbits": 2}, "orbits= cannot act"),
+        (ONE_SIDED, {"side": "negative"}, "`side` cannot act"),
+        (TWO_SIDED, {"orbits": 2}, "`orbits` cannot act"),
         (TWO_SIDED, {"orbits": [1.5]}, "any of 1,2,3,4"),
         (TWO_SIDED, {"min_srn": 3}, "Did you mean min_snr"),
         (TWO_SIDED, {"velocities": [2, 3, 4]}, "least and greatest"),
@@ -112,7 +112,7 @@ def test_positive_lags_are_never_passed_off_as_negative():
 
 
 def test_arrays_and_files_stand_for_lists(tmp_path):
-    expected = measured(TWO_SIDED, reference=[list(own) for own in CURVE])[0]
+    expected = measured(TWO_SIDED, reference=[list(row) for row in CURVE])[0]
     arrays = {name: np.array(value) for name, value in BAND.items()} | {"orbits": np.array([1.0])}
     np.savetxt(file := tmp_path / "curve.txt", np.transpose(CURVE))
     table = pd.DataFrame({"period": CURVE[0], "phase_velocity": CURVE[1]})
