@@ -22,12 +22,16 @@ _SEQUENCES = (
 def public(function: Function) -> Function:
     """`function`, taking arrays for lists, and noting which of its arguments were given."""
     signature = inspect.signature(function)
+    switches = [n for n, p in signature.parameters.items() if p.annotation in (bool, bool | None)]
 
     @wraps(function)
     def run(*arguments: Any, **keywords: Any) -> Any:
         _require_known(function.__name__, keywords, signature.parameters)
         call = signature.bind(*arguments, **keywords)
         call.arguments.update({name: _plain(name, value) for name, value in call.arguments.items()})
+        for name, value in call.arguments.items():
+            if isinstance(value, str) and value.lower() == "false" and name in switches:
+                raise InputError(f"`{name}={value!r}` is text, which counts as true. Give False.")
         with giving(name for name, value in call.arguments.items() if value is not None):
             return function(*call.args, **call.kwargs)
 

@@ -1,7 +1,7 @@
 """What theories, bases, regularization and solvers share: a name, and parameters."""
 
 import inspect
-from abc import ABC
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any, ClassVar, Self
@@ -25,14 +25,14 @@ class Part(ABC):
         _variants[cls.__module__, cls.__qualname__] = cls
 
     @property
+    @abstractmethod
     def name(self) -> str:
         """On the command line and in a model file. Most variants set it as a plain string."""
-        raise NotImplementedError(f"{type(self).__name__} has no name.")
 
     @classmethod
     def arguments_in(cls, name: str) -> dict[str, Any] | None:
         """What a name says of the fields; None if it is not one of this variant's."""
-        return {} if name == cls.name else None
+        return {} if name == str(cls.name).lower() else None
 
     @classmethod
     def parameter_names(cls) -> list[str]:

@@ -56,7 +56,7 @@ def test_files_tables_and_numbers_stand_for_objects(small):
 
 
 def test_what_is_no_model_is_refused(small):
-    with pytest.raises(gswt.InputError, match="expected a model"):
+    with pytest.raises(gswt.InputError, match="`data` takes measurements.*not a Model"):
         gswt.predict(gswt.read(small / "one.csv"), gswt.load(small / "one.h5"))
     with pytest.raises(gswt.InputError, match=r"gswt\.read\(\.\.\., period="):
         gswt.invert_map(small / "both.csv", period=70, wave="R")
@@ -100,7 +100,7 @@ def test_a_setting_that_acts_on_one_wave_draws_no_warning(small):
 
 
 def test_a_warning_points_at_the_callers_line(small):
-    with pytest.warns(gswt.GswtWarning, match="overdamping= has no effect") as caught:
+    with pytest.warns(gswt.GswtWarning, match="`overdamping` has no effect") as caught:
         gswt.invert_map(small / "one.csv", overdamping=3, **FIT)
     assert {own.filename for own in caught} == {__file__}
 
@@ -161,3 +161,8 @@ def test_compare_refuses_a_wave_or_period_that_a_map_lacks(cli, small):
     # A map that does not say what it is of takes the other's wave and period.
     result = cli("compare", small / "grid.xyz", small / "grid.nc", "--degree 2 --json")
     assert result.json["correlation"] == pytest.approx(1) and not result.err.count("Warning")
+
+
+def test_the_word_false_does_not_pass_for_true(small):
+    with pytest.raises(gswt.InputError, match="`path_weights='False'` is text"):
+        gswt.predict(small / "one.h5", small / "one.csv", path_weights="False")

@@ -32,10 +32,10 @@ def _median_splits(keys: np.ndarray, order: np.ndarray) -> np.ndarray:
         tiles = -(-(stop - start) // TILE_PATHS)
         if tiles > 1:
             members, half = order[start:stop], tiles // 2 * TILE_PATHS
-            own = keys.take(members, axis=0)
-            sample = own[:: 1 + len(own) // 256]
+            their_keys = keys.take(members, axis=0)
+            sample = their_keys[:: 1 + len(their_keys) // 256]
             widest = np.square(sample - sample.mean(axis=0)).sum(axis=0).argmax()
-            order[start:stop] = members[np.argpartition(own[:, widest], half)]
+            order[start:stop] = members[np.argpartition(their_keys[:, widest], half)]
             pending += [(start, start + half), (start + half, stop)]
     return order
 

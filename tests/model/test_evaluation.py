@@ -96,7 +96,7 @@ def test_a_static_delays_its_own_station_or_event_at_its_own_period_and_kind():
         ({"period": 20}, "outside the band"),
         ({"period": 260}, "outside the band"),
         ({"period": np.nan}, "outside the band"),
-        ({}, "Give --period"),
+        ({}, "Give `period`"),
         ({"period": 50, "wave": "L"}, "no Love waves"),
         ({"period": 50, "lat": 91}, "beyond ±90°"),
     ],
