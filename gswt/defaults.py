@@ -12,6 +12,7 @@ SIDE = "both"
 MIN_SNR = 6.0
 MIN_WAVELENGTHS_MEASURED = 3.0
 PHASE_METHOD = "auto"
+REFERENCE_CURVE = "prem"
 
 # Cleaning
 MIN_DISTANCE = 0.0  # km
@@ -58,3 +59,9 @@ CRUSTAL_METHOD = "exact"
 PHASE_ERROR = 0.5  # per cent
 GROUP_ERROR = 1.5  # per cent
 DEPTH_STEP = 5.0  # km
+
+# Figures and the demo
+CENTRE = 180.0  # degrees of longitude
+SLICE_DEPTH = 100.0  # km
+MAX_FIGURES = 50
+DEMO_FOLDER = "gswt-demo"

@@ -24,8 +24,8 @@ CASES = NAMES.split()
 
 
 def writers():
-    from gswt.cli.measuring import _write_sac
     from gswt.inversion.checkpoint import Checkpoint
+    from gswt.io.sac import write_sac
     from gswt.plot.style import new_figure, save_figure
 
     model = random_model([50])
@@ -37,7 +37,7 @@ def writers():
     cut = Stub(record=record, span=Stub(start=0.0))
     outcome = Stub(cut=cut, cleaned_samples=lambda: data.time)
     return {
-        "trace": lambda name: _write_sac(outcome, Path(name)),
+        "trace": lambda name: write_sac(outcome, Path(name)),
         **{stem: lambda name, own=own: gswt.save(own, name) for stem, own in things.items()},
         "run": lambda name: Checkpoint(name, 0, False).keep("R", np.arange(999.0)),
         "figure": lambda name: save_figure(figure, name),

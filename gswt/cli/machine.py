@@ -9,7 +9,7 @@ import os
 import re
 from collections.abc import Iterator
 
-from gswt.cli.options import Machine
+from gswt.cli.options import MachineOptions
 from gswt.errors import InputError, SolveError
 
 # Set for each task of srun and of Open MPI's mpirun, and not in the shell of a batch script.
@@ -29,7 +29,7 @@ def keep_freed_memory() -> None:
         mallopt(_M_ARENA_MAX, 1)
 
 
-def _is_distributed(machine: Machine) -> bool:
+def _is_distributed(machine: MachineOptions) -> bool:
     given = machine.coordinator, machine.processes, machine.process_id
     if machine.processes == 1 and machine.process_id in (None, 0):
         return False
@@ -62,7 +62,7 @@ def _output_to_errors(wanted: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def running_on(machine: Machine) -> Iterator[bool]:
+def running_on(machine: MachineOptions) -> Iterator[bool]:
     """Gives whether this is the process that writes and prints the results."""
     import jax
 

@@ -7,56 +7,30 @@ import os
 import sys
 import warnings
 from functools import partial
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from gswt import progress
-from gswt.cli import (
-    appraising,
-    display,
-    drawing,
-    evaluating,
-    examples,
-    inverting,
-    measuring,
-    modes,
-    preparing,
-    querying,
-    structure,
-    sweeping,
-)
+from gswt.cli import display
+from gswt.cli.builder import help_text, typer_command
 from gswt.cli.compilation_cache import use_compilation_cache
 from gswt.cli.machine import keep_freed_memory
-from gswt.cli.options import with_groups
 from gswt.cli.spelling import in_options
 from gswt.errors import GswtError, GswtWarning, InputError
 from gswt.version import __version__
 
-COMMANDS = {
-    "demo": examples.demo,
-    "map": inverting.map_command,
-    "invert": inverting.invert,
-    "sweep": sweeping.sweep,
-    "eval": evaluating.eval_command,
-    "predict": querying.predict,
-    "curve": querying.curve,
-    "info": querying.info,
-    "plot": drawing.plot,
-    "spectrum": querying.spectrum,
-    "appraise": appraising.appraise,
-    "compare": appraising.compare,
-    "corrections": appraising.corrections,
-    "report": appraising.report,
-    "modes": modes.modes,
-    "crust": structure.crust,
-    "depth": structure.depth,
-    "measure": measuring.measure,
-    "convert": preparing.convert,
-    "clean": preparing.clean,
-    "synth": examples.synth,
-    "fetch": examples.fetch,
+# In the order of the work. Each command is a file in gswt/cli/commands.
+TASKS = {
+    "Try it out": ("demo", "synth", "fetch"),
+    "Prepare measurements": ("measure", "convert", "clean"),
+    "Make maps and dispersion models": ("map", "invert", "sweep"),
+    "Use a model": ("info", "plot", "eval", "curve", "predict", "spectrum", "corrections"),
+    "Judge a model": ("appraise", "report", "compare"),
+    "Relate dispersion to depth": ("modes", "crust", "depth"),
 }
+COMMANDS = {name: task for task, names in TASKS.items() for name in names}
 
 
 def _show_version(asked: bool) -> None:
@@ -67,10 +41,19 @@ def _show_version(asked: bool) -> None:
 
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+        bool, typer.Option("--version", callback=_show_version, help="Print gswt's version.")
     ] = False,
 ) -> None:
-    """Surface-wave tomography: velocity maps, azimuthal anisotropy and dispersion models."""
+    """Surface-wave tomography: velocity maps, azimuthal anisotropy and dispersion models.
+
+    Start with the demo, which needs no data, or with a table of your own:
+      gswt demo
+      gswt info data.csv
+      gswt map data.csv --wave R --period 50 -o map.h5
+      gswt plot map.h5 -o map.png
+
+    gswt COMMAND --help gives a command's examples and options.
+    """
 
 
 def make_app(asked: str = "") -> typer.Typer:
@@ -83,7 +66,9 @@ def make_app(asked: str = "") -> typer.Typer:
     )
     app.callback()(_root)
     for name in [asked] if asked in COMMANDS else COMMANDS:
-        app.command(name)(with_groups(COMMANDS[name]))  # type: ignore[arg-type]
+        module = import_module(f"gswt.cli.commands.{name}")
+        declare = app.command(name, help=help_text(module), rich_help_panel=COMMANDS[name])
+        declare(typer_command(module))
     return app
 
 

@@ -1,235 +1,153 @@
-"""Options that several commands share, declared once as groups."""
+"""The options that several commands share, and their help.
 
-import inspect
-import os
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields, is_dataclass
-from functools import wraps
+Options:
+  --wave R|L: The wave, Rayleigh or Love. It is needed if a model has both.
+  --period SECONDS: The period in seconds. It is needed if a model has several.
+  --kind KIND: The kind of velocity, phase or group.
+  --grid DEG: The width of the grid's cells, in degrees. The default suits the model.
+
+Gridded maps:
+  --columns NAMES: Name a gridded map's columns in order, as in lat,lon,velocity.
+  --map-geocentric: Take a gridded map's latitudes as geocentric, not geographic.
+
+Theory:
+  --bandwidth RATIO: The half-width δν/ν of the band that kernels f1 to f7 are averaged over.
+  --fresnel-n N: The f1-boxcar kernel holds the detours that are under a wavelength over N.
+
+Hardware:
+  --device NAME: The device to compute on: auto, cpu or gpu.
+  --memory GB: The most memory to use on each device, in GB. The default is what is free.
+
+Output:
+  --json: Print one JSON object in place of text and tables.
+  --force: Replace an existing output even if it holds something of another kind.
+"""
+
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Context, Option
-
-import gswt
+from gswt import defaults
 from gswt.errors import InputError
-from gswt.files import forcing, outputs
-from gswt.keywords import giving, no_effect
-from gswt.progress import log
+from gswt.keywords import no_effect
 
-DataFiles = Annotated[list[Path], Argument(metavar="DATA...", help="Files or folders of data.")]
-ModelFile = Annotated[Path, Argument(metavar="MODEL.h5", help="A model file, or a gridded map.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
-Wave = Annotated[str | None, Option(help="R or L; needed if the model has both.")]
-Period = Annotated[float | None, Option(help="In seconds; a map needs none.")]
-Periods = Annotated[str | None, Option(metavar="T1,T2,...", help="Periods in seconds.")]
-Place = Annotated[
-    tuple[float, float] | None, Option("--at", metavar="LAT LON", help="A place, in degrees.")
-]
-Route = Annotated[
-    tuple[float, float, float, float] | None,
-    Option("--path", metavar="LAT LON LAT LON", help="A source and a receiver, in degrees."),
-]
-Orbit = Annotated[int, Option(help="1 is the minor arc, 2 the major arc, and so on.")]
-MapGeocentric = Annotated[
-    bool, Option("--map-geocentric", help="A gridded map's latitudes are geocentric.")
-]
-Bandwidth = Annotated[float | None, Option(help="Of finite-frequency kernels, δν/ν: 0.25.")]
-FresnelN = Annotated[float | None, Option(help="The boxcar holds detours under λ/N: 8/3.")]
-Step = Annotated[float | None, Option("--grid", metavar="DEG", help="The step. Default: to suit.")]
-Device = Annotated[str, Option(help="auto, cpu or gpu.")]
-Force = Annotated[
-    bool, Option("--force", help="Replace an existing output even if it is of another kind.")
-]
-Columns = Annotated[
-    str | None, Option(help="Name a gridded map's columns by hand, in order: lat,lon,velocity.")
-]
-_FORMATS = (
-    "native, baytomo, dsurftomo, etl97, jdsurfg, msnoise, raytomo, raytomo-old, rem3d, seislib, "
-    "surfatt or yao"
-)
-_WRITING = {"output", "plot", "statics"}  # a command with one of these options gets --force
-
-
-def output(help: str) -> Any:
-    return Option("-o", "--output", help=help)
-
-
-def _reading(help: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=help, rich_help_panel="Reading the data", **more)
-
-
-def _fitting(help: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=help, rich_help_panel="The inversion", **more)
-
-
-def _machine(help: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=help, rich_help_panel="The machine", **more)
+Place = tuple[float, float]
+PathEnds = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The keywords of `gswt.read`."""
+class ProblemOptions:
+    """The keywords that inversions and sweeps share.
 
-    format: Annotated[str, _reading(f"auto, {_FORMATS}.")] = "auto"
-    wave: Annotated[str | None, _reading("R or L: selects rows, or says what they are.")] = None
-    period: Annotated[float | None, _reading("In seconds: likewise.")] = None
-    periods: Annotated[
-        str | None, _reading("T1,T2,..., FIRST:LAST:STEP, or DSurfTomo's input file.")
-    ] = None
-    kind: Annotated[str | None, _reading("phase or group: likewise.")] = None
-    overtone: Annotated[int | None, _reading("0 is the fundamental mode: likewise.")] = None
-    columns: Annotated[
-        str | None,
-        _reading(
-            "Name the table's columns by hand, in order, as in "
-            "lat1,lon1,lat2,lon2,period,velocity(m/s); - skips one."
-        ),
-    ] = None
-    stations: Annotated[
-        Path | None,
-        _reading("A station list, for a table that only names its stations.", metavar="FILE"),
-    ] = None
-    sheet: Annotated[str | None, _reading("Which of a workbook's sheets to read.")] = None
-    geocentric: Annotated[bool, _reading("Latitudes are geocentric.", "--geocentric")] = False
-    skip_bad_rows: Annotated[bool, _reading("Count them, and go on.", "--skip-bad-rows")] = False
-    trust_units: Annotated[
-        bool, _reading("Accept what looks like radians or frequency.", "--trust-units")
-    ] = False
+    Options:
+      --basis BASIS: What the map is made of, as in splines:1442, splines:0.5deg, nodes:5km or
+        harmonics:20. The default suits the data.
+      --anisotropy ORDERS: The azimuthal orders to solve for: none, 2 or 2,4, say. Unless this is
+        given, only Rayleigh dispersion models are anisotropic.
+      --sigma-floor SECONDS: The least error of a time, in seconds. It also fills in missing errors.
+      --region REGION: The area to map: auto, global, WEST/EAST/SOUTH/NORTH in degrees, or a GeoJSON
+        or contour file.
 
-    def __post_init__(self) -> None:
-        if self.kind is not None:
-            from gswt.measurements.wave_names import kind_name
+    Regularization:
+      --smoothing KM: Smooth with a Gaussian of this standard deviation in km, in place of the
+        gradient. A list has one for each term, isotropic first.
+      --norm-damping FACTOR: How strongly to pull poorly covered places towards the reference. A
+        list has one for each term, isotropic first.
+      --coverage-decay RATE: Norm damping fades as exp(-RATE × the number of paths near a place).
 
-            object.__setattr__(self, "kind", kind_name(self.kind) or self.kind)
+    Gridded maps:
+      --reference MAP: Perturb this gridded map, in place of a uniform velocity.
 
-    def listed_periods(self) -> list[float]:
-        """Those of --period and --periods together."""
-        return listed_periods(self.period, self.periods)
+    Theory:
+      --theory NAME: How a time depends on the map: ray, f1 to f7 (Born kernels of that many Fresnel
+        zones) or f1-boxcar.
 
-    def chosen_periods(self) -> list[float]:
-        """That of --period, which --periods may only list among others; or those of --periods."""
-        if self.period is None:
-            return sorted(set(period_list(self.periods) or ()))
-        if not self._periods_file() and self.period not in (
-            period_list(self.periods) or [self.period]
-        ):
-            raise InputError("--period and --periods disagree. Give one of them.")
-        no_effect("beside --period", "periods")
-        return [self.period]
+    Weights:
+      --path-weights: Give less weight to paths that are often repeated.
 
-    def _periods_file(self) -> str | None:
-        text = self.periods or ""
-        return text if text.lower().endswith(".in") or os.path.isfile(text) else None
+    Statics:
+      --statics TERMS: Also solve for time terms: any of station,event,distance.
+      --min-station-count N: The fewest measurements that earn a station its own time term.
+      --min-event-count N: The fewest measurements that earn an event its own time term.
 
-    def read(self, files: list[Path]) -> "gswt.Measurements":
-        named = self._periods_file()
-        periods = named or period_list(self.periods)
-        asked: Any = asdict(self) | {"periods": periods or ()}
-        for file in (self.stations, named):
-            if file and Path(file).resolve() in outputs().files:
-                raise InputError(f"{file} is an input of this run. Choose another for the output.")
-        return gswt.read([own for file in files for own in _without_outputs(file)], **asked)
+    Solver:
+      --tolerance RATIO: The relative residual at which the iterations stop.
+      --max-iterations N: The most iterations. A solve that needs more has failed.
+    """
 
-
-def _without_outputs(file: Path) -> list[Path]:
-    """A folder's files, if an earlier run of this command left its output among them."""
-    inside = sorted(file.glob("[!.]*")) if file.is_dir() else []
-    written = [own for own in inside if own.resolve() in outputs().files]
-    if not written or written == inside or any(own.is_dir() for own in inside):
-        return [file]
-    log.info(f"Not reading {', '.join(map(str, written))}, which this run writes.")
-    return [own for own in inside if own not in written]
-
-
-# Those that tell how to read a file, not which of its rows to take.
-FILE_OPTIONS = tuple(
-    field.name
-    for field in fields(Reading)
-    if field.name not in ("wave", "period", "periods", "kind", "overtone")
-)
-READING_OPTIONS = tuple(field.name for field in fields(Reading))
+    anisotropy: str | None = None
+    basis: str | None = None
+    region: str | None = None
+    reference: Path | None = None
+    map_geocentric: bool = False
+    theory: str = defaults.THEORY
+    bandwidth: float = defaults.BANDWIDTH
+    fresnel_n: float = defaults.FRESNEL_N
+    smoothing: str | None = None
+    norm_damping: str | None = None
+    coverage_decay: float = defaults.COVERAGE_DECAY
+    statics: str | None = None
+    min_station_count: int = defaults.MIN_STATION_COUNT
+    min_event_count: int = defaults.MIN_EVENT_COUNT
+    path_weights: bool = defaults.PATH_WEIGHTS
+    sigma_floor: float = defaults.SIGMA_FLOOR
+    tolerance: float = defaults.TOLERANCE
+    max_iterations: int = defaults.MAX_ITERATIONS
 
 
 @dataclass(frozen=True)
-class Modelling:
-    """The keywords that inversions and sweeps share."""
+class InversionOptions(ProblemOptions):
+    """The keywords of `gswt.invert_map`.
 
-    anisotropy: Annotated[
-        str | None,
-        _fitting("none, or orders such as 2 or 2,4. Default: 2 for Rayleigh in invert, else none."),
-    ] = None
-    basis: Annotated[
-        str | None,
-        _fitting(
-            "splines:1442, splines:0.5deg, nodes:2deg, nodes:5km, harmonics:20. Default: to suit."
-        ),
-    ] = None
-    region: Annotated[
-        str | None, _fitting("auto, global, WEST/EAST/SOUTH/NORTH, or a GeoJSON or contour file.")
-    ] = None
-    reference: Annotated[Path | None, _fitting("A gridded map to perturb.", metavar="MAP")] = None
-    map_geocentric: MapGeocentric = False
-    theory: Annotated[str, _fitting("ray, f1 to f7, or f1-boxcar.")] = "ray"
-    bandwidth: Bandwidth = None
-    fresnel_n: FresnelN = None
-    smoothing: Annotated[
-        str | None, _fitting("Smooth with Gaussians of these widths, by term.", metavar="KM,...")
-    ] = None
-    norm_damping: Annotated[
-        str | None, _fitting("Damp poorly covered places by these factors, by term.")
-    ] = None
-    coverage_decay: Annotated[float | None, _fitting("λ in that damping's exp(-λ ρ): 0.15.")] = None
-    statics: Annotated[str | None, _fitting("Solve for any of station,event,distance too.")] = None
-    min_station_count: Annotated[int, _fitting("Rows that a station needs for a static.")] = 7
-    min_event_count: Annotated[int, _fitting("Rows that an event needs for a static.")] = 20
-    path_weights: Annotated[bool, _fitting("Count often repeated paths for less.")] = True
-    sigma_floor: Annotated[float, _fitting("The least error, in seconds.")] = 0.0
-    tolerance: Annotated[float, _fitting("Of the solve's relative residual.")] = 1e-6
-    max_iterations: Annotated[int, _fitting("After this many the solve has failed.")] = 500
+    Options:
+      --damping GAMMA: The weight of smoothness: a number, one for each wave (L=1e5,R=3e5), or auto
+        for the one that best predicts held-out earthquakes.
 
+    Regularization:
+      --overdamping FACTOR: Multiply the automatic damping by this, for a smoother model.
+      --anisotropy-damping FACTOR: Multiply the damping of azimuthal terms by this. A list has one
+        for each order.
+      --window NAME: Taper a basis of harmonics against ringing: hamming or cosine:N.
 
-@dataclass(frozen=True)
-class Fitting(Modelling):
-    """The keywords of `gswt.invert_map`."""
+    Weights:
+      --robust: Fit with Huber's loss, which resists outliers.
 
-    damping: Annotated[
-        str, _fitting("A number, one per wave (L=1e5,R=3e5), or auto: by held-out earthquakes.")
-    ] = "auto"
-    anisotropy_damping: Annotated[str, _fitting("A factor on the damping, or one per order.")] = "4"
-    overdamping: Annotated[float, _fitting("A factor on the automatic damping.")] = 1.0
-    robust: Annotated[bool, _fitting("A Huber fit, which resists outliers.", "--robust")] = False
-    solver: Annotated[str, _fitting("cg, cholesky or svd.")] = "cg"
-    rank: Annotated[int | None, _fitting("Singular values to keep. Default: by held-out data.")] = (
-        None
-    )
-    window: Annotated[str | None, _fitting("Taper harmonics: hamming or cosine:N.")] = None
-    check: Annotated[bool, _fitting("Also solve by Cholesky, and compare.", "--check")] = False
+    Solver:
+      --solver NAME: The solver: cg (conjugate gradients), cholesky or svd.
+      --rank N: How many singular values --solver svd keeps. By default held-out data decide.
+      --check: Also solve by Cholesky, and report the difference.
+      --resume: Go on from the checkpoint that an interrupted run left beside its output.
+      --checkpoint-every SECONDS: The time between checkpoints, in seconds.
+    """
 
-
-FrequencyFunctions = Annotated[int, _fitting("The most B-splines in frequency.")]
+    damping: str = defaults.DAMPING
+    # Released checkpoints record this text, with no decimal point.
+    anisotropy_damping: str = f"{defaults.ANISOTROPY_DAMPING:g}"
+    overdamping: float = defaults.OVERDAMPING
+    robust: bool = False
+    solver: str = defaults.SOLVER
+    rank: int | None = None
+    window: str | None = None
+    check: bool = False
+    resume: bool = False
+    checkpoint_every: float = defaults.CHECKPOINT_EVERY
 
 
 @dataclass(frozen=True)
-class Dispersion:
-    """The further keywords of `gswt.invert`."""
+class MachineOptions:
+    """Where a command runs.
 
-    group_damping: Annotated[float, _fitting("A factor on the damping, for group slowness.")] = 0.25
-    frequency_functions: FrequencyFunctions = 12
+    Hardware:
+      --coordinator HOST:PORT: The address of process 0, in a run over several processes.
+      --processes N: How many processes share the run. srun and mpirun tell this themselves.
+      --process-id N: The number of this process among those that share the run, from 0.
+    """
 
-
-@dataclass(frozen=True)
-class Machine:
-    """Where a command runs."""
-
-    device: Annotated[str, _machine("auto, cpu or gpu.")] = "auto"
-    memory: Annotated[
-        float | None, _machine("A budget for each device. Default: what is free.", metavar="GB")
-    ] = None
-    coordinator: Annotated[
-        str | None, _machine("Of a run over several processes.", metavar="HOST:PORT")
-    ] = None
-    processes: Annotated[int | None, _machine("How many. SLURM and MPI tell this.")] = None
-    process_id: Annotated[int | None, _machine("Which one this is, from 0.")] = None
+    device: str = defaults.DEVICE
+    memory: float | None = None
+    coordinator: str | None = None
+    processes: int | None = None
+    process_id: int | None = None
 
     def __post_init__(self) -> None:
         if self.processes == 1:
@@ -237,45 +155,54 @@ class Machine:
 
 
 @dataclass(frozen=True)
-class Resuming:
-    resume: Annotated[bool, _machine("Go on from OUTPUT.checkpoint.", "--resume")] = False
-    checkpoint_every: Annotated[float, _machine("Seconds between checkpoints.")] = 30.0
+class TheoryOptions:
+    """A theory other than the model's.
+
+    Theory:
+      --theory NAME: Use this theory in place of the model's: ray, f1 to f7 or f1-boxcar.
+    """
+
+    theory: str | None = None
+    bandwidth: float | None = None
+    fresnel_n: float | None = None
 
 
 @dataclass(frozen=True)
-class Physics:
-    """A theory other than the model's own."""
+class SamplingOptions:
+    """How `gswt.appraise` finds a model's errors.
 
-    theory: Annotated[str | None, Option(help="ray, f1 to f7, or f1-boxcar.")] = None
-    bandwidth: Bandwidth = None
-    fresnel_n: FresnelN = None
+    Errors:
+      --samples N: Estimate errors from this many random solves. By default they are exact, unless
+        the model is too large.
+      --seed N: The seed of the random numbers. The same seed gives the same result.
+      --error-scale FACTOR: Multiply the data's errors by this.
+    """
 
-
-@dataclass(frozen=True)
-class Sampling:
-    """The keywords of `gswt.appraise`, less the machine's."""
-
-    samples: Annotated[int | None, Option(help="Sample the errors. Default: exact, or 64.")] = None
-    seed: Annotated[int, Option(help="Of samples and noise.")] = 0
-    error_scale: Annotated[float | None, Option(help="A factor on the data's errors.")] = None
+    samples: int | None = None
+    seed: int = defaults.SEED
+    error_scale: float | None = None
 
 
 @dataclass(frozen=True)
-class Appraising(Sampling):
-    device: Annotated[str, _machine("auto, cpu or gpu.")] = "auto"
-    memory: Annotated[float | None, _machine("A budget. Default: what is free.", metavar="GB")] = (
-        None
-    )
+class AppraisalOptions(SamplingOptions):
+    """The keywords of `gswt.appraise`."""
+
+    device: str = defaults.DEVICE
+    memory: float | None = None
 
 
 @dataclass(frozen=True)
-class ErrorBars(Sampling):
-    errors: Annotated[str | None, Option(help="Add standard deviations: noise or posterior.")] = (
-        None
-    )
-    data: Annotated[
-        list[Path] | None, Option(help="For --errors: a file that the model was made from.")
-    ] = None
+class ErrorBarOptions(SamplingOptions):
+    """Standard deviations beside the values that a model gives.
+
+    Errors:
+      --errors KIND: Add standard deviations: noise is the scatter from the data's errors, and
+        posterior adds what smoothing hides. This needs --data.
+      --data FILE: A file that the model was made from, for --errors. Repeat it for each file.
+    """
+
+    errors: str | None = None
+    data: list[Path] | None = None
 
     def __post_init__(self) -> None:
         if bool(self.errors) != bool(self.data) or self.errors not in (None, "noise", "posterior"):
@@ -287,75 +214,26 @@ class ErrorBars(Sampling):
             no_effect("without --errors", "samples", "seed", "error_scale")
 
 
-def keywords(*groups: Any) -> dict[str, Any]:
-    return {k: v for group in groups for k, v in asdict(group).items() if v is not None}
+@dataclass(frozen=True)
+class MapOptions:
+    """Which map of a model to take, or what a gridded map is of and how to read it."""
+
+    wave: str | None = None
+    period: float | None = None
+    kind: str | None = None
+    columns: str | None = None
+    map_geocentric: bool = False
+
+    @property
+    def observable(self) -> dict[str, Any]:
+        return {"wave": self.wave, "period": self.period, "kind": self.kind}
+
+    def model(self, file: Path) -> Any:
+        from gswt.io.inputs import as_model
+
+        how: Any = {"columns": self.columns, "geocentric": self.map_geocentric}
+        return as_model(file, **how, **self.observable)
 
 
-def rejected_name(output: Path) -> Path:
-    return output.with_name(Path(output.name.removesuffix(".gz")).stem + ".rejected.csv")
-
-
-def numbers(text: str | None, flag: str) -> list[float] | None:
-    try:
-        return None if text is None else [float(word) for word in text.split(",")]
-    except ValueError:
-        raise InputError(f"{flag} {text}: give numbers with commas, as in 25,50,100.") from None
-
-
-def period_list(text: str | None) -> list[float] | None:
-    if text is None or ":" not in text:
-        return numbers(text, "--periods")
-    parts = numbers(text.replace(":", ","), "--periods") or []
-    if len(parts) != 3 or not (parts[2] > 0 and 0 <= (parts[1] - parts[0]) / parts[2] < 1e4):
-        raise InputError(f"--periods {text}: a range is FIRST:LAST:STEP, as in 5:40:1.")
-    first, last, step = parts
-    return [round(first + i * step, 9) for i in range(int((last - first) / step + 1e-6) + 1)]
-
-
-def listed_periods(period: float | None, periods: str | None) -> list[float]:
-    listed = period_list(periods) or []
-    return listed if period is None or period in listed else [period, *listed]
-
-
-def with_groups(command: Callable) -> Callable:
-    """Show typer each field of a dataclass parameter as an option of its own.
-
-    Also add --force, and tell the library which options were given.
-    """
-    parameters = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {
-        p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
-    }
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    flat = [p.replace(kind=keyword) for p in parameters if p.name not in groups]
-    for group in groups.values():
-        flat += [
-            inspect.Parameter(f.name, keyword, default=f.default, annotation=f.type)
-            for f in fields(group)
-        ]
-
-    if _WRITING & {p.name for p in parameters}:
-        flat.append(inspect.Parameter("force", keyword, default=False, annotation=Force))
-    flat.append(inspect.Parameter("context", keyword, annotation=Context))
-
-    @wraps(command)
-    def run(context: Context, force: bool = False, **values: Any) -> None:
-        with giving(_given_flags(context)), forcing(force):
-            for name, group in groups.items():
-                values[name] = group(**{f.name: values.pop(f.name) for f in fields(group)})
-            command(**values)
-            if not outputs().files:
-                no_effect("where no file is written", "force")
-
-    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in flat}
-    return run
-
-
-def _given_flags(context: Any) -> list[str]:
-    return [
-        option.name
-        for option in context.command.params
-        if option.param_type_name == "option"
-        and context.get_parameter_source(option.name).name == "COMMANDLINE"
-    ]
+def keywords(group: Any) -> dict[str, Any]:
+    return {name: value for name, value in asdict(group).items() if value is not None}

@@ -11,7 +11,7 @@ from gswt.plot.style import new_figure
 def comparison_figure(comparison: Comparison) -> Figure:
     degrees, coherence = comparison.degrees, comparison.coherence
     if not (count := 2 * (degrees is not None) + (coherence is not None)):
-        raise InputError("--plot draws degrees of global maps, or anisotropy; these have neither.")
+        raise InputError("`plot` draws degrees of global maps, or anisotropy; these have neither.")
     figure = new_figure(4.2 * count, 3.6)
     panels = figure.subplots(1, count, squeeze=False)[0]
     if degrees is not None:

@@ -1,20 +1,28 @@
 """Dispersion curves."""
 
-from collections.abc import Mapping
-
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
+from gswt import defaults
 from gswt.earth.reference import in_band, prem
+from gswt.evaluation.tables import wave_curves
 from gswt.measurements.table import KINDS, WAVE_NAMES
-from gswt.plot.style import WAVE_COLOURS, new_figure, period_axis
+from gswt.model.model import Model
+from gswt.plot.style import WAVE_COLOURS, new_figure, period_axis, place_name
 
 
-def dispersion_curves(curves: Mapping[str, pd.DataFrame], title: str) -> Figure:
-    """Each wave's table of period and velocities, beside PREM; and its 2ζ anisotropy, if any."""
-    kinds = [k for k in KINDS if any(f"{k}_velocity" in table for table in curves.values())]
-    panels = {f"{kind}_velocity": f"{kind.capitalize()} velocity (km/s)" for kind in kinds}
+def dispersion_curves(
+    model: Model,
+    at: tuple[float, float] | None = None,
+    path: tuple[float, float, float, float] | None = None,
+    orbit: int = defaults.ORBIT,
+    periods: list[float] | None = None,
+    kind: str | None = None,
+) -> Figure:
+    """At a place, along a path or on average: velocities beside PREM's, and any 2ζ anisotropy."""
+    curves = wave_curves(model, at=at, path=path, orbit=orbit, periods=periods, count=60)
+    held = [k for k in KINDS if any(f"{k}_velocity" in table for table in curves.values())]
+    panels = {f"{k}_velocity": f"{k.title()} velocity (km/s)" for k in held if kind in (None, k)}
     if any("aniso2_percent" in table for table in curves.values()):
         panels["aniso2_percent"] = "2ζ anisotropy, peak to peak (%)"
         panels["fast2_deg"] = "Fast direction (° from north)"
@@ -29,12 +37,12 @@ def dispersion_curves(curves: Mapping[str, pd.DataFrame], title: str) -> Figure:
             colour, dots = WAVE_COLOURS[wave], len(table) == 1 or name == "fast2_deg"
             style = "." if dots else "-"
             axes.plot(table["period"], table[name], style, color=colour, label=WAVE_NAMES[wave])
-            periods = table["period"].to_numpy()
-            periods = periods[in_band(periods, prem(wave).band)]
-            if name.endswith("velocity") and len(periods):
-                standard = 1 / prem(wave).slowness(periods, name.split("_")[0])
+            covered = table["period"].to_numpy()
+            covered = covered[in_band(covered, prem(wave).band)]
+            if name.endswith("velocity") and len(covered):
+                standard = 1 / prem(wave).slowness(covered, name.split("_")[0])
                 style, legend = "x" if dots else "--", f"PREM {WAVE_NAMES[wave]}"
-                axes.plot(periods, standard, style, color=colour, linewidth=0.8, label=legend)
+                axes.plot(covered, standard, style, color=colour, linewidth=0.8, label=legend)
         axes.set_ylabel(label)
         period_axis(axes)
         if name == "fast2_deg":
@@ -43,5 +51,8 @@ def dispersion_curves(curves: Mapping[str, pd.DataFrame], title: str) -> Figure:
             axes.set_ylim(bottom=0)
         if index == 1:
             axes.legend(frameon=False, fontsize=9)
-    figure.suptitle(title)
+    if path:
+        figure.suptitle(f"From {place_name(*path[:2])} to {place_name(*path[2:])}, orbit {orbit}")
+    else:
+        figure.suptitle(f"Dispersion at {place_name(*at)}" if at else "Global average")
     return figure

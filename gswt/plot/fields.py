@@ -13,7 +13,7 @@ from gswt.errors import InputError
 from gswt.keywords import no_effect
 from gswt.model.gridded import GriddedMap
 from gswt.plot.maps import shade
-from gswt.plot.style import new_figure
+from gswt.plot.style import new_figure, plain
 from gswt.plot.views import View, view_of
 
 _MOST_PANELS = 6
@@ -33,14 +33,14 @@ _SPEEDS = ("phase_velocity", "group_velocity", "vsv", "vsh", "crust_vs", "sedime
 _VEIL = ListedColormap([(0.72, 0.72, 0.72, 0.85)])
 
 
-def grid_view(grid: Any, centre: float = 180.0) -> View:
+def grid_view(grid: Any, centre: float) -> View:
     lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
     if np.ptp(lat) > 150 and np.ptp(lon) > 300:
         return view_of(None, centre)
     filled = [
         v.notnull().any(set(v.dims) - {"lat", "lon"}) for v in grid.values() if "lat" in v.dims
     ]
-    row, column = np.nonzero(np.any([own.transpose("lat", "lon") for own in filled], axis=0))
+    row, column = np.nonzero(np.any([mask.transpose("lat", "lon") for mask in filled], axis=0))
     return view_of(points_at(lat[row], lon[column]), centre)
 
 
@@ -61,11 +61,6 @@ def label_of(field: Any) -> str:
     name, units = field.attrs.get("long_name", str(field.name)), field.attrs.get("units", "1")
     label = name[:1].upper() + name[1:].replace("-zeta", "ζ")
     return plain(label if units == "1" else f"{label} ({_UNITS.get(units, units)})")
-
-
-def plain(text: str) -> str:
-    """Matplotlib would set what stands between dollar signs as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def colours(name: str, values: np.ndarray, limit: float | None = None) -> dict[str, Any]:
@@ -112,13 +107,11 @@ def draw_field(
     return float(style["vmax"])
 
 
-def field_maps(
-    grid: Any, names: list[str] | None = None, centre: float = 180.0, limit: float | None = None
-) -> Figure:
+def field_maps(grid: Any, names: list[str] | None, centre: float, limit: float | None) -> Figure:
     planes = [str(name) for name, field in grid.items() if set(field.dims) == {"lat", "lon"}]
     if not planes or set(names or ()) - set(planes):
-        raise InputError(f"--field: the maps in this grid are {', '.join(planes) or 'none'}.")
-    usual = [own[0] for group in _USUAL if (own := [name for name in group if name in planes])]
+        raise InputError(f"`field`: the maps in this grid are {', '.join(planes) or 'none'}.")
+    usual = [held[0] for group in _USUAL if (held := [name for name in group if name in planes])]
     usual = list(_DEPTH) if set(_DEPTH) <= set(planes) else usual * ("cone_radius_km" in planes)
     names = names or usual or planes[:_MOST_PANELS]
     view, columns = grid_view(grid, centre), min(len(names), 2)

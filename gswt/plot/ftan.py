@@ -5,12 +5,13 @@ from cmcrameri import cm
 from matplotlib.figure import Figure
 
 from gswt.measurements.table import WAVE_NAMES
-from gswt.plot.fields import plain
-from gswt.plot.style import new_figure, period_axis
+from gswt.plot.style import new_figure, period_axis, plain
 from gswt.waveforms.measure import Outcome
 from gswt.waveforms.spectra import bank_of
 
 _OVERSAMPLING = 4
+_SCALE: dict = {"cmap": cm.batlow, "vmin": -15, "vmax": 0}  # decibels
+_PICKS: dict = {"group": {"marker": "o", "mfc": "black"}, "phase": {"marker": "s", "mfc": "white"}}
 
 
 def ftan_figure(outcome: Outcome) -> Figure:
@@ -26,29 +27,11 @@ def ftan_figure(outcome: Outcome) -> Figure:
         envelope = np.abs(np.fft.ifft(spectrum * np.asarray(bank.filters), count))[:, shown]
         decibels = 20 * np.log10(envelope.T / (loudest + 1e-300) + 1e-6)
         axes, places = panels[name], (2 * np.pi / bank.centres, cut.distance / times[shown])
-        style = {
-            "shading": "gouraud",
-            "cmap": cm.batlow,
-            "vmin": -15,
-            "vmax": 0,
-            "rasterized": True,
-        }
-        shading = axes.pcolormesh(*places, decibels, **style)
-        for kind, time, marker in (
-            ("group", outcome.group_time, "o"),
-            ("phase", outcome.phase_time, "s"),
-        ):
+        shading = axes.pcolormesh(*places, decibels, shading="gouraud", rasterized=True, **_SCALE)
+        for kind, time in (("group", outcome.group_time), ("phase", outcome.phase_time)):
             if np.isfinite(time).any():
-                face = "black" if kind == "group" else "white"
-                axes.plot(
-                    outcome.periods,
-                    cut.distance / time,
-                    marker,
-                    ms=4,
-                    mfc=face,
-                    mec="black",
-                    label=kind,
-                )
+                picks = outcome.periods, cut.distance / time
+                axes.plot(*picks, ls="", ms=4, mec="black", label=kind, **_PICKS[kind])
         period_axis(axes)
         axes.set(title=name.capitalize(), ylabel="Velocity (km/s)")
     panels["raw"].legend(loc="lower right")

@@ -5,10 +5,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from gswt.evaluation.prediction import predict
-from gswt.evaluation.velocities import evaluate
 from gswt.measurements.table import Measurements
 from gswt.model.model import Model
-from gswt.model.summary import curve_periods
 from gswt.plot.curves import dispersion_curves
 from gswt.plot.maps import draw_velocity, survey_map
 from gswt.plot.residuals import residual_figure
@@ -19,20 +17,15 @@ from gswt.progress import tracked
 FIGURES = ("maps.png", "curves.png", "residuals.png", "stations.png")
 
 
-def draw_gallery(model: Model, truth: Model, data: Measurements, folder: Path) -> list[str]:
-    tibet = {
-        part.wave: evaluate(model, 32, 90, wave=part.wave, period=curve_periods(part, None, 60))
-        for part in model.parts
-    }
+def draw_gallery(model: Model, truth: Model, data: Measurements, folder: Path) -> None:
     drawings = (
         lambda: _beside_truth(model, truth),
-        lambda: dispersion_curves(tibet, "Dispersion at 32°N 90°E"),
+        lambda: dispersion_curves(model, at=(32, 90)),  # Tibet
         lambda: residual_figure(model, data, predict(model, data)),
         lambda: survey_map(data),
     )
     for name, draw in tracked(list(zip(FIGURES, drawings, strict=True)), "Drawing"):
         save_figure(draw(), folder / name)
-    return list(FIGURES)
 
 
 def _beside_truth(model: Model, truth: Model) -> Figure:

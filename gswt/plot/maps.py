@@ -1,4 +1,4 @@
-"""Maps of velocity and anisotropy, of any gridded field, and of sources and stations."""
+"""Maps of velocity and anisotropy, of a path's kernel, and of sources and stations."""
 
 from typing import Any
 
@@ -10,13 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from gswt.earth.ellipsoid import coordinates_of, points_at
-from gswt.measurements.table import WAVE_NAMES, Measurements, Paths
+from gswt import defaults
+from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of, points_at
+from gswt.earth.reference import in_band, prem
+from gswt.errors import InputError
+from gswt.evaluation.tables import measured_periods
+from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.model.fields import local_fields
-from gswt.model.model import WaveModel
+from gswt.model.grids import footprint
+from gswt.model.model import Model, WaveModel
 from gswt.model.summary import averaging_points
+from gswt.parts import warn_of_idle_parameters
 from gswt.plot.style import new_figure
 from gswt.plot.views import View, view_of
+from gswt.theories import Born
 from gswt.theories.fresnel_zone import FresnelZone
 from gswt_kernels import sphere
 
@@ -44,6 +51,22 @@ def velocity_map(
     axes = map_axes(view)
     draw_velocity(axes, part, period, kind, view, limit)
     return axes.figure  # type: ignore[return-value]
+
+
+def model_map(
+    model: Model,
+    part: WaveModel,
+    period: float | None,
+    kind: str | None,
+    centre: float,
+    limit: float | None,
+) -> Figure:
+    """By default at the middle one of the measured periods."""
+    if period is None:
+        measured = measured_periods(model, part.wave) or [(part.band[0] * part.band[1]) ** 0.5]
+        period = measured[len(measured) // 2]
+    period = part.one_period(period)
+    return velocity_map(part, period, kind, view_of(footprint(part), centre), limit)
 
 
 def draw_velocity(
@@ -101,8 +124,15 @@ def _draw_sticks(axes: Axes, part: WaveModel, period: float, view: View) -> None
         )
 
 
-def kernel_map(theory: FresnelZone, path: Paths, wavelength: float, title: str) -> Figure:
-    """The sensitivity kernel of one path; the wavelength is in radians."""
+def kernel_map(data: Measurements, **physics: Any) -> Figure:
+    """The sensitivity kernel of one measurement in PREM. `physics` changes Born's theory."""
+    theory, path, (wave, period) = Born().changed(**physics), data.paths, data.observables[0][:2]
+    if not isinstance(theory, FresnelZone) or not in_band(period, prem(wave).band):
+        raise InputError(
+            "A kernel needs a finite-frequency `theory`, and a `period` in PREM's band."
+        )
+    warn_of_idle_parameters([theory], "bandwidth", "fresnel_n")
+    wavelength = period / float(prem(wave).slowness(period)) / RADIUS_KM  # radians
     arcs = sphere.arcs(path.source[0], path.receiver[0], path.orbit[0])
     half = np.arctan2(arcs.sin_half, arcs.cos_half)
     reach = max(1.15 * half, theory.profile().u[-1] * np.sqrt(wavelength * np.tan(half) / 2))
@@ -116,11 +146,12 @@ def kernel_map(theory: FresnelZone, path: Paths, wavelength: float, title: str) 
     shade(axes, view, values.reshape(lat.shape), label, cmap=cm.vik, vmin=-limit, vmax=limit)
     for end, marker in ((path.source, "*"), (path.receiver, "^")):
         axes.plot(*view.project(*coordinates_of(end)).T, marker, color="gold", mec="black", ms=11)
-    axes.set_title(title)
+    about = f"{WAVE_NAMES[wave]} waves at {period:g} s, orbit {path.orbit[0]}"
+    axes.set_title(f"{theory.name.upper()} kernel, {about}")
     return axes.figure  # type: ignore[return-value]
 
 
-def survey_map(data: Measurements, centre: float = 180.0) -> Figure:
+def survey_map(data: Measurements, centre: float = defaults.CENTRE) -> Figure:
     paths = data.paths
     sources, stations = paths.distinct_ends()
     view = view_of(np.vstack([sources, stations]), centre)

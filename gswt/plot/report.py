@@ -11,24 +11,21 @@ from string import Template
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from gswt import defaults
 from gswt.appraisal.appraisal import appraise, warn_of_idle_seed
 from gswt.errors import InputError
 from gswt.evaluation.prediction import Prediction, predict
+from gswt.evaluation.tables import measured_periods
 from gswt.files import FilePath, check_output, forcing, replacing
-from gswt.io.inputs import (
-    ANYTHING,
-    DataLike,
-    ModelLike,
-    as_measurements,
-    as_model,
-)
+from gswt.io.inputs import ANYTHING, DataLike, ModelLike, as_measurements, as_model
 from gswt.keywords import public
 from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.model.grids import footprint
 from gswt.model.model import Model, WaveModel
+from gswt.model.statics import static_names
 from gswt.model.summary import describe
 from gswt.plot.fields import draw_field, grey_out
 from gswt.plot.maps import map_axes, survey_map, velocity_map
@@ -131,7 +128,7 @@ def report(
         residuals=_picture(residual_figure(model, data, prediction), "Residuals"),
         survey=_picture(survey_map(data), "Sources and stations"),
         stations=_stations(data, prediction),
-        waves=_table([{"wave": wave, **_scalars(own)} for wave, own in about["waves"].items()]),
+        waves=_table([{"wave": wave, **_scalars(entry)} for wave, entry in about["waves"].items()]),
         settings=_table([{"setting": k, "value": v} for k, v in about["settings"].items()]),
         inputs=_table(about["inputs"]),
     )
@@ -142,7 +139,7 @@ def report(
 def _periods(model: Model, part: WaveModel, asked: Sequence[float] | None) -> list[float]:
     if asked:
         return part.checked_period(asked).tolist()
-    measured = sorted({fit.period for fit in model.fits if fit.wave == part.wave} or {part.band[0]})
+    measured = measured_periods(model, part.wave) or [part.band[0]]
     picks = np.linspace(0, len(measured) - 1, _MOST_PERIODS).round().astype(int)
     return [measured[index] for index in np.unique(picks)]
 
@@ -155,20 +152,16 @@ def _maps(part: WaveModel, period: float, grid: Any, name: str) -> str:
         pictures.append(_picture(figure, f"{name}: {kind} velocity"))
     poor = float((grid["resolved"] == 0).sum() / grid["resolved"].count())
     sampling = grid.attrs["sampling_error"]
+    grey = f"Grey marks the poorly resolved cells, {poor:.1%} of all."
+    errors = f"sampled, each good to {100 * sampling:.0f} %" if sampling else "exact"
     note = (
-        (
-            f"Grey marks the poorly resolved cells, {poor:.1%} of all."
-            if poor
-            else "Every cell is resolved."
-        )
-        + " Errors are "
-        + (f"sampled, each good to {100 * sampling:.0f} %" if sampling else "exact")
-        + f", for the data's errors times {grid.attrs['error_scale']:.3g}."
+        f"{grey if poor else 'Every cell is resolved.'} Errors are {errors}, "
+        f"for the data's errors times {grid.attrs['error_scale']:.3g}."
     )
     page = f'<h3>{escape(name)}</h3><p>{note}</p><div class="maps">{"".join(pictures)}</div>'
     for heading in tracked(list(_GROUPS), "Drawing"):
         pictures = []
-        for field in (own.format(kind=part.kinds[0]) for own in _GROUPS[heading]):
+        for field in (form.format(kind=part.kinds[0]) for form in _GROUPS[heading]):
             if field in grid:
                 axes = map_axes(view)
                 draw_field(axes, grid, field, view)
@@ -185,12 +178,8 @@ def _picture(figure: Figure, description: str) -> str:
 
 
 def _stations(data: Measurements, prediction: Prediction) -> str:
-    import pandas as pd
-
-    from gswt.model.statics import static_names
-
     residual = pd.Series(prediction.residual).groupby(static_names(data, "station"), observed=True)
-    table = residual.agg(["count", "mean", lambda own: np.sqrt(np.mean(own**2))])
+    table = residual.agg(["count", "mean", lambda seconds: np.sqrt(np.mean(seconds**2))])
     table.columns = ["rows", "mean residual (s)", "rms (s)"]
     worst = table.nlargest(_MOST_STATIONS, "rms (s)").rename_axis("station").reset_index()
     return _table(worst.to_dict("records"))
@@ -207,11 +196,9 @@ def _table(rows: Sequence[Mapping[str, Any]]) -> str:
             return ", ".join(map(cell, value))
         if isinstance(value, Mapping):
             return "; ".join(f"{escape(str(k))}: {cell(v) or '-'}" for k, v in value.items())
-        return (
-            "-"
-            if value is None
-            else escape(f"{value:.5g}" if isinstance(value, float) else str(value))
-        )
+        if value is None:
+            return "-"
+        return escape(f"{value:.5g}" if isinstance(value, float) else str(value))
 
     names = list(rows[0]) if rows else []
     head = "".join(f"<th>{escape(name.replace('_', ' '))}</th>" for name in names)

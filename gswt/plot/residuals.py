@@ -19,8 +19,8 @@ def residual_figure(model: Model, data: Measurements, prediction: Prediction) ->
     figure = new_figure(4.2 * (2 + by_period), 3.4 * len(data.waves))
     grid = figure.subplots(len(data.waves), 2 + by_period, squeeze=False)
     for wave, row in zip(data.waves, grid, strict=True):
-        own, colour = data.of_wave(wave), WAVE_COLOURS[wave]
-        before = own.time - reference_times(own, background_times(model.part(wave), own))
+        rows, colour = data.of_wave(wave), WAVE_COLOURS[wave]
+        before = rows.time - reference_times(rows, background_times(model.part(wave), rows))
         after = prediction.residual[data.rows_of_wave(wave)]
         reach = max(np.percentile(np.abs(before), 97), 1e-6)
         bins = np.linspace(-reach, reach, 81)
@@ -34,7 +34,7 @@ def residual_figure(model: Model, data: Measurements, prediction: Prediction) ->
 
         reach = max(np.percentile(np.abs(after), 99.8), 1e-6)
         edges = [60, np.linspace(-reach, reach, 61)]
-        cells = row[1].hist2d(own.length_km, after, edges, norm=LogNorm(), cmap=cm.batlowW_r)[3]
+        cells = row[1].hist2d(rows.length_km, after, edges, norm=LogNorm(), cmap=cm.batlowW_r)[3]
         cells.set_rasterized(True)
         row[1].axhline(0, color="white", linewidth=0.5)
         row[1].set(xlabel="Path length (km)", ylabel="Residual (s)")

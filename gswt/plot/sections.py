@@ -1,21 +1,16 @@
-"""Figures of structure: sections and profiles of a depth model, modes, and crustal types."""
+"""Sections and profiles of a depth model."""
 
 from typing import Any
 
 import numpy as np
 from cmcrameri import cm
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError
-from gswt.measurements.table import WAVE_NAMES
 from gswt.plot.fields import about_the_mean, colours, label_of, sampled
 from gswt.plot.style import WAVE_COLOURS, new_figure, place_name
 from gswt_kernels import sphere
-
-_LINES = {"nonlinear": "-", "linear": ":", "modified": "--"}
-_MOST_MODES = 6
 
 
 def _along(field: Any, points: np.ndarray, smooth: bool = True) -> np.ndarray:
@@ -53,11 +48,11 @@ def profile_figure(grid: Any, at: tuple[float, float]) -> Figure:
 def section_figure(grid: Any, path: tuple[float, ...], name: str, limit: float | None) -> Figure:
     """Along the minor arc. For velocities, `limit` is in per cent of the mantle's mean."""
     if name not in grid or "depth" not in grid[name].dims:
-        deep = [str(own) for own, field in grid.items() if "depth" in field.dims]
-        raise InputError(f"--field {name}: a section shows one of {', '.join(deep)}.")
+        deep = [str(other) for other, field in grid.items() if "depth" in field.dims]
+        raise InputError(f"`field={name!r}`: a section shows one of {', '.join(deep)}.")
     start, end = points_at(np.array(path[::2]), np.array(path[1::2]))
     if not 1e-6 < (length := sphere.angle_between(start, end)) < np.pi - 1e-4:
-        raise InputError("--path: the ends must neither coincide nor be antipodal.")
+        raise InputError("`path`: the ends must neither coincide nor be antipodal.")
     angle = np.linspace(0, length, 400)[:, None]
     points = (np.sin(length - angle) * start + np.sin(angle) * end) / np.sin(length)
     values, label = _along(grid[name], points), label_of(grid[name])
@@ -76,63 +71,3 @@ def section_figure(grid: Any, path: tuple[float, ...], name: str, limit: float |
     axes.set_title(f"From {place_name(*path[:2])} to {place_name(*path[2:])}; the line is the Moho")
     axes.figure.colorbar(shading, ax=axes, extend="both", pad=0.02).set_label(label)
     return axes.figure  # type: ignore[return-value]
-
-
-def mode_figure(modes: Any, title: str) -> Figure:
-    """Eigenfunctions above, and the phase velocity's kernels below."""
-    found = modes.table[modes.table["found"]]
-    picks = np.unique(np.linspace(0, len(found) - 1, _MOST_MODES).round().astype(int))
-    figure = new_figure(1.2 + 2.5 * len(picks), 7.5)
-    panels = figure.subplots(2, len(picks), squeeze=False, sharey="col")
-    kernels = modes.kernels[modes.kernels["kind"] == "phase"]
-    for column, row in zip(panels.T, found.iloc[picks].itertuples(), strict=True):
-        shapes, own = (
-            t[(t["period"] == row.period) & (t["overtone"] == row.overtone)]
-            for t in (modes.eigenfunctions, kernels)
-        )
-        names = [name for name in "uvw" if name in shapes]
-        elastic = ["vsv", "vsh", "density"] + ["vpv", "vph", "eta"] * ("u" in shapes)
-        for axes, table, shown in zip(column, (shapes, own), (names, elastic), strict=True):
-            for name in shown:
-                axes.plot(table[name], table["depth_km"], lw=1.1, label=name)
-            axes.locator_params(axis="x", nbins=4)
-            axes.grid(alpha=0.25)
-        size = shapes[names].abs().max(axis=1)
-        column[0].set_ylim(
-            shapes["depth_km"][size > 0.02 * size.max()].max(), shapes["depth_km"].min()
-        )
-        column[0].set(title=f"n = {row.overtone}, {row.period:g} s", xlabel="Displacement")
-        column[1].set_xlabel("Kernel (per km)")
-    for axes in panels[:, 0]:
-        axes.set_ylabel("Depth (km)")
-        axes.legend(frameon=False, fontsize=8)
-    figure.suptitle(title)
-    return figure
-
-
-def type_figure(shifts: dict[tuple[float, str], dict[str, np.ndarray]]) -> Figure:
-    """Lekić, Panning & Romanowicz (2010), Fig. 4."""
-    bands, count = (
-        sorted({band for band, _ in shifts})[::-1],
-        len(next(iter(shifts.values()))["linear"]),
-    )
-    figure = new_figure(max(7, 1 + 2 * count), 6)
-    panels = figure.subplots(len(bands), count, squeeze=False)
-    for (band, wave), own in shifts.items():
-        for index, axes in enumerate(panels[bands.index(band)]):
-            for method, line in _LINES.items():
-                axes.plot(
-                    own["frequency"], own[method][index], line, color=WAVE_COLOURS[wave], lw=1.2
-                )
-            axes.grid(alpha=0.25)
-    for index, column in enumerate(panels.T):
-        column[0].set_title(f"Type {index + 1}")
-        column[-1].set_xlabel("Frequency (mHz)")
-    for axes, what in zip(panels[:, 0], ("Moho", "Moho and surface"), strict=True):
-        axes.set_ylabel(f"Shift (mHz); {what} modified")
-    keys = [Line2D([], [], color="0.2", ls=line, label=name) for name, line in _LINES.items()]
-    keys += [
-        Line2D([], [], color=WAVE_COLOURS[wave], lw=3, label=WAVE_NAMES[wave]) for wave in "LR"
-    ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=5, frameon=False)
-    return figure

@@ -20,6 +20,11 @@ def place_name(lat: float, lon: float) -> str:
     return f"{abs(lat):g}°{'NS'[lat < 0]} {abs(lon):g}°{'EW'[lon < 0]}"
 
 
+def plain(text: str) -> str:
+    """Matplotlib would set what stands between dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
 def period_axis(axes: Axes) -> None:
     axes.set(xscale="log", xlabel="Period (s)")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from gswt import defaults
 from gswt.bases.regions import enclosing_cap
 from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.earth.surface import coastlines
@@ -142,7 +143,7 @@ def _draw_shores(axes: Axes, view: Rectangle | Disc, colour: str, jump: float) -
     axes.add_collection(LineCollection(seen, colors=colour, linewidths=0.6))
 
 
-def view_of(points: np.ndarray | None, centre: float = 180.0) -> View:
+def view_of(points: np.ndarray | None, centre: float = defaults.CENTRE) -> View:
     """A view of `points`; the world, round that longitude, if they are None or everywhere."""
     if points is None or (cap := enclosing_cap(points))[1] > np.radians(70):
         return World(centre)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.polynomial import Polynomial
 
+from gswt import defaults
 from gswt.earth.surface import coastlines
 from gswt_kernels.sphere import even_points
 
@@ -16,7 +17,7 @@ _HEIGHT = Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796]
 
 @dataclass(frozen=True)
 class World:
-    centre: float = 180.0  # longitude
+    centre: float = defaults.CENTRE  # longitude
     figure_size = (9, 5.4)
     stick_length = 0.17  # the page is 5.4 wide
 

@@ -16,8 +16,7 @@ from typer.main import get_command
 
 import gswt
 from gswt.cli import display, main
-from gswt.cli.options import FILE_OPTIONS
-from gswt.io.measurements.reading import FORMATS
+from gswt.cli.reading import FILE_OPTIONS
 from small_inputs import CRUST
 
 pytestmark = pytest.mark.xdist_group("small")
@@ -405,12 +404,12 @@ MODES = {
 
 def options_of(command):
     found = get_command(main.make_app(command)).commands[command].params
-    return [max(own.opts, key=len)[2:] for own in found if own.param_type_name == "option"]
+    return [max(p.opts, key=len)[2:] for p in found if p.param_type_name == "option"]
 
 
 def is_first(mode):
     return mode is next(
-        own for own in MODES.values() if own.line.split()[0] == mode.line.split()[0]
+        other for other in MODES.values() if other.line.split()[0] == mode.line.split()[0]
     )
 
 
@@ -523,13 +522,6 @@ def test_no_option_is_ignored(runner, name):
     assert [option for option, verdict in verdicts.items() if verdict == "is ignored"] == []
     acting = {option for option, verdict in verdicts.items() if verdict == "acts"}
     assert acting - OF_THE_OUTPUT == set(MODES[name].acting.split())
-
-
-def test_the_help_names_every_format():
-    (own,) = (
-        p for p in get_command(main.make_app("info")).commands["info"].params if p.name == "format"
-    )
-    assert set(re.findall(r"[\w-]+", own.help)) == {"auto", "or", *FORMATS}
 
 
 def test_the_walk_notices_an_ignored_option(runner, monkeypatch):

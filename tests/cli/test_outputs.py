@@ -65,13 +65,13 @@ def test_a_suffix_of_another_format_draws_a_warning(cli, small, name, warnings):
 
 
 def test_save_takes_force_and_replaces_its_own_tables(small, tmp_path):
-    file, own = tmp_path / "out.csv", pd.DataFrame({"mine": [1], "yours": [2]})
+    file, table = tmp_path / "out.csv", pd.DataFrame({"mine": [1], "yours": [2]})
     for thing in (pd.read_csv(small / "one.csv"), gswt.read(small / "one.csv")):
         gswt.save(thing, file)
     with pytest.raises(gswt.InputError, match="holds gswt's table of measurements"):
-        gswt.save(own, file)
-    gswt.save(own, file, force=True)
-    gswt.save(2 * own, file)
+        gswt.save(table, file)
+    gswt.save(table, file, force=True)
+    gswt.save(2 * table, file)
     assert file.read_text() == "mine,yours\n2,4\n"
 
 

@@ -1,0 +1,83 @@
+"""Describe a model and its average against PREM, or count measurements.
+
+Examples:
+  gswt info model.h5
+  gswt info data.csv --wave R
+
+Options:
+  FILE...: One model file, or files or folders of measurements.
+  --statics OUT.csv: Write a model's station, event and distance terms to this table.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import gswt
+from gswt.cli.lists import listed_periods
+from gswt.cli.printout import Printout, solve_lines
+from gswt.cli.reading import FILE_OPTIONS, ReadOptions, chosen_parts
+from gswt.errors import InputError
+from gswt.files import check_output, is_hdf5
+from gswt.keywords import no_effect
+
+
+def run(files: list[Path], *, reading: ReadOptions, statics: Path | None = None) -> Printout:
+    from gswt.io.inputs import holds_model
+    from gswt.measurements.selection import census
+
+    if len(files) == 1 and (holds_model(files[0]) or _is_misnamed_model(files[0])):
+        no_effect("on a model", *FILE_OPTIONS)
+        model = _narrowed(gswt.load(files[0]), reading)
+        periods = listed_periods(reading.period, reading.periods)
+        for part in model.parts if periods else ():
+            part.checked_period(periods)
+        if statics:
+            check_output(statics, [".csv"], files)
+            gswt.save(model.statics, statics)
+        return _description(model, periods)
+    if statics:
+        raise InputError("--statics writes those of a model. Name one model file.")
+    data = reading.read(files)
+    counts = census(data)
+    text = [f"{len(data):,} measurements on {len(data.paths):,} paths.\n", counts]
+    return Printout({"n": len(data), "paths": len(data.paths), "data": counts}, text)
+
+
+def _is_misnamed_model(file: Path) -> bool:
+    return file.suffix == ".h5" and not file.is_dir() and not is_hdf5(file)
+
+
+def _narrowed(model: "gswt.Model", reading: ReadOptions) -> "gswt.Model":
+    parts = chosen_parts(model, reading)
+    if any(len(part.kinds) > 1 for part in parts):
+        no_effect("on the description of a model, which gives both kinds", "kind")
+    fits = (fit for fit in model.fits if fit.wave in [part.wave for part in parts])
+    return replace(model, parts=parts, fits=tuple(fits))
+
+
+def _description(model: "gswt.Model", asked: list[float]) -> Printout:
+    from gswt.evaluation.tables import measured_periods, stacked
+    from gswt.measurements.table import WAVE_NAMES
+    from gswt.model.summary import describe
+
+    about, averages, text = describe(model), {}, []
+    for part in model.parts:
+        periods = asked or measured_periods(model, part.wave) or None
+        averages[part.wave] = gswt.global_average(model, wave=part.wave, periods=periods)
+        entry = about["waves"][part.wave]
+        terms = " + ".join(["isotropic", *(f"{order}ζ" for order in entry["anisotropy"])])
+        text.append(
+            f"{WAVE_NAMES[part.wave]} {' and '.join(part.kinds)} velocity, {part.describe_band()}, "
+            f"{entry['theory']} theory, relative to {entry['reference']}\n"
+            f"  {entry['basis']}; {terms}; frequency functions: "
+            f"{entry['frequency_functions']}; unknowns: {entry['unknowns']:,}"
+        )
+    text += solve_lines(model)
+    if shown := [f"{k} {v}" for k, v in model.settings.items() if v not in (None, [])]:
+        text.append(f"Settings: {', '.join(shown)}")
+    text += [f"Input: {source.name} (sha256 {source.sha256[:12]}...)" for source in model.sources]
+    average = stacked(averages)
+    text += ["\nArea average (km/s) against PREM, and strength and roughness of δp/p0:", average]
+    if model.fits:
+        text += ["\nFit:", about["fits"]]
+    return Printout(about | {"average": average}, text)

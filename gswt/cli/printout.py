@@ -1,0 +1,116 @@
+"""What a command prints on standard output: text and tables, or one JSON object."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gswt
+from gswt.cli.display import stages
+
+
+class Printout(NamedTuple):
+    summary: Mapping[str, Any]  # for --json
+    text: Sequence[Any]  # lines and tables; None is left out
+
+    def show(self, as_json: bool) -> None:
+        for item in [json.dumps(_plain(self.summary), indent=1)] if as_json else self.text:
+            if isinstance(item, str):
+                print(item)
+            elif item is not None:
+                _print_table(item)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "to_dict"):
+        value = value.to_dict("records")
+    elif is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if hasattr(value, "item"):
+        return _plain(value.item())
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _print_table(rows: Any) -> None:
+    """Records or a DataFrame as aligned text. It never wraps or cuts, so scripts can read it."""
+    records = _plain(rows)
+    names = list(dict.fromkeys(name for record in records for name in record))
+    cells = [names] + [[_cell(name, record.get(name)) for name in names] for record in records]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
+
+
+def _cell(name: str, value: Any) -> str:
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    if name in ("period", "lat", "lon") or name.endswith("damping"):
+        return f"{value:g}"
+    for ending, decimals in (("_deg", 1), ("_km", 1), ("effective", 0), ("_time", 2)):
+        if name.endswith(ending):
+            return f"{value:.{decimals}f}"
+    return f"{value:.4f}" if abs(value) >= 1e-3 or value == 0 else f"{value:.2e}"
+
+
+def saved_grid(grid: Any, output: Path) -> Printout:
+    """Write a grid, and give the range of each field and the grid's own figures."""
+    import numpy as np
+
+    gswt.save(grid, output)
+    rows = []
+    for name, field in grid.items():
+        known = field.to_numpy()[np.isfinite(field.to_numpy())].astype(float)
+        spread = np.percentile(known, [0, 50, 100]) if len(known) else [None] * 3
+        figures = dict(zip(("least", "median", "most"), spread, strict=True))
+        rows.append({"field": name, **figures, "units": field.attrs.get("units")})
+    about = {
+        k: v for k, v in grid.attrs.items() if k not in ("Conventions", "source", "node_offset")
+    }
+    summary = {"output": output, **about, "fields": rows, "seconds": stages.seconds}
+    title = about.pop("title")
+    line = ", ".join(f"{k} {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in about.items())
+    return Printout(summary, [f"Wrote {output}. {title}.", f"{line}\n", rows])
+
+
+def damping_value(model: "gswt.Model") -> float | str:
+    """What to give --damping to get the same model."""
+    if len(set(model.damping.values())) == 1:
+        return next(iter(model.damping.values()))
+    return ",".join(f"{wave}={value:.10g}" for wave, value in model.damping.items())
+
+
+def solve_lines(model: "gswt.Model") -> list[Any]:
+    """How each wave's solve went."""
+    from gswt.measurements.table import WAVE_NAMES
+
+    text = []
+    for part in (part for part in model.parts if part.solve):
+        solve, wave = part.solve, WAVE_NAMES[part.wave]
+        if "svd_table" in solve:
+            text += [solve["svd_table"], f"{wave}: kept {solve['rank']} singular values (--rank)."]
+            continue
+        line = (
+            f"{wave}: damping {solve['damping']:g}, {solve['solver']}, "
+            f"{solve['iterations']} iteration{'s' * (solve['iterations'] != 1)}, "
+            f"true residual {solve['relative_residual']:.1e}"
+        )
+        if "reweightings" in solve:
+            line += f"; robust after {solve['reweightings']} reweightings"
+        if part.statics:
+            line += f"; {len(part.statics):,} statics"
+        if "check_difference" in solve:
+            line += f"; relative difference from Cholesky {solve['check_difference']:.1e}"
+        text.append(line + ".")
+    if any("damping_trials" in part.solve for part in model.parts):
+        value = damping_value(model)
+        reuse = f"give --damping {value if isinstance(value, str) else f'{value:.10g}'}"
+        text.append(f"Damping was chosen by held-out earthquakes. To reuse it, {reuse}")
+    return text

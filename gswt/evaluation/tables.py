@@ -1,0 +1,73 @@
+"""Putting evaluations together: for each wave, over several periods, and with their errors."""
+
+from typing import Any
+
+import pandas as pd
+
+from gswt.errors import InputError
+from gswt.evaluation.averages import global_average
+from gswt.evaluation.prediction import path_dispersion
+from gswt.evaluation.velocities import along_period, evaluate
+from gswt.model.model import Model
+from gswt.model.summary import curve_periods
+
+
+def measured_periods(model: Model, wave: str) -> list[float]:
+    return sorted({fit.period for fit in model.fits if fit.wave == wave})
+
+
+def wave_curves(
+    model: Model,
+    *,
+    wave: str | None = None,
+    at: tuple[float, float] | None = None,
+    path: tuple[float, float, float, float] | None = None,
+    orbit: int = 1,
+    periods: list[float] | None = None,
+    count: int = 25,
+) -> dict[str, pd.DataFrame]:
+    """For each wave, the dispersion at a place, along a path, or else on global average."""
+    if at and path:
+        raise InputError("Give `at` or `path`, not both.")
+    if orbit != 1 and not path:
+        raise InputError("`orbit` describes a path. Give it with `path`.")
+    tables = {}
+    for part in [model.part(wave)] if wave else model.parts:
+        wave, listed = part.wave, curve_periods(part, periods or None, count)
+        if at:
+            tables[wave] = evaluate(model, *at, wave=wave, period=listed).iloc[:, 2:]
+        elif path:
+            ends = path[:2], path[2:]
+            tables[wave] = path_dispersion(model, *ends, wave=wave, periods=listed, orbit=orbit)
+        else:
+            tables[wave] = global_average(model, wave=wave, periods=listed)
+    return tables
+
+
+def stacked(by_wave: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(by_wave, names=["wave"]).reset_index(level=0)
+
+
+def joined(by_period: list[Any]) -> Any:
+    """Tables or grids as one, with a column or an axis for the period if there are several."""
+    if hasattr(by_period[0], "coords"):
+        return along_period(by_period) if by_period[1:] else by_period[0]
+    return pd.concat(by_period) if by_period[1:] else by_period[0].drop(columns="period")
+
+
+def field_names(result: Any) -> list[str]:
+    return [name for name in result if name not in ("lat", "lon", "period")]
+
+
+def add_errors(result: Any, appraisal: Any, meaning: str, period: float | None) -> None:
+    """Give each field of a table or grid its standard deviation, as FIELD_MEANING."""
+    gridded = hasattr(result, "coords")
+    lat, lon = (result[name].to_numpy() for name in ("lat", "lon"))
+    table = appraisal.errors(lat[:, None] if gridded else lat, lon, meaning, period=period)
+    for name in field_names(result):
+        error = table[f"{name}_{meaning}"].to_numpy()
+        if gridded:
+            about = result[name].attrs
+            about = about | {"long_name": f"{about['long_name']}: standard deviation, {meaning}"}
+            error = result[name].dims, error.reshape(len(lat), -1), about
+        result[f"{name}_{meaning}"] = error
