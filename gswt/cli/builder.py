@@ -6,6 +6,7 @@ stands for an option for each of its fields. `run` returns what is to be printed
 The module's docstring is the top of the help page, up to "Options:". From there on each heading
 names a panel, and each line under it reads "--option METAVAR: Its help." or "ARGUMENT: Its help."
 An option that is not described there is looked up in its dataclass, and then in cli/options.py.
+Help may name a constant of gswt/defaults.py in braces.
 """
 
 import inspect
@@ -18,6 +19,7 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Context, Option
 
+from gswt import defaults
 from gswt.cli import options
 from gswt.cli.spelling import negation_of, option_of
 from gswt.files import forcing, outputs
@@ -38,7 +40,8 @@ def help_lines(*documented: Any) -> Iterator[HelpLine]:
     for docstring in (inspect.cleandoc(thing.__doc__ or "") for thing in documented):
         for panel, lines in _PANEL.findall(docstring):
             for flag, metavar, text in _LINE.findall(lines):
-                yield HelpLine(flag, metavar, " ".join(text.split()), panel)
+                sentence = " ".join(text.split()).format_map(vars(defaults))
+                yield HelpLine(flag, metavar, sentence, panel)
 
 
 def help_text(module: ModuleType) -> str:
@@ -60,7 +63,7 @@ def _option(parameter: Parameter, line: HelpLine) -> Parameter:
     is_long = isinstance(default, float) and float(f"{default:g}") != default
     shown = Option(
         *flags,
-        metavar=line.metavar or None,
+        metavar=line.metavar or " ",  # else a flag would seem to take a value
         help=line.text,
         rich_help_panel=line.panel,
         show_default=f"{default:g}" if is_long else default is not None,

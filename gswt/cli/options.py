@@ -42,8 +42,8 @@ class ProblemOptions:
     Options:
       --basis BASIS: What the map is made of, as in splines:1442, splines:0.5deg, nodes:5km or
         harmonics:20. The default suits the data.
-      --anisotropy ORDERS: The azimuthal orders to solve for: none, 2 or 2,4, say. Unless this is
-        given, only Rayleigh dispersion models are anisotropic.
+      --anisotropy ORDERS: The azimuthal orders to solve for, such as 2 or 2,4, or none. By default
+        only Rayleigh dispersion models are anisotropic.
       --sigma-floor SECONDS: The least error of a time, in seconds. It also fills in missing errors.
       --region REGION: The area to map: auto, global, WEST/EAST/SOUTH/NORTH in degrees, or a GeoJSON
         or contour file.
@@ -51,8 +51,8 @@ class ProblemOptions:
     Regularization:
       --smoothing KM: Smooth with a Gaussian of this standard deviation in km, in place of the
         gradient. A list has one for each term, isotropic first.
-      --norm-damping FACTOR: How strongly to pull poorly covered places towards the reference. A
-        list has one for each term, isotropic first.
+      --norm-damping FACTOR: The strength of a pull on poorly covered places towards the reference.
+        A list has one for each term, isotropic first.
       --coverage-decay RATE: Norm damping fades as exp(-RATE × the number of paths near a place).
 
     Gridded maps:
@@ -100,8 +100,8 @@ class InversionOptions(ProblemOptions):
     """The keywords of `gswt.invert_map`.
 
     Options:
-      --damping GAMMA: The weight of smoothness: a number, one for each wave (L=1e5,R=3e5), or auto
-        for the one that best predicts held-out earthquakes.
+      --damping GAMMA: The weight of smoothness against fit: a number, one for each wave
+        (L=1e5,R=3e5), or auto for the one that best predicts held-out earthquakes.
 
     Regularization:
       --overdamping FACTOR: Multiply the automatic damping by this, for a smoother model.

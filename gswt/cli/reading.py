@@ -21,7 +21,7 @@ class ReadOptions:
     """The keywords of `gswt.read`.
 
     Options:
-      --wave R|L: Take only Rayleigh or only Love waves, or name the wave of a file that does not.
+      --wave R|L: Take only Rayleigh or only Love waves, or say which of them a file holds.
       --period SECONDS: Take only this period, or give the period of a file that states none.
       --periods LIST: Take only these periods in seconds, as 25,50,100 or FIRST:LAST:STEP.
       --kind KIND: Take only phase or only group velocity, or say which of them a file holds.
@@ -31,8 +31,8 @@ class ReadOptions:
       --format NAME: The data's format: auto, native, baytomo, dsurftomo, etl97, jdsurfg, msnoise,
         raytomo, raytomo-old, rem3d, seislib, surfatt or yao. DSurfTomo data also need their list
         of periods, or their .in file, as --periods.
-      --columns NAMES: Name a table's columns in order, as in lat1,lon1,lat2,lon2,period,time. A -
-        skips one, and a unit may follow a name in brackets.
+      --columns NAMES: Name a table's columns in order, as in lat1,lon1,lat2,lon2,velocity(m/s).
+        A hyphen skips a column.
       --stations FILE: A list of stations' coordinates, for a table that only names its stations.
       --sheet NAME: The sheet to read from a workbook.
       --geocentric: Take the input's latitudes as geocentric, not geographic.

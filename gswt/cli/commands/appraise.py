@@ -7,7 +7,7 @@ Examples:
 
 Options:
   MODEL.h5: The model file to appraise.
-  DATA...: The files or folders of measurements that the model was made from.
+  DATA: The files or folders of measurements that the model was made from.
   --output OUT.nc: The grid to write: .nc or .csv.
   --wave R|L: The wave to appraise, Rayleigh or Love. It is needed if the model has both.
   --period SECONDS: The period to appraise, in seconds. It is needed if the model has several.

@@ -4,7 +4,7 @@ Example:
   gswt clean raw.csv --min-distance 300 -o kept.csv
 
 Options:
-  DATA...: Files or folders of measurements.
+  DATA: Files or folders of measurements.
   --output TABLE: The table to write the kept rows to: .csv, .csv.gz or .h5.
   --threshold RMS: The largest residual to keep, as a multiple of the rms at similar distances.
   --rejected FILE: The .csv table of rejected rows and their reasons. By default it goes beside the

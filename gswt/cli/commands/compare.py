@@ -6,8 +6,7 @@ Example:
 Options:
   A: The first model file or gridded map.
   B: The second model file or gridded map.
-  --region REGION: Compare only within WEST/EAST/SOUTH/NORTH, in degrees, or within a GeoJSON or
-    contour file.
+  --region REGION: Compare only within WEST/EAST/SOUTH/NORTH in degrees, or a GeoJSON or contour.
   --degree N: The highest harmonic degree to correlate.
   --plot FIGURE: Draw the correlation by degree, and the fast axes' coherence, to this file.
 """

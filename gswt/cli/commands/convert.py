@@ -1,10 +1,10 @@
-"""Write measurements of any formats as one table in gswt's format.
+"""Gather measurements of any formats into one table in gswt's format.
 
 Example:
   gswt convert picks.xlsx --wave R --kind group -o data.csv
 
 Options:
-  DATA...: Files or folders of measurements.
+  DATA: Files or folders of measurements.
   --output TABLE: The table to write: .csv, .csv.gz or .h5.
   --sigma-floor SECONDS: The least error of a time, in seconds. It also fills in missing errors.
 """

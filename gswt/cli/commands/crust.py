@@ -7,8 +7,8 @@ Examples:
   gswt crust crust2/ data.csv -o mantle.csv
 
 Options:
-  [FOLDER]: The folder that holds CRUST2.0 or CRUST1.0.
-  [DATA...]: Files or folders of measurements to correct.
+  FOLDER: The folder that holds CRUST2.0 or CRUST1.0.
+  DATA: Files or folders of measurements to correct.
   --output FILE: The file to write: maps as .nc or .csv, a table of corrected data, or a figure.
   --method NAME: How to find the crust's effect: exact (each cell's own modes), linear, nonlinear
     or modified.

@@ -8,8 +8,7 @@ Options:
   MODEL: A model file, or a gridded map.
   --output OUT.csv: Write the curve to this table, rather than print it.
   --at LAT LON: Give the curve at this place, in degrees.
-  --path LAT LON LAT LON: Give the curve and the travel times from a source to a receiver, in
-    degrees.
+  --path LAT LON LAT LON: Give the curve and travel times between two places, in degrees.
   --average: Give the curve of the model's average, beside PREM's.
   --orbit N: The orbit of a path: 1 is the minor arc, 2 the major arc, and so on.
   --wave R|L: Give only the Rayleigh or only the Love curve.

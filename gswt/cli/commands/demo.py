@@ -1,4 +1,4 @@
-"""Make up data, invert them, draw figures, and score the recovery.
+"""Invert synthetic data, draw figures, and score the recovery.
 
 Example:
   gswt demo -o demo --size tiny

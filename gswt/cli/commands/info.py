@@ -5,7 +5,7 @@ Examples:
   gswt info data.csv --wave R
 
 Options:
-  FILE...: One model file, or files or folders of measurements.
+  FILE: One model file, or files or folders of measurements.
   --statics OUT.csv: Write a model's station, event and distance terms to this table.
 """
 

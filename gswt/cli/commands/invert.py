@@ -5,7 +5,7 @@ Examples:
   gswt invert data.csv --basis splines:362 --damping 3e4 -o model.h5
 
 Options:
-  DATA...: Files or folders of measurements.
+  DATA: Files or folders of measurements.
   --output MODEL.h5: The model file to write.
 """
 

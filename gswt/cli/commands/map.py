@@ -5,7 +5,7 @@ Examples:
   gswt map data.csv --wave R --period 50 --anisotropy 2 --robust -o map.h5
 
 Options:
-  DATA...: Files or folders of measurements.
+  DATA: Files or folders of measurements.
   --output MODEL.h5: The model file to write.
 """
 

@@ -5,7 +5,7 @@ Examples:
   gswt measure records/ --stations sta.xml --events quakes.xml -o data.csv
 
 Options:
-  SEISMOGRAM...: Seismograms, such as SAC or miniSEED files, or folders of them.
+  SEISMOGRAM: Seismograms, such as SAC or miniSEED files, or folders of them.
   --output DATA.csv: The table of measurements to write. Rejected traces are listed beside it.
   --periods LIST: The periods to measure in seconds, as 25,50,100 or FIRST:LAST:STEP. The default
     suits earthquakes or noise.

@@ -5,14 +5,14 @@ Examples:
   gswt modes deck.card --wave L --periods 20:200:20 --kernels kernels.csv
 
 Options:
-  (prem | DECK): The Earth: prem, a MINEOS deck, a model of CPS, TauP, AxiSEM or Geopsy, or a table
+  EARTH: The Earth: prem, a MINEOS deck, a model of CPS, TauP, AxiSEM or Geopsy, or a table
     by thickness or depth.
   --output OUT.csv: Write the velocities and Q to this table.
   --wave R|L: The wave: R for Rayleigh (spheroidal modes), or L for Love (toroidal modes).
   --periods LIST: The periods in seconds, as 25,50,100 or FIRST:LAST:STEP.
   --overtone LIST: The overtones to find, as in 0,1,2. 0 is the fundamental mode.
   --gravity KIND: How to treat gravity: full, cowling (with no change of the potential) or none.
-    Unless this is given, a sphere has all of it.
+    By default a sphere has it in full.
 
 Further results:
   --eigenfunctions OUT.csv: Write the eigenfunctions, by depth, to this table.
@@ -27,8 +27,7 @@ Reading the Earth:
   --model N: Which of a Geopsy file's models to read, counting from 1.
   --on-prem: Put PREM beneath the last layer.
   --spherical: Take the Earth as a sphere or as flat layers, whatever its file implies.
-  --reference-period SECONDS: The period at which the Earth's velocities hold. With 0, Q causes no
-    dispersion.
+  --reference-period SECONDS: The period at which the velocities hold, or 0 if they hold at any.
 """
 
 from pathlib import Path

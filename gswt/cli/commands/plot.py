@@ -10,7 +10,7 @@ Examples:
   gswt plot depth.nc --path 10 -120 65 -80 -o section.png
 
 Options:
-  [FILE...]: A model file, measurements, or both; or one NetCDF grid.
+  FILE: A model file, measurements, or both; or one NetCDF grid.
   --output FIGURE: The figure to write: .png, .pdf or .svg.
   --wave R|L: The wave to draw, Rayleigh or Love.
   --period SECONDS: The period to draw, in seconds.
@@ -26,7 +26,8 @@ Places:
 
 Maps and grids:
   --field NAMES: The fields of a NetCDF grid to draw, with commas between them.
-  --depth KM: The depth of a slice, or where a section or profile ends, in km.
+  --depth KM: The depth in km of a slice (by default {SLICE_DEPTH:g}), or where a section or profile
+    ends.
   --limit VALUE: The end of the colour scale. For a velocity it is in per cent of the mean.
   --centre LON: The longitude at the middle of a world map, in degrees.
 

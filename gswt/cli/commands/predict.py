@@ -5,7 +5,7 @@ Example:
 
 Options:
   MODEL: A model file, or a gridded map.
-  DATA...: Files or folders of measurements.
+  DATA: Files or folders of measurements.
   --output OUT.csv: Write each measurement with its predicted time and residual to this table.
   --sigma-floor SECONDS: The least error of a time, in seconds. The default is the model's.
 

@@ -5,7 +5,7 @@ Example:
 
 Options:
   MODEL.h5: The model file to report on.
-  DATA...: The files or folders of measurements that the model was made from.
+  DATA: The files or folders of measurements that the model was made from.
   --output OUT.html: The page to write.
   --show LIST: The periods to map in seconds, as 25,50,100. By default a few measured ones are.
   --period SECONDS: One period to map, in seconds.

@@ -4,7 +4,7 @@ Example:
   gswt sweep data.csv --wave R --damping 1e3:1e7:17 --keep cv -o sweep.csv
 
 Options:
-  DATA...: Files or folders of measurements.
+  DATA: Files or folders of measurements.
   --output OUT.csv: The table to write. The figure OUT.png and any kept models go beside it.
   --damping LIST: The dampings to try: A,B,... or LOW:HIGH:N for N values in equal ratios. The
     default suits the data.

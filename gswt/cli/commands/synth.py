@@ -1,4 +1,4 @@
-"""Make up measurements from a known model, on an Earth-like survey.
+"""Make synthetic data from a known model, on an Earth-like survey.
 
 Example:
   gswt synth --size tiny -o data.csv --truth truth.h5
