@@ -13,7 +13,7 @@ from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.earth.surface import coastlines
 from gswt.keywords import no_effect
 from gswt.model.grids import bounds
-from gswt.plot.world import World
+from gswt.plot.world import World, broken, middles
 from gswt_kernels import sphere
 
 _CELLS = 260
@@ -47,13 +47,9 @@ class Rectangle:
         return np.stack([(middle + (lon - middle + 180) % 360 - 180) * self.squeeze, lat], axis=-1)
 
     def mesh(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        axes = (
-            np.linspace(self.south, self.north, _CELLS),
-            np.linspace(self.west, self.east, _CELLS),
-        )
-        lat, lon = np.meshgrid(*axes, indexing="ij")
-        centres = [(a[1:, 1:] + a[:-1, :-1]) / 2 for a in (lat, lon)]
-        return centres[0], centres[1], self.project(lat, lon)
+        lat, lon = np.linspace([self.south, self.west], [self.north, self.east], _CELLS).T
+        lat, lon = np.meshgrid(lat, lon, indexing="ij")
+        return middles(lat), middles(lon), self.project(lat, lon)
 
     def stick_points(self) -> np.ndarray:
         step = self.stick_length
@@ -94,7 +90,7 @@ class Disc:
     def _places(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         axis = np.linspace(-self.radius, self.radius, count)
         corners = np.stack(np.meshgrid(axis, axis), axis=-1)
-        x, y = np.moveaxis((corners[1:, 1:] + corners[:-1, :-1]) / 2, -1, 0)
+        x, y = np.moveaxis(middles(corners), -1, 0)
         return sphere.walked(self.centre, np.hypot(x, y), np.arctan2(x, y)), corners
 
     def mesh(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -110,7 +106,7 @@ class Disc:
         turn, rise = np.linspace(-180, 180, 361), np.linspace(-85, 85, 171)
         lines = [self.project(np.full(361, y), turn) for y in range(step - 90, 90, step)]
         lines += [self.project(rise, np.full(171, x)) for x in range(0, 360, 30)]
-        lines = [_broken(line, 0.5) for line in lines]
+        lines = [broken(line, 0.5) for line in lines]
         axes.add_collection(LineCollection(lines, colors="0.3", linewidths=0.3, alpha=0.5))
         lat, lon = coordinates_of(self.centre)
         about = f"Centre {_degrees(round(float(lat)), 'NS')} {_degrees(round(float(lon)), 'EW')}"
@@ -126,10 +122,6 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(round(value, 6)):g}°{sides[int(value < 0)] if value % 180 else ''}"
 
 
-def _broken(line: np.ndarray, jump: float) -> np.ndarray:
-    return np.insert(line, np.flatnonzero(np.hypot(*np.diff(line, axis=0).T) > jump) + 1, np.nan, 0)
-
-
 def _draw_shores(axes: Axes, view: Rectangle | Disc, colour: str, jump: float) -> None:
     corners = view.mesh()[2]
     low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
@@ -138,7 +130,7 @@ def _draw_shores(axes: Axes, view: Rectangle | Disc, colour: str, jump: float) -
     lines = np.split(whole, np.cumsum([len(shore) for shore in shores])[:-1])
     margin = high - low
     seen = [
-        _broken(n, jump) for n in lines if ((n > low - margin) & (n < high + margin)).all(1).any()
+        broken(n, jump) for n in lines if ((n > low - margin) & (n < high + margin)).all(1).any()
     ]
     axes.add_collection(LineCollection(seen, colors=colour, linewidths=0.6))
 

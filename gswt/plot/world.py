@@ -15,6 +15,15 @@ _ROWS = 240
 _HEIGHT = Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
 
 
+def middles(corners: np.ndarray) -> np.ndarray:
+    return (corners[1:, 1:] + corners[:-1, :-1]) / 2
+
+
+def broken(line: np.ndarray, jump: float) -> np.ndarray:
+    """A projected line, with a gap wherever it leaves one edge of the page for another."""
+    return np.insert(line, np.flatnonzero(np.hypot(*np.diff(line, axis=0).T) > jump) + 1, np.nan, 0)
+
+
 @dataclass(frozen=True)
 class World:
     centre: float = defaults.CENTRE  # longitude
@@ -33,8 +42,7 @@ class World:
         lat, east = np.meshgrid(
             np.linspace(-90, 90, _ROWS + 1), np.linspace(-180, 180, 2 * _ROWS + 1), indexing="ij"
         )
-        centres = [(a[1:, 1:] + a[:-1, :-1]) / 2 for a in (lat, east)]
-        return centres[0], centres[1] + self.centre, self._place(lat, east)
+        return middles(lat), middles(east) + self.centre, self._place(lat, east)
 
     def draw(self, axes: Axes, colour: str = "0.1") -> None:
         """Coastlines, graticule and outline."""
@@ -42,7 +50,7 @@ class World:
         lines = [self.project(lat, np.full(91, lon)) for lon in range(0, 360, 60)]
         lines += [self._place(np.full(2, y), np.array([-180, 180])) for y in range(-60, 90, 30)]
         axes.add_collection(LineCollection(lines, colors="0.3", linewidths=0.3, alpha=0.4))
-        shores = [self.line(shore[:, 1], shore[:, 0]) for shore in coastlines()]
+        shores = [broken(self.project(shore[:, 1], shore[:, 0]), 1) for shore in coastlines()]
         axes.add_collection(LineCollection(shores, colors=colour, linewidths=0.45))
         outline = self._place(np.r_[lat, -lat, -90], np.repeat([-180, 180, -180], [91, 91, 1]))
         axes.plot(*outline.T, color="0.1", linewidth=0.8)
@@ -52,12 +60,6 @@ class World:
             axes.text(x, height, label, ha="right", va="center", fontsize=7, color="0.3")
         axes.set(aspect="equal", xlim=(-2.9, 2.9), ylim=(-1.34, 1.34))
         axes.set_axis_off()
-
-    def line(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-        """A projected line, broken where it leaves one edge for the other."""
-        points = self.project(lat, lon)
-        jumps = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 1) + 1
-        return np.insert(points, jumps, np.nan, axis=0)
 
     @staticmethod
     def _place(lat: np.ndarray, east: np.ndarray) -> np.ndarray:

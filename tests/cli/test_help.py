@@ -52,7 +52,7 @@ FUNCTIONS = {
 # What a function does when it is given None.
 MEANT_BY_NONE = {"device": "auto", "reference": "prem"}
 # Keywords and functions that only messages to a Python caller name.
-PYTHON_ONLY = set()
+PYTHON_ONLY = {"checkpoint", "gswt.differentiable", "steps", "terms"}
 
 
 def options(name):

@@ -10,12 +10,16 @@ Options:
   FOLDER: The folder that holds CRUST2.0 or CRUST1.0.
   DATA: Files or folders of measurements to correct.
   --output FILE: The file to write: maps as .nc or .csv, a table of corrected data, or a figure.
+  --wave R|L: The wave to map or to correct, Rayleigh or Love.
+  --period SECONDS: The one period to map or to correct, in seconds.
+  --periods LIST: The periods to map or to correct in seconds, as 25,50,100 or FIRST:LAST:STEP.
+
+The correction:
   --method NAME: How to find the crust's effect: exact (each cell's own modes), linear, nonlinear
     or modified.
   --types FILE: Crustal types for the nonlinear and modified methods, as rows of elevation, moho,
     density, vp and vs.
-  --wave R|L: The wave to map or to correct, Rayleigh or Love.
-  --periods LIST: The periods to map or to correct in seconds, as 25,50,100 or FIRST:LAST:STEP.
+  --overtone N: The overtone to map or to correct. 0 is the fundamental mode.
 """
 
 from pathlib import Path

@@ -8,9 +8,9 @@ Options:
   --output OUT.csv: The table to write. The figure OUT.png and any kept models go beside it.
   --damping LIST: The dampings to try: A,B,... or LOW:HIGH:N for N values in equal ratios. The
     default suits the data.
-  --keep LIST: The models to write: corner, cv (the cross-validated one), all, or row numbers.
 
-What to try:
+The sweep:
+  --keep LIST: The models to write: corner, cv (the cross-validated one), all, or row numbers.
   --anisotropy-damping LIST: The factors on the azimuthal terms' damping: A,B,... or LOW:HIGH:N.
   --group-damping LIST: The factors on the group slowness's damping: A,B,... or LOW:HIGH:N.
   --compare-terms: Compare isotropy with 2ζ and 4ζ anisotropy, and with 8ζ as a control.
