@@ -17,7 +17,7 @@ from gswt.progress import log
 
 
 @dataclass(frozen=True)
-class ReadOptions:
+class DataOptions:
     """The keywords of `gswt.read`.
 
     Options:
@@ -82,7 +82,7 @@ class ReadOptions:
         return gswt.read([file for given in files for file in _without_outputs(given)], **asked)
 
 
-READ_OPTIONS = tuple(field.name for field in fields(ReadOptions))
+READ_OPTIONS = tuple(field.name for field in fields(DataOptions))
 ROW_OPTIONS = ("wave", "period", "periods", "kind", "overtone")  # which rows to take
 FILE_OPTIONS = tuple(name for name in READ_OPTIONS if name not in ROW_OPTIONS)  # how to read them
 
@@ -110,7 +110,7 @@ def with_reference(keywords: dict[str, Any], data: "gswt.Measurements") -> dict[
     return keywords
 
 
-def chosen_parts(model: "gswt.Model", reading: ReadOptions) -> tuple[Any, ...]:
+def chosen_parts(model: "gswt.Model", reading: DataOptions) -> tuple[Any, ...]:
     """The model's waves that --wave selects. A --kind or --overtone that they lack is refused."""
     parts = (model.part(reading.wave),) if reading.wave else model.parts
     for part in parts:
@@ -125,7 +125,7 @@ def chosen_parts(model: "gswt.Model", reading: ReadOptions) -> tuple[Any, ...]:
     return parts
 
 
-def data_of(model: "gswt.Model", files: list[Path], reading: ReadOptions) -> "gswt.Measurements":
+def data_of(model: "gswt.Model", files: list[Path], reading: DataOptions) -> "gswt.Measurements":
     """A model's own data. A map says what they are; a dispersion model needs every period."""
     from gswt.io.inputs import selection_of
 
@@ -137,7 +137,7 @@ def data_of(model: "gswt.Model", files: list[Path], reading: ReadOptions) -> "gs
 
 
 def appraisals(
-    model: "gswt.Model", bars: ErrorBarOptions, reading: ReadOptions, waves: Sequence[str]
+    model: "gswt.Model", bars: ErrorBarOptions, reading: DataOptions, waves: Sequence[str]
 ) -> list[Any]:
     """One for each wave, if error bars are asked for."""
     if not bars.data:

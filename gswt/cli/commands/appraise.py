@@ -35,7 +35,7 @@ import gswt
 from gswt import defaults
 from gswt.cli.options import AppraisalOptions, Place, keywords
 from gswt.cli.printout import Printout, saved_grid
-from gswt.cli.reading import ReadOptions, data_of
+from gswt.cli.reading import DataOptions, data_of
 from gswt.errors import InputError
 from gswt.files import check_output
 from gswt.keywords import no_effect
@@ -46,7 +46,7 @@ def run(
     files: list[Path],
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     appraising: AppraisalOptions,
     step: float | None = None,
     at: Place | None = None,

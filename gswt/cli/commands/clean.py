@@ -37,7 +37,7 @@ import gswt
 from gswt import defaults
 from gswt.cli.options import keywords
 from gswt.cli.printout import Printout
-from gswt.cli.reading import ReadOptions, with_reference
+from gswt.cli.reading import DataOptions, with_reference
 from gswt.errors import InputError
 from gswt.files import check_output, kinds
 
@@ -70,7 +70,7 @@ def run(
     files: list[Path],
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     cleaning: CleanOptions,
     rejected: Path | None = None,
 ) -> Printout:

@@ -15,7 +15,7 @@ from pathlib import Path
 import gswt
 from gswt import defaults
 from gswt.cli.printout import Printout
-from gswt.cli.reading import ReadOptions
+from gswt.cli.reading import DataOptions
 from gswt.files import check_output, kinds
 
 
@@ -23,7 +23,7 @@ def run(
     files: list[Path],
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     sigma_floor: float = defaults.SIGMA_FLOOR,
 ) -> Printout:
     from gswt.io.measurements.native import TABLE_SUFFIXES

@@ -29,7 +29,7 @@ import gswt
 from gswt import defaults
 from gswt.cli.lists import listed_periods
 from gswt.cli.printout import Printout, saved_grid
-from gswt.cli.reading import FILE_OPTIONS, READ_OPTIONS, ReadOptions
+from gswt.cli.reading import FILE_OPTIONS, READ_OPTIONS, DataOptions
 from gswt.errors import InputError
 from gswt.files import FIGURE_SUFFIXES, check_output, kinds
 from gswt.keywords import no_effect
@@ -40,7 +40,7 @@ def run(
     files: list[Path] | None = None,
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     method: str = defaults.CRUSTAL_METHOD,
     types: Path | None = None,
     device: str = defaults.DEVICE,

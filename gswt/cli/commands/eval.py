@@ -23,7 +23,7 @@ from typing import Any
 import gswt
 from gswt.cli.options import ErrorBarOptions
 from gswt.cli.printout import Printout
-from gswt.cli.reading import FILE_OPTIONS, ReadOptions, appraisals, chosen_parts
+from gswt.cli.reading import FILE_OPTIONS, DataOptions, appraisals, chosen_parts
 from gswt.errors import InputError
 from gswt.files import check_output
 from gswt.keywords import no_effect, refuse_given
@@ -35,7 +35,7 @@ def run(
     model_file: Path,
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     bars: ErrorBarOptions,
     points: Path | None = None,
     step: float | None = None,
@@ -83,8 +83,8 @@ def run(
 
 
 def _models_by_period(
-    file: Path, reading: ReadOptions, reads_data: bool, reads_points: bool
-) -> tuple[list["gswt.Model"], list[Any], ReadOptions]:
+    file: Path, reading: DataOptions, reads_data: bool, reads_points: bool
+) -> tuple[list["gswt.Model"], list[Any], DataOptions]:
     """The model at each period, the periods, and the options that are left for the data."""
     from gswt.io.inputs import as_model, names_model
 

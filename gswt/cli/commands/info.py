@@ -15,13 +15,13 @@ from pathlib import Path
 import gswt
 from gswt.cli.lists import listed_periods
 from gswt.cli.printout import Printout, solve_lines
-from gswt.cli.reading import FILE_OPTIONS, ReadOptions, chosen_parts
+from gswt.cli.reading import FILE_OPTIONS, DataOptions, chosen_parts
 from gswt.errors import InputError
 from gswt.files import check_output, is_hdf5
 from gswt.keywords import no_effect
 
 
-def run(files: list[Path], *, reading: ReadOptions, statics: Path | None = None) -> Printout:
+def run(files: list[Path], *, reading: DataOptions, statics: Path | None = None) -> Printout:
     from gswt.io.inputs import holds_model
     from gswt.measurements.selection import census
 
@@ -47,7 +47,7 @@ def _is_misnamed_model(file: Path) -> bool:
     return file.suffix == ".h5" and not file.is_dir() and not is_hdf5(file)
 
 
-def _narrowed(model: "gswt.Model", reading: ReadOptions) -> "gswt.Model":
+def _narrowed(model: "gswt.Model", reading: DataOptions) -> "gswt.Model":
     parts = chosen_parts(model, reading)
     if any(len(part.kinds) > 1 for part in parts):
         no_effect("on the description of a model, which gives both kinds", "kind")

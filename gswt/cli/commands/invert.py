@@ -18,7 +18,7 @@ from gswt.cli import display
 from gswt.cli.machine import running_on
 from gswt.cli.options import InversionOptions, MachineOptions, keywords
 from gswt.cli.printout import Printout, damping_value, solve_lines
-from gswt.cli.reading import ReadOptions, with_reference
+from gswt.cli.reading import DataOptions, with_reference
 from gswt.files import check_output, kinds
 
 
@@ -39,7 +39,7 @@ def run(
     files: list[Path],
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     inversion: DispersionOptions,
     machine: MachineOptions,
 ) -> Printout | None:
@@ -50,7 +50,7 @@ def invert_files(
     function: str,
     files: list[Path],
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     inversion: InversionOptions,
     machine: MachineOptions,
 ) -> Printout | None:

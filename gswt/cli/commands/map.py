@@ -14,14 +14,14 @@ from pathlib import Path
 from gswt.cli.commands.invert import invert_files
 from gswt.cli.options import InversionOptions, MachineOptions
 from gswt.cli.printout import Printout
-from gswt.cli.reading import ReadOptions
+from gswt.cli.reading import DataOptions
 
 
 def run(
     files: list[Path],
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     inversion: InversionOptions,
     machine: MachineOptions,
 ) -> Printout | None:

@@ -45,7 +45,7 @@ from gswt import defaults
 from gswt.cli.lists import listed_periods
 from gswt.cli.options import PathEnds, Place, TheoryOptions, keywords
 from gswt.cli.printout import Printout
-from gswt.cli.reading import READ_OPTIONS, ROW_OPTIONS, ReadOptions, chosen_parts
+from gswt.cli.reading import READ_OPTIONS, ROW_OPTIONS, DataOptions, chosen_parts
 from gswt.errors import InputError
 from gswt.files import FIGURE_SUFFIXES, check_output
 from gswt.keywords import no_effect, only_these_act
@@ -73,7 +73,7 @@ def run(
     files: list[Path] | None = None,
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     physics: TheoryOptions,
     figure: str | None = None,
     at: Place | None = None,
@@ -145,14 +145,14 @@ def _chosen_figure(figure: str | None, models: int, data: bool, has_place: bool)
     return figure
 
 
-def _period(reading: ReadOptions) -> float | None:
+def _period(reading: DataOptions) -> float | None:
     if len(periods := reading.chosen_periods()) > 1:
         raise InputError("This figure is of one period. Give it with --period.")
     return periods[0] if periods else None
 
 
 def _curves(
-    model: Any, reading: ReadOptions, physics: TheoryOptions, at: Any, path: Any, orbit: int
+    model: Any, reading: DataOptions, physics: TheoryOptions, at: Any, path: Any, orbit: int
 ) -> Any:
     from gswt.plot.curves import dispersion_curves
 
@@ -165,7 +165,7 @@ def _curves(
     return dispersion_curves(model, at, path, orbit, periods, reading.kind)
 
 
-def _one_path(path: PathEnds | None, orbit: int, reading: ReadOptions) -> "gswt.Measurements":
+def _one_path(path: PathEnds | None, orbit: int, reading: DataOptions) -> "gswt.Measurements":
     from gswt.measurements.table import COORDINATES
 
     if not path or not (period := _period(reading)):

@@ -20,7 +20,7 @@ import gswt
 from gswt.cli.machine import running_on
 from gswt.cli.options import ErrorBarOptions, MachineOptions, TheoryOptions, keywords
 from gswt.cli.printout import Printout
-from gswt.cli.reading import ReadOptions, appraisals
+from gswt.cli.reading import DataOptions, appraisals
 from gswt.errors import InputError
 from gswt.files import check_output
 from gswt.keywords import no_effect
@@ -30,7 +30,7 @@ def run(
     model_file: Path,
     files: list[Path],
     *,
-    reading: ReadOptions,
+    reading: DataOptions,
     physics: TheoryOptions,
     bars: ErrorBarOptions,
     machine: MachineOptions,

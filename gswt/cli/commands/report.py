@@ -17,7 +17,7 @@ import gswt
 from gswt.cli.lists import listed_periods
 from gswt.cli.options import AppraisalOptions, keywords
 from gswt.cli.printout import Printout
-from gswt.cli.reading import ReadOptions, data_of
+from gswt.cli.reading import DataOptions, data_of
 from gswt.files import check_output
 from gswt.keywords import no_effect
 
@@ -27,7 +27,7 @@ def run(
     files: list[Path],
     *,
     output: Path,
-    reading: ReadOptions,
+    reading: DataOptions,
     appraising: AppraisalOptions,
     show: str | None = None,
     step: float | None = None,

@@ -29,7 +29,7 @@ from gswt.cli.lists import damping_list
 from gswt.cli.machine import running_on
 from gswt.cli.options import MachineOptions, ProblemOptions, keywords
 from gswt.cli.printout import Printout
-from gswt.cli.reading import ReadOptions, with_reference
+from gswt.cli.reading import DataOptions, with_reference
 from gswt.errors import InputError
 from gswt.files import check_output, kinds
 
@@ -37,7 +37,7 @@ from gswt.files import check_output, kinds
 def run(
     files: list[Path],
     *,
-    reading: ReadOptions,
+    reading: DataOptions,
     problem: ProblemOptions,
     machine: MachineOptions,
     output: Path | None = None,
