@@ -1,81 +1,121 @@
 """One function that writes whatever gswt makes."""
 
-import os
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError, warn
 from gswt.files import FilePath, check_output, forcing, kinds, replacing
-from gswt.io.inputs import (
-    as_measurements,
-)
-from gswt.io.maps.writing import GRID_SUFFIXES, POINT_SUFFIXES, write_grid, write_points
+from gswt.io.inputs import as_measurements, is_name
+from gswt.io.maps.netcdf import write_netcdf
+from gswt.io.maps.pix import write_pix
 from gswt.io.measurements import native
 from gswt.io.model_file import write_model
+from gswt.io.tables.csv_writing import write_csv
 from gswt.keywords import no_effect, public
 from gswt.measurements.table import Measurements
 from gswt.model.model import Model
 from gswt.model.spectrum import Expansion
 
+if TYPE_CHECKING:
+    import xarray
+
+GRID_SUFFIXES = (".csv", ".nc", ".pix", ".xyz")
+POINT_SUFFIXES = (".csv", ".xyz")
+_DIGITS = 12
+
 
 @public
-def save(thing: Any, path: FilePath, *, field: str | None = None, force: bool = False) -> None:
-    """Write `thing` in the format that `path` names; a failure leaves an existing file as it was.
+def save(
+    thing: "Model | Measurements | xarray.Dataset | pd.DataFrame | Expansion",
+    path: FilePath,
+    *,
+    field: str | None = None,
+    force: bool = False,
+) -> None:
+    """Write a model, measurements, a grid or a table. A failure leaves an existing file as it was.
 
-    A model goes to .h5; measurements to .csv, .csv.gz or .h5; a grid to .nc, .csv, .xyz or .pix;
-    a table to .csv or .xyz; an expansion to pyshtools' text format.
-    `field` chooses the one value of .xyz and .pix.
-    An existing file of another kind is replaced only with `force`.
+    Parameters
+    ----------
+    thing : Model, Measurements, xarray.Dataset, DataFrame or Expansion
+    path : file name
+        Its suffix chooses the format. A model goes to .h5; measurements to .csv, .csv.gz or .h5; a
+        grid to .nc, .csv, .xyz or .pix; and a table to .csv or .xyz. An expansion is written in
+        pyshtools' text format.
+    field : str, optional
+        The one value that a .xyz or .pix file holds. The default is the first.
+    force : bool
+        Whether to replace an existing file that holds another kind of thing.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> gswt.save(data, "data.csv")
+    >>> len(gswt.read("data.csv")) == len(data)
+    True
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError("gswt.save takes what is to be written, and then the file's name.")
-    suffix = Path(path).suffix.lower()
-    has_fields = isinstance(thing, pd.DataFrame) or hasattr(thing, "data_vars")
-    if suffix not in (".xyz", ".pix") or not has_fields:
+    if not is_name(path):
+        raise InputError("`gswt.save` takes what is to be written, and then the file's name.")
+    is_grid_or_table = isinstance(thing, pd.DataFrame) or hasattr(thing, "to_netcdf")
+    if not is_grid_or_table or Path(path).suffix.lower() not in (".xyz", ".pix"):
         no_effect("except in .xyz and .pix, which hold one value", "field")
-    elif levels := [n for n in ("period", "depth") if n in thing and len(np.unique(thing[n])) > 1]:
-        warn(f"{path} has no column for the {levels[0]}, so its rows mix several. Write .csv.")
     with forcing(force):
-        _write(thing, path, field)
+        if is_grid_or_table:
+            _write_grid_or_table(thing, path, field)
+        elif isinstance(thing, Model):
+            check_output(path, (), kind=kinds.MODEL)
+            write_model(thing, path)
+        elif isinstance(thing, Measurements):
+            check_output(path, native.TABLE_SUFFIXES, kind=kinds.MEASUREMENTS)
+            native.write_table(as_measurements(thing), path)
+        elif isinstance(thing, Expansion):
+            check_output(path, (), kind=kinds.HARMONICS)
+            degree, order = np.tril_indices(thing.coefficients.shape[1])
+            rows = np.column_stack([degree, order, *thing.coefficients[:, degree, order]])
+            with replacing(path) as draft:
+                np.savetxt(draft, rows, fmt="%d, %d, %.16e, %.16e")
+        else:
+            raise InputError(f"`gswt.save` cannot write a {type(thing).__name__}. {_remedy(thing)}")
 
 
-def _write(thing: Any, path: FilePath, field: str | None) -> None:
-    if isinstance(thing, Model):
-        check_output(path, (), kind=kinds.MODEL)
-        write_model(thing, path)
-    elif isinstance(thing, Measurements):
-        check_output(path, native.TABLE_SUFFIXES, kind=kinds.MEASUREMENTS)
-        native.write_table(as_measurements(thing), path)
-    elif isinstance(thing, pd.DataFrame):
-        _check_table(thing, path, POINT_SUFFIXES if "lat" in thing else [".csv"])
-        write_points(thing, path, field)
-    elif isinstance(thing, Expansion):
-        check_output(path, (), kind=kinds.HARMONICS)
-        degree, order = np.tril_indices(thing.coefficients.shape[1])
-        rows = np.column_stack([degree, order, *thing.coefficients[:, degree, order]])
+def _remedy(thing: Any) -> str:
+    """A result such as a Sweep holds things that can be written."""
+    members, writable = getattr(thing, "__dict__", {}), Model | Measurements | pd.DataFrame
+    if names := [f".{n}" for n in members if n[0] != "_" and isinstance(members[n], writable)]:
+        return f"Save what it holds, each in a file: {', '.join(names)}."
+    return "Give a model, measurements, a grid or a table, and then the file's name."
+
+
+def _write_grid_or_table(values: Any, path: FilePath, field: str | None) -> None:
+    suffix, is_table = Path(path).suffix.lower(), isinstance(values, pd.DataFrame)
+    suffixes = GRID_SUFFIXES if not is_table else POINT_SUFFIXES if "lat" in values else [".csv"]
+    if suffix != ".csv":
+        check_output(path, suffixes)
+    if suffix == ".nc":
+        return write_netcdf(values, path)
+    if suffix == ".pix":
+        return write_pix(values, path, _one_field(values, path, field))
+    table = values if is_table else values.to_dataframe().reset_index()
+    if suffix == ".xyz":
         with replacing(path) as draft:
-            np.savetxt(draft, rows, fmt="%d, %d, %.16e, %.16e")
-    elif hasattr(thing, "to_netcdf"):
-        _check_table(thing, path, GRID_SUFFIXES)
-        write_grid(thing, path, field)
-    else:
-        raise InputError(
-            f"gswt.save cannot write a {type(thing).__name__}. "
-            "Give a model, measurements, a grid or a table, and then the file's name."
-        )
-
-
-def _check_table(table: Any, path: FilePath, suffixes: Iterable[str]) -> None:
-    """A table or grid may have any headings, and may always replace a table with the same."""
-    if Path(path).suffix.lower() != ".csv":
-        return check_output(path, suffixes)
-    if not isinstance(table, pd.DataFrame):
-        table = table.head(1).to_dataframe().reset_index()
+            np.savetxt(draft, table[["lon", "lat", _one_field(table, path, field)]], fmt="%.9g")
+        return
+    # A table may have any headings, and may always replace a table with the same.
     headings = table.head(0).to_csv(index=False).encode()
     measured = kinds.kind_of_start(headings) == kinds.MEASUREMENTS
     with forcing(Path(path).is_file() and kinds.head(Path(path)).startswith(headings)):
         check_output(path, suffixes, kind=kinds.MEASUREMENTS if measured else kinds.RESULTS)
+    write_csv(table, path, _DIGITS)
+
+
+def _one_field(values: Any, path: FilePath, field: str | None) -> str:
+    """For a format that holds one value at each place."""
+    if axes := [n for n in ("period", "depth") if n in values and len(np.unique(values[n])) > 1]:
+        warn(f"{path} has no column for the {axes[0]}, so its rows mix several. Write .csv.")
+    fields = [name for name in values if name not in ("lat", "lon", "period")]
+    if field not in (None, *fields):
+        raise InputError(f"`field={field!r}`: the model gives {', '.join(fields)}. Choose one.")
+    return field or fields[0]

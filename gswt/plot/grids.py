@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from gswt import defaults
 from gswt.earth.reference import in_band
 from gswt.errors import InputError
-from gswt.io.maps.writing import at_level, read_netcdf
+from gswt.io.maps.netcdf import at_level, read_netcdf
 from gswt.keywords import no_effect, refuse_given
 from gswt.measurements.wave_names import wave_letter
 from gswt.plot.fields import field_maps

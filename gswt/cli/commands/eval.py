@@ -43,8 +43,8 @@ def run(
 ) -> Printout:
     from gswt.evaluation.tables import add_errors, field_names, joined
     from gswt.io.inputs import names_model
-    from gswt.io.maps.writing import GRID_SUFFIXES, POINT_SUFFIXES
     from gswt.io.points import read_points
+    from gswt.io.saving import GRID_SUFFIXES, POINT_SUFFIXES
 
     suffix = output.suffix.lower()
     if (points is None) == (step is None):

@@ -1,23 +1,71 @@
-"""A map as NetCDF, whose axes and variables are understood as headings are."""
+"""Grids as NetCDF. The axes and variables of a map are understood as headings are."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gswt.earth.reference import PERIOD_SLACK
 from gswt.errors import InputError
-from gswt.files import FilePath
+from gswt.files import HDF5_MAGIC, FilePath, read_bytes, replacing
 from gswt.io.maps.content import FABRIC, MapContent, check_lone_value
-from gswt.io.maps.writing import at_level, read_netcdf
 from gswt.io.tables.headings import Heading, understood
 from gswt.io.tables.loading import in_standard_unit
 from gswt.io.tables.titles import Remark
 from gswt.measurements import wave_names
 from gswt.measurements.raw_table import RowChecker
 
+if TYPE_CHECKING:
+    import xarray
+
 _DESCRIPTIONS = ("long_name", "title", "description")
 _AXES = {"lat": "lat", "y": "lat", "colat": "lat", "lon": "lon", "x": "lon"}
 _AXES |= {"period": "period", "frequency": "period"}
+
+
+def is_netcdf(path: FilePath) -> bool:
+    return read_bytes(path, 8).startswith((b"CDF", HDF5_MAGIC))
+
+
+def read_netcdf(path: FilePath) -> "xarray.Dataset":
+    import xarray
+
+    engine = "scipy" if read_bytes(path, 3) == b"CDF" else "h5netcdf"
+    try:
+        return xarray.load_dataset(path, engine=engine, decode_timedelta=False)
+    except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
+        raise InputError(f"{path} is not readable NetCDF ({error}). Check the file.") from None
+
+
+def write_netcdf(grid: "xarray.Dataset", path: FilePath) -> None:
+    # The classic layout, because every NetCDF reader opens it. CF allows no fill value on an axis.
+    encoding = {name: {"_FillValue": None} for name in grid.coords}
+    grid = grid.copy()
+    for variable in grid.data_vars.values():
+        if variable.dtype.kind == "f" and np.isfinite(variable).any():
+            variable.attrs["actual_range"] = np.array([np.nanmin(variable), np.nanmax(variable)])
+    with replacing(path) as draft:
+        grid.to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT", encoding=encoding)
+
+
+def at_level(grid: "xarray.Dataset", axis: str, value: float | None, path: FilePath) -> Any:
+    """The maps at one of the grid's periods, or at any depth between those of the grid."""
+    levels = grid[axis].to_numpy()
+    if value is None and len(levels) == 1:
+        value = levels[0]
+    if axis == "depth":
+        if value is None or not levels[0] <= value <= levels[-1]:
+            held = f"{levels[0]:g} to {levels[-1]:g}"
+            raise InputError(f"{path} holds depths {held}. Choose one with `depth`.")
+        chosen = grid.sel(depth=value) if value in levels else grid.interp(depth=value)
+    elif value and np.abs(levels / value - 1).min() <= PERIOD_SLACK:
+        chosen = grid.sel(period=value, method="nearest")
+    else:
+        held = ", ".join(f"{period:g}" for period in levels)
+        raise InputError(f"{path} holds periods {held}. Choose with `period` in `gswt.read_map`.")
+    level = float(chosen[axis])
+    title = f"{grid.attrs.get('title', '')} at {level:g} {grid[axis].attrs.get('units', '')}"
+    return chosen.assign_attrs({axis: level, "title": title})
 
 
 def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:

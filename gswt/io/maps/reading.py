@@ -9,10 +9,9 @@ import numpy as np
 from gswt.errors import InputError, warn
 from gswt.files import FilePath, checksum
 from gswt.io.maps.content import MapContent
-from gswt.io.maps.netcdf import read_netcdf_map
+from gswt.io.maps.netcdf import is_netcdf, read_netcdf_map
 from gswt.io.maps.pix import is_pix, read_pix
 from gswt.io.maps.text import read_text_map
-from gswt.io.maps.writing import is_netcdf
 from gswt.io.tables.headed_table import ColumnNames
 from gswt.io.tables.titles import check_remarks
 from gswt.io.text import load_text
