@@ -29,20 +29,18 @@ def _score(headings: list[Heading]) -> int:
 
 def read_curve(path: FilePath, wave: str | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Such as AFTAN's _PHP files, and the tables of gswt modes and gswt curve."""
-    text = load_text(path)
+    text, asked = load_text(path), {"wave": wave, "kind": "phase"}
     if table := find_table(text, _score):
         found = velocity_columns(table, at_places=False)
         if "period" not in found.columns:
             raise InputError(f"{table.place}: no column holds periods. {_ADD_HEADINGS}")
-        (columns, rows, reading), stated = one_branch_of(
-            found, "curve", {"wave": wave, "kind": "phase"}
-        )
+        found, stated = one_branch_of(found, "curve", asked)
     else:
-        columns, rows, reading = _bare(text)
-        stated = {}
+        found, stated = _bare(text), {}
+    columns, rows, reading = found
     headings = find_headings(text, _score)
     remarks = remarks_of(text, rows, headings.line.number if headings else 0)
-    check_remarks(remarks, {*stated, "period", "overtone"}, {"wave": wave, "kind": "phase"})
+    check_remarks(remarks, {*stated, "period", "overtone"}, asked)
     rows.reject_unparsed()
     period, velocity = columns["period"], columns["velocity"]
     if not len(period):
@@ -66,9 +64,8 @@ def _bare(text: Text) -> RawTable:
     if rows.after != title:
         refuse_unread_headings(text, rows.after, rows.width(), None)
     period, velocity, *others = rows.numbers()
-    if any(
-        is_plausible(own, period) and np.median(own) > 0.5 * np.median(velocity) for own in others
-    ):
+    least = 0.5 * np.median(velocity)
+    if any(is_plausible(column, period) and np.median(column) > least for column in others):
         raise InputError(
             f"{text.name} has no headings, and several of its columns could be the phase "
             f"velocity. {_ADD_HEADINGS}"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gswt.errors import GswtError, InputError
 from gswt.files import FilePath, make_folder, replacing
+from gswt.keywords import public
 from gswt.progress import tracked
 
 
@@ -32,10 +33,29 @@ DATA_SETS = {
 }
 
 
+@public
 def fetch(name: str, folder: FilePath | None = None, *, url: str | None = None) -> list[Path]:
-    """Download a public data set ("etl97") into `folder`, with a CITATION.txt; return its files.
+    """Download a public data set, with a CITATION.txt that credits its authors.
 
-    Files that are there already with the right checksum are kept. `url` names a mirror.
+    Parameters
+    ----------
+    name : {"etl97"}
+        The phase measurements of Ekström, Tromp & Larson (1997).
+    folder : file name, optional
+        The default is the data set's name. Files there that have the right checksum are kept.
+    url : str, optional
+        The address of a mirror.
+
+    Returns
+    -------
+    list of Path
+        The data files.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> files = gswt.fetch("etl97")  # doctest: +SKIP
+    >>> data = gswt.read(files[0])  # doctest: +SKIP
     """
     import pooch
     import requests
@@ -45,7 +65,7 @@ def fetch(name: str, folder: FilePath | None = None, *, url: str | None = None) 
     data_set = DATA_SETS[name]
     base = (url or data_set.url).rstrip("/")
     if not base.startswith(("http://", "https://")):
-        raise InputError(f"--url {url}: give an address that starts with http:// or https://.")
+        raise InputError(f"`url={url!r}`: give an address that starts with http:// or https://.")
     target = make_folder(name if folder is None else folder)
     download = pooch.HTTPDownloader(timeout=30)
     for file, digest in tracked(list(data_set.sha256.items()), "Downloading"):
@@ -59,12 +79,12 @@ def fetch(name: str, folder: FilePath | None = None, *, url: str | None = None) 
                 cause = f"the server answered {status}" if status else type(error).__name__
                 raise GswtError(
                     f"{base}/{file} could not be downloaded ({cause}). "
-                    "Check the network, or name a mirror with --url."
+                    "Check the network, or name a mirror with `url`."
                 ) from error
             if pooch.file_hash(str(draft)) != digest:
                 raise GswtError(
                     f"{base}/{file} does not match its checksum, so it was not kept. "
-                    "Try again, or name a mirror with --url."
+                    "Try again, or name a mirror with `url`."
                 )
     with replacing(target / "CITATION.txt") as draft:
         draft.write_text(data_set.citation + "\n", encoding="utf-8")

@@ -73,7 +73,7 @@ def damaged(path: FilePath, what: str, detail: str) -> InputError:
     return InputError(f"{path} is a damaged {what} ({detail}). Copy or make it again.")
 
 
-def require_version(file: h5py.File, path: FilePath, newest: int) -> int:
+def require_version(file: h5py.File, path: FilePath, newest: int) -> None:
     version = int(file.attrs["format_version"])
     if version > newest:
         raise InputError(
@@ -81,4 +81,3 @@ def require_version(file: h5py.File, path: FilePath, newest: int) -> int:
             f"({text_attribute(file, 'gswt_version')}); gswt {__version__} reads up to version "
             f"{newest}. Upgrade gswt."
         )
-    return version

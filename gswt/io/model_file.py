@@ -15,6 +15,7 @@ from gswt.earth.reference import ReferenceCurve
 from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.io import hdf5
+from gswt.keywords import public
 from gswt.measurements.table import Source
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import Fit, Model, Static, WaveModel
@@ -42,8 +43,8 @@ def write_model(model: Model, path: FilePath) -> None:
     }
     arrays: Arrays = {}
     for part in model.parts:
-        about["waves"][part.wave], own = _stored(part)
-        arrays |= {f"{part.wave}/{name}": array for name, array in own.items()}
+        about["waves"][part.wave], of_wave = _stored(part)
+        arrays |= {f"{part.wave}/{name}": array for name, array in of_wave.items()}
     text = json.dumps(about, indent=1, default=lambda number: number.item())
     arrays["description"] = np.array(text.encode())
     with hdf5.writing(path, FORMAT, VERSION) as file:
@@ -52,13 +53,29 @@ def write_model(model: Model, path: FilePath) -> None:
         file.attrs["sha256"] = np.bytes_(_digest(arrays))
 
 
+@public
 def load(path: FilePath) -> Model:
-    """The model in a file that this or any earlier gswt wrote."""
+    """Read a model file that this or any earlier gswt wrote.
+
+    Parameters
+    ----------
+    path : file name
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> gswt.save(model, "model.h5")
+    >>> gswt.load("model.h5").waves
+    ('L', 'R')
+    """
     with hdf5.reading(path, "model file") as file:
         if hdf5.text_attribute(file, "format") != FORMAT:
-            raise InputError(
-                f"{path} is not a gswt model file. Give one that gswt map or gswt invert wrote."
-            )
+            raise InputError(f"{path} is not a gswt model file. Give one from `gswt.invert`.")
         hdf5.require_version(file, path, VERSION)
         names: list[str] = []
         file.visit(names.append)

@@ -12,12 +12,32 @@ from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.io.tables.delimited import any_number, bare_delimiter, split
 from gswt.io.text import Text, load_text
+from gswt.keywords import public
 
 _MOST_VERTICES = 20_000
 
 
+@public
 def read_region(path: FilePath) -> Region:
-    """A region for `region=`, from GeoJSON or a RayTomo contour file."""
+    """Read the outline of a region, for the keyword `region`.
+
+    Parameters
+    ----------
+    path : file name
+        GeoJSON polygons, or a RayTomo contour. In both, a place is longitude and then latitude.
+
+    Returns
+    -------
+    Region
+
+    Examples
+    --------
+    >>> import gswt
+    >>> with open("area.geojson", "w") as file:
+    ...     print('{"type": "Polygon", "coordinates": [[[5, 44], [17, 44], [11, 49]]]}', file=file)
+    >>> isinstance(gswt.read_region("area.geojson"), gswt.Region)
+    True
+    """
     text = load_text(path, long_lines=True)
     region = _geojson(text) if text.content.lstrip()[:1] == b"{" else _contour(text)
     if len(region.outline()) > _MOST_VERTICES:
@@ -29,17 +49,14 @@ def _geojson(text: Text) -> Polygons:
     try:
         rings = [np.array(ring, float)[:, :2] for ring in _rings(json.loads(text.content))]
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{text.name}, line {error.lineno}: {error.msg}. Correct the JSON."
-        ) from None
+        place = f"{text.name}, line {error.lineno}"
+        raise InputError(f"{place}: {error.msg}. Correct the JSON.") from None
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, RecursionError):
         rings = []
     if not rings or min(map(len, rings)) < 3 or not np.isfinite(np.vstack(rings)).all():
         raise InputError(f"{text.name} holds no valid Polygon or MultiPolygon. Check its geometry.")
     if np.abs(np.vstack(rings)[:, 1]).max() > 90:
-        raise InputError(
-            f"{text.name} has a latitude beyond ±90°. GeoJSON is [longitude, latitude]."
-        )
+        raise InputError(f"{text.name} has a latitude beyond ±90°. GeoJSON has longitude first.")
     return smaller_side([_along_edges(ring) for ring in rings])
 
 
@@ -67,15 +84,13 @@ def _along_edges(ring: np.ndarray) -> np.ndarray:
 
 def _contour(text: Text) -> Polygons:
     """Places are `lon lat`, as src/trass.f of NoiseCIEI/RayTomo reads them."""
-    lines = [line for line in text.lines(3 * _MOST_VERTICES) if line.text.lstrip()[0] != "#"]
-    position = iter(lines)
+    lines = (line for line in text.lines(3 * _MOST_VERTICES) if line.text.lstrip()[0] != "#")
 
     def take(count: int, what: str, valid: Any) -> list[float]:
-        if (line := next(position, None)) is None:
+        if (line := next(lines, None)) is None:
             raise InputError(f"{text.name} ends where {what} should stand. Complete the contour.")
-        values = [
-            any_number(field) for field in split(line.text, bare_delimiter(line.text)) if field
-        ]
+        fields = split(line.text, bare_delimiter(line.text))
+        values = [any_number(field) for field in fields if field]
         if len(values) != count or not valid(*values):
             raise InputError(f"{text.name}, line {line.number}: expected {what}. Correct the line.")
         return values

@@ -12,13 +12,13 @@ from surveys import CASES, needs_cases
 
 pytestmark = pytest.mark.filterwarnings("error::gswt.GswtWarning")
 LATS, LONS = np.array([38.0, 42, 46, 50]), np.array([6.0, 12, 18])
-LAT, LON = (own.ravel() for own in np.meshgrid(LATS, LONS, indexing="ij"))
+LAT, LON = (axis.ravel() for axis in np.meshgrid(LATS, LONS, indexing="ij"))
 SPEED = 2.92 + 0.01 * LAT + 0.001 * LON
 
 
 def text(head, *columns):
     rows = np.column_stack(np.broadcast_arrays(*columns))
-    return f"{head}\n" + "".join(" ".join(f"{own:.9g}" for own in row) + "\n" for row in rows)
+    return f"{head}\n" + "".join(" ".join(f"{value:.9g}" for value in row) + "\n" for row in rows)
 
 
 def assert_italy(file, kind="phase", lon=12, **options):
@@ -45,7 +45,7 @@ def assert_italy(file, kind="phase", lon=12, **options):
             "phase",
         ),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_map_is_read_as_it_is_headed(written, head, columns, kind):
     assert_italy(written(text(head, *columns)), kind)
@@ -54,7 +54,7 @@ def test_a_map_is_read_as_it_is_headed(written, head, columns, kind):
 def test_a_bare_map_is_read_in_the_only_order_and_unit_that_can_be(written):
     assert_italy(written(text("", LAT, LON + 100, 1000 * SPEED)), lon=112)
     assert_italy(written(text("", LON + 100, LAT, SPEED, 0.01)), lon=112)
-    with pytest.warns(gswt.GswtWarning, match="lat lon is possible too.*--columns"):
+    with pytest.warns(gswt.GswtWarning, match="lat lon is possible too.*`columns"):
         assert_italy(written(text("", LON, LAT, SPEED)))
     assert_italy(written(text("", LAT, LON, 20, SPEED)), columns="lat,lon,period,velocity")
 
@@ -64,16 +64,16 @@ def test_a_bare_map_is_read_in_the_only_order_and_unit_that_can_be(written):
     [
         (text("lon lat period velocity", LON, LAT, 10, SPEED), "map of period 10, not 20"),
         (text("lon lat c_love", LON, LAT, SPEED), "map of wave L, not R"),
-        (text("", LON, LAT, 10, SPEED), "may be a period.*--columns"),
-        (text("", LON, LAT, 2, SPEED), "may be a period.*--columns"),
-        (text("", LON, LAT, 4, SPEED - 3.4), "may be a period.*--columns"),
+        (text("", LON, LAT, 10, SPEED), "may be a period.*`columns"),
+        (text("", LON, LAT, 2, SPEED), "may be a period.*`columns"),
+        (text("", LON, LAT, 4, SPEED - 3.4), "may be a period.*`columns"),
         (text("", LON, LAT, SPEED - 3.4), "no velocity in km/s or m/s"),
-        (text("Breite Länge Tempo", LAT, LON, SPEED), "seem to be headings.*--columns"),
+        (text("Breite Länge Tempo", LAT, LON, SPEED), "seem to be headings.*`columns"),
         (text("lon lat dv/v(%)", LON, LAT, SPEED), "perturbation"),
         (text("lon lat velocity(%)", LON, LAT, SPEED), "is in %"),
         (text("x(km) y(km) c", LON, LAT, SPEED), "is in km"),
         (text("lon lat moho_depth", LON, LAT, SPEED), "is no velocity"),
-        (text("# Group velocity\nlon lat z", LON, LAT, SPEED), "--kind group"),
+        (text("# Group velocity\nlon lat z", LON, LAT, SPEED), "`kind='group'`"),
         (text("lon lat a b", LON, LAT, SPEED, SPEED), "which column is the velocity"),
     ],
     ids=range(13),
@@ -110,7 +110,7 @@ def test_netcdfs_one_variable_is_not_always_the_velocity(tmp_path):
         assert_italy(saved("vs"))
     with pytest.raises(gswt.InputError, match="is no velocity"):
         assert_italy(saved("c_std"))
-    with pytest.raises(gswt.InputError, match="--kind group"):
+    with pytest.raises(gswt.InputError, match="`kind='group'`"):
         assert_italy(saved("z", long_name="Rayleigh wave group velocity"))
 
 
@@ -164,7 +164,7 @@ def test_written_pixels_are_even_and_geocentric(tmp_path):
     assert set(lat) == set(range(-89, 90, 2)) and set(size) == {2}
     reference = gswt.read_map(tmp_path / "map.pix").parts[0].reference_map.background
     right, wrong = (
-        gswt.evaluate(model, own, lon)["phase_velocity"] for own in (geographic(lat), lat)
+        gswt.evaluate(model, at, lon)["phase_velocity"] for at in (geographic(lat), lat)
     )
     assert np.std(reference * (1 + percent / 100) - right) < 0.01 * np.std(wrong - right)
 
@@ -173,7 +173,8 @@ def test_eval_gives_each_pixel_its_own_value(cli, written):
     file = written(text("#PVEL0: 4.0", LAT - 2, LON * 2 / 3 + 2, 4, np.arange(12) % 5), "in.pix")
     assert cli("eval", file, "--wave R --period 50 --grid 4 -o out.pix").code == 0
     given, found = (
-        gswt.read_map(own, wave="R", period=50).parts[0].reference_map for own in (file, "out.pix")
+        gswt.read_map(name, wave="R", period=50).parts[0].reference_map
+        for name in (file, "out.pix")
     )
     np.testing.assert_allclose(found.velocity, given.velocity, 1e-6)
 
@@ -220,7 +221,7 @@ def test_a_curve_is_read_as_it_is_headed(written, content):
     [
         ("T U\n10 2.9\n20 3.0\n", "of kind group, not phase"),
         ("10 2.9 3.2\n20 3.0 3.5\n", "several of its columns"),
-        ("T cL cR\n10 3.5 3.2\n20 3.9 3.5\n", "--wave"),
+        ("T cL cR\n10 3.5 3.2\n20 3.9 3.5\n", "`wave`"),
         ("Frequenz Tempo\n0.1 3.2\n0.05 3.5\n", "seem to be headings"),
     ],
     ids=range(4),

@@ -72,3 +72,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         draft.write_text("half")
         raise OSError(28, "No space left on device")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_save_names_what_it_can_write_of_a_result(tmp_path):
+    result = gswt.Sweep(pd.DataFrame({"chi2": [1.0]}), {})
+    with pytest.raises(gswt.InputError, match=r"cannot write a Sweep\. Save .*: \.table\.$"):
+        gswt.save(result, tmp_path / "sweep.csv")
+    assert not list(tmp_path.iterdir())

@@ -39,16 +39,10 @@ def checked_points(table: RawTable) -> list[np.ndarray]:
 
 def check_lone_value(name: str, place: str) -> None:
     """A map's one value is taken for the velocity, unless its name says that it is not."""
+    named = f"{place}: '{name}'"
     if _PERTURBATION.search(name):
-        raise InputError(
-            f"{place}: '{name}' is a perturbation, and gswt needs the velocity itself. Convert it "
-            "to km/s."
-        )
+        raise InputError(f"{named} is a perturbation. Convert it to the velocity itself, in km/s.")
     if _OTHER_THING.search(name) or understood(name).is_error:
-        raise InputError(
-            f"{place}: '{name}' is no velocity. Give a map of phase or group velocity."
-        )
+        raise InputError(f"{named} is no velocity. Give a map of phase or group velocity.")
     if not _PLAIN_NAME.fullmatch(name):
-        warn(
-            f"{place}: '{name}' is taken for the velocity of the wave. If it is, call it velocity."
-        )
+        warn(f"{named} is taken for the velocity of the wave. If it is, call it velocity.")

@@ -72,12 +72,12 @@ def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:
     grid, axes = read_netcdf(path), {}
 
     def heading(name: Any, quantity: str | None = None) -> Heading:
-        own = understood(str(name))
-        unit = str(grid[name].attrs.get("units", "")).strip() or own.unit
-        return replace(own, quantity=quantity or own.quantity, unit=unit)
+        named = understood(str(name))
+        unit = str(grid[name].attrs.get("units", "")).strip() or named.unit
+        return replace(named, quantity=quantity or named.quantity, unit=unit)
 
-    def converted(values: Any, own: Heading) -> np.ndarray:
-        return in_standard_unit(np.asarray(values, float), own, str(path), RowChecker(str(path)))
+    def converted(values: Any, of: Heading) -> np.ndarray:
+        return in_standard_unit(np.asarray(values, float), of, str(path), RowChecker(str(path)))
 
     for name in grid.coords:
         if (axis := _AXES.get(heading(name).quantity or "")) and grid[name].ndim < 2:
@@ -92,9 +92,9 @@ def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:
             grid = at_level(grid.rename({name: "period"}), "period", asked["period"], path)
         stated["period"] = float(grid["period" if periods.ndim else name])
     dims = axes["lat"], axes["lon"]
-    planes = [str(name) for name, own in grid.items() if set(own.squeeze().dims) == set(dims)]
-    value = _velocity(planes, asked, path)
-    stated |= {key: own for key in ("wave", "kind") if (own := getattr(understood(value), key))}
+    planes = [str(name) for name in grid if set(grid[name].squeeze().dims) == set(dims)]
+    value = _velocity_name(planes, asked, path)
+    stated |= {key: word for key in ("wave", "kind") if (word := getattr(understood(value), key))}
 
     def plane(name: str) -> np.ndarray:
         return grid[name].squeeze().transpose(*dims).to_numpy().ravel() * 1.0
@@ -104,17 +104,15 @@ def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:
         raise InputError(f"{path}: {' and '.join(map(str, dims))} are not in degrees. Regrid it.")
     quantity = "slowness" if understood(value).quantity == "slowness" else "velocity"
     velocity = converted(plane(value), heading(value, quantity))
-    fabric = np.array([plane(own) for own in FABRIC]) if set(FABRIC) <= set(planes) else None
+    fabric = np.array([plane(name) for name in FABRIC]) if set(FABRIC) <= set(planes) else None
     reading = f"{value} as the velocity" * (not value.endswith("velocity"))
-    said = [own.get(key) for own in (grid[value].attrs, grid.attrs) for key in _DESCRIPTIONS]
+    said = [holder.attrs.get(key) for holder in (grid[value], grid) for key in _DESCRIPTIONS]
     remarks = [Remark(str(path), text) for text in said if isinstance(text, str)]
     return MapContent(lat.ravel(), lon.ravel(), velocity, stated, fabric, reading, remarks)
 
 
 def _stated(attributes: dict, path: FilePath) -> dict[str, Any]:
-    stated: dict[str, Any] = (
-        {"geocentric": True} if attributes.get("latitudes") == "geocentric" else {}
-    )
+    stated: dict[str, Any] = {"geocentric": attributes.get("latitudes") == "geocentric"}
     if wave := wave_names.wave_and_orbit(attributes.get("wave", "")):
         stated["wave"] = wave[0]
     if kind := wave_names.kind_name(attributes.get("kind", "")):
@@ -127,21 +125,17 @@ def _stated(attributes: dict, path: FilePath) -> dict[str, Any]:
     return stated
 
 
-def _velocity(names: list[str], asked: dict[str, Any], path: FilePath) -> str:
-    velocities = [
-        own
-        for own in map(understood, names)
-        if own.quantity in ("velocity", "slowness") and not own.is_error
-    ]
+def _velocity_name(names: list[str], asked: dict[str, Any], path: FilePath) -> str:
+    headings = map(understood, names)
+    velocities = [h for h in headings if h.quantity in ("velocity", "slowness") and not h.is_error]
     for key, usual in (("wave", None), ("kind", "phase"), ("kind", "")):
         wanted = asked.get(key) or usual
-        velocities = [own for own in velocities if getattr(own, key) == wanted] or velocities
-    velocities = [own for own in velocities if own.rank == min(v.rank for v in velocities)]
-    if len(found := [own.text for own in velocities] or names) != 1:
+        velocities = [h for h in velocities if getattr(h, key) == wanted] or velocities
+    velocities = [h for h in velocities if h.rank == min(other.rank for other in velocities)]
+    if len(found := [h.text for h in velocities] or names) != 1:
         raise InputError(
             f"{path} holds {', '.join(names) or 'no values by latitude and longitude alone'}, and "
-            f"gswt cannot tell which is the velocity. "
-            f"Name that one {asked['kind'] or 'phase'}_velocity."
+            f"gswt cannot tell which is the velocity. Name it {asked['kind'] or 'phase'}_velocity."
         )
     if not velocities:
         check_lone_value(found[0], str(path))

@@ -21,13 +21,8 @@ from gswt.io.text import Text, header_keys
 if TYPE_CHECKING:
     import xarray
 
-_REFERENCES = {
-    "REFVALUE": None,
-    "PVEL0": "phase",
-    "GVEL0": "group",
-    "PVELREF": "phase",
-    "GVELREF": "group",
-}
+_REFERENCES = {"REFVALUE": None, "PVEL0": "phase", "GVEL0": "group"}
+_REFERENCES |= {"PVELREF": "phase", "GVELREF": "group"}
 _NAME = re.compile(r"G?([LR])(\d+)_")  # R050_0_GDM52.pix
 # Before it wrote #LATITUDES, gswt wrote these keys alone, above geographic latitudes.
 _EARLIER_KEYS = ["BASIS", "FORMAT", "WHAT", "UNIT", "REFVALUE", "REFSOURCE", "PERIOD"]
@@ -39,11 +34,8 @@ _EARLIER_ROW = re.compile(
 def is_pix(text: Text) -> bool:
     keys = header_keys(text)
     is_marked = "BASIS" in keys and keys["BASIS"].text.strip().upper().startswith("PIX")
-    return (
-        is_marked
-        or ".pix" in Path(text.name).name.lower()
-        or bool({*_REFERENCES} & {*keys} - {"REFVALUE"})
-    )
+    has_reference = any(_REFERENCES.get(key) for key in keys)  # #REFVALUE alone is too common
+    return is_marked or has_reference or ".pix" in Path(text.name).name.lower()
 
 
 def read_pix(text: Text, asked: dict[str, Any]) -> MapContent:
@@ -62,7 +54,7 @@ def read_pix(text: Text, asked: dict[str, Any]) -> MapContent:
         fabric = np.array([2 * np.abs(swing), np.degrees(np.angle(swing)) % 360 / 2])
     is_earlier = list(keys) == _EARLIER_KEYS and bool(_EARLIER_ROW.search(text.content[:1000]))
     stated["geocentric"] = not is_earlier
-    stated = _named(text.name, stated, asked) | stated
+    stated = _from_name(text.name, stated, asked) | stated
     reading = (
         f"{'geographic' if is_earlier else 'geocentric'} lat, lon, size, per cent of "
         f"{stated['background']:g} km/s{', and the two 2ζ terms' * (width == 6)}"
@@ -71,7 +63,7 @@ def read_pix(text: Text, asked: dict[str, Any]) -> MapContent:
 
 
 def _stated(keys: dict[str, str], name: str) -> dict[str, Any]:
-    numbers = {key: any_number((own.split() or [""])[0]) for key, own in keys.items()}
+    numbers = {key: any_number((value.split() or [""])[0]) for key, value in keys.items()}
     what = re.match(r"([LR])([PG])V", keys.get("WHAT", "").upper())
     given = [key for key in _REFERENCES if numbers.get(key, 0) > 0]
     if not given or not keys.get("UNIT", "PERCENT").upper().startswith("PERCENT"):
@@ -92,18 +84,16 @@ def _stated(keys: dict[str, str], name: str) -> dict[str, Any]:
     return stated | {"background": numbers[given[0]]}
 
 
-def _named(path: str, stated: dict[str, Any], asked: dict[str, Any]) -> dict[str, Any]:
+def _from_name(path: str, stated: dict[str, Any], asked: dict[str, Any]) -> dict[str, Any]:
     """GDM52's files give wave and period in their names alone, and anyone may rename a file."""
     if not (match := _NAME.match(Path(path).name)):
         return {}
     named = {"wave": match[1], "period": float(match[2])}
-    for key, own in named.items():
-        if key not in stated and asked.get(key) not in (None, own):
-            warn(
-                f"{path}: its name suggests the {key} {own}, but it is taken for {asked[key]}, "
-                "as given."
-            )
-    return {key: own for key, own in named.items() if not asked.get(key) and own}
+    for key, value in named.items():
+        if key not in stated and (given := asked[key]) not in (None, value):
+            hint = f"its name suggests the {key} {value}"
+            warn(f"{path}: {hint}, but it is taken for {given}, as given.")
+    return {key: value for key, value in named.items() if value and not asked[key]}
 
 
 def write_pix(grid: "xarray.Dataset", path: FilePath, field: str) -> None:
@@ -145,10 +135,10 @@ def _on_geocentric_rows(
     rows = lat + step * np.round(np.mean(geocentric - lat) / step)
     wanted, result = geographic(rows), np.full_like(velocity, np.nan)
     nearest = np.abs(wanted[:, None] - lat).argmin(axis=1)
-    for column, own in enumerate(velocity.T):
-        if (known := np.isfinite(own)).sum() > 1:
-            smooth = CubicSpline(lat[known], own[known])(wanted)
+    for column, meridian in enumerate(velocity.T):
+        if (known := np.isfinite(meridian)).sum() > 1:
+            smooth = CubicSpline(lat[known], meridian[known])(wanted)
             result[:, column] = np.where(known[nearest], smooth, np.nan)
         else:
-            result[:, column] = own[nearest]
+            result[:, column] = meridian[nearest]
     return rows, result

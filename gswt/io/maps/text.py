@@ -32,17 +32,14 @@ def read_text_map(text: Text, asked: dict[str, Any], columns: ColumnNames) -> Ma
 
 
 def _headed(table: HeadedTable, asked: dict[str, Any]) -> tuple[MapContent, RowChecker]:
-    if sum(own.quantity in ("lat", "colat") and not own.is_error for own in table.headings) > 1:
-        raise InputError(
-            f"{table.place}: this holds measurements, and is no map or model. Give one."
-        )
+    if sum(h.quantity in ("lat", "colat") and not h.is_error for h in table.headings) > 1:
+        raise InputError(f"{table.place}: this is no map or model: it holds measurements.")
     if len(of_places(table, with_axes=True)) < 2:
         raise InputError(f"{table.place}: a map needs the columns lat and lon. Name them.")
-    texts = [own.text for own in table.headings]
+    texts = [heading.text for heading in table.headings]
     others = {name: texts.index(name) for name in FABRIC} if set(FABRIC) <= set(texts) else {}
-    found, stated = one_branch_of(
-        velocity_columns(_with_a_value(table), True, others), "map", asked
-    )
+    every_map = velocity_columns(_with_a_value(table), True, others)
+    found, stated = one_branch_of(every_map, "map", asked)
     lat, lon, velocity = checked_points(found)
     # Such a table's anisotropy is that of its phase velocity.
     has_fabric = others and stated.get("kind") != "group"
@@ -52,14 +49,11 @@ def _headed(table: HeadedTable, asked: dict[str, Any]) -> tuple[MapContent, RowC
 
 def _with_a_value(table: HeadedTable) -> HeadedTable:
     """The one column that is nothing else holds the velocity, whatever it is called."""
-    unknown = [
-        i
-        for i, own in enumerate(table.headings)
-        if not own.quantity and own.text not in ("", SKIPPED)
-    ]
+    headings = list(table.headings)
+    unknown = [i for i, h in enumerate(headings) if not h.quantity and h.text not in ("", SKIPPED)]
     if of_velocities(table, at_places=True).values or len(unknown) != 1:
         return table
-    headings, text = list(table.headings), table.headings[unknown[0]].text
+    text = headings[unknown[0]].text
     check_lone_value(text, table.place)
     unit = re.search(r"[(\[].*|(?<=_)k?m_?/?s$", text)
     stated = understood(f"velocity {unit[0] if unit else ''}").unit
@@ -69,14 +63,11 @@ def _with_a_value(table: HeadedTable) -> HeadedTable:
 
 def _bare(text: Text, period: float | None) -> tuple[MapContent, RowChecker]:
     if (rows := first_rows(text, 3)) is None:
-        raise InputError(
-            f"{text.name} is no map: expected rows of 'lon lat velocity', .pix or NetCDF."
-        )
+        raise InputError(f"{text.name} is no map. Give rows of lon lat velocity, .pix or NetCDF.")
     refuse_unread_headings(text, rows.after, rows.width(), _BY_HAND)
     _refuse_other_values(text, rows, period)
-    table = parse_table(
-        text, Layout(["lon", "lat", "velocity"], (), rows.delimiter, True), rows.after
-    )
+    layout = Layout(["lon", "lat", "velocity"], (), rows.delimiter, free_text=True)
+    table = parse_table(text, layout, rows.after)
     table.rows.reject_unparsed()
     columns, order = table.columns, "lon lat"
     first_is_wide, second_is_wide = (np.mean(np.abs(columns[n]) > 90) for n in ("lon", "lat"))
@@ -87,29 +78,30 @@ def _bare(text: Text, period: float | None) -> tuple[MapContent, RowChecker]:
         raise InputError(
             f"{text.name} has no headings, and its third column, about "
             f"{np.median(np.nan_to_num(velocity)):.3g}, is no velocity in km/s or m/s. "
-            f"Convert per cent to km/s; or name the columns in order, as in --columns {_BY_HAND}."
+            f"Convert per cent to km/s; or {_naming(_BY_HAND)}."
         )
     if not first_is_wide and not second_is_wide:
         warn(
             f"{text.name} has no headings, and is taken for lon lat velocity, though lat lon is "
-            f"possible too. Add a row of headings, or give --columns {_BY_HAND} or "
-            "lat,lon,velocity."
+            f"possible too. Add a row of headings, or {_naming(_BY_HAND)}."
         )
     reading = f"{order} velocity, in {units[0]}"
     reading += f"; not used: the {rows.width() - 3} columns after those" * (rows.width() > 3)
-    return MapContent(
-        lat, lon, velocity / (1000 if units == ["m/s"] else 1), {}, reading=reading
-    ), table.rows
+    velocity = velocity / (1000 if units == ["m/s"] else 1)
+    return MapContent(lat, lon, velocity, {}, reading=reading), table.rows
+
+
+def _naming(example: str) -> str:
+    return f"name the columns in order, such as `columns={example!r}` in `gswt.read_map`"
 
 
 def _refuse_other_values(text: Text, rows: RowSample, period: float | None) -> None:
     """The third column may be a period, a depth or a pixel's size, with the velocity after it."""
     _, _, third, *others = rows.numbers()
-    rivals = [own for own in others if is_plausible(own) or is_plausible(own / 1000)]
+    rivals = [column for column in others if is_plausible(column) or is_plausible(column / 1000)]
     is_level = could_be_periods(third, period) and not (np.round(third * 1000) % 5).any()
-    if is_level and any(len(set(own)) >= len(set(third)) for own in rivals or others):
+    if is_level and any(len(set(column)) >= len(set(third)) for column in rivals or others):
         raise InputError(
             f"{text.name} has no headings, and its third column may be a period, a depth or a "
-            "size, not the velocity. Name the columns in order, as in --columns "
-            "lon,lat,period,velocity."
+            f"size, not the velocity. Add headings, or {_naming('lon,lat,period,velocity')}."
         )
