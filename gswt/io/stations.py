@@ -18,17 +18,12 @@ import pandas as pd
 from gswt.errors import InputError
 from gswt.io.points import place_score, places_of
 from gswt.io.tables.column_choice import of_places
-from gswt.io.tables.delimited import Layout, is_quantity, split
+from gswt.io.tables.delimited import Layout, is_quantity, row_delimiter, split
 from gswt.io.tables.headed_table import HeadedTable, from_frame
-from gswt.io.tables.heading_rows import (
-    find_table,
-    refuse_unread_headings,
-    row_delimiter,
-    start_of_rows,
-)
+from gswt.io.tables.heading_rows import find_table, refuse_unread_headings, start_of_rows
 from gswt.io.tables.labelled_rows import parse_labelled
 from gswt.io.text import Text, load_text
-from gswt.measurements.raw_table import RawTable, as_words, with_faults
+from gswt.measurements.raw_table import RawTable, as_words
 from gswt.measurements.validation import checked_places
 
 _SAME_PLACE = 1e-4  # degrees: about 10 m
@@ -55,16 +50,15 @@ class Stations:
     def ends_of(self, pair: str) -> tuple[str, str]:
         """The two known stations in a name such as AAA_BBB or XX.AAA-XX.BBB."""
         cuts = [(pair[: m.start()], pair[m.end() :]) for m in re.finditer(r"[-_ :/.]+", pair)]
-        known = [own for own in cuts if all(_key(name) in self.places for name in own)]
+        known = [cut for cut in cuts if all(_key(name) in self.places for name in cut)]
         return (known or cuts[len(cuts) // 2 :] or [(pair, "")])[0]
 
 
 def read_stations(source: Any) -> Stations:
     """From a file or a DataFrame."""
     if not isinstance(source, str | PathLike):
-        return _listed(
-            "the table of stations", _headed(from_frame(source, "the table of stations"))
-        )
+        name = "the table of stations"
+        return _listed(name, _headed(from_frame(source, name)))
     text = load_text(source, long_lines=True)
     if text.content.lstrip()[:1] == b"<":
         return _listed(text.name, _station_xml(text))
@@ -82,27 +76,23 @@ def placed(table: RawTable, stations: Stations | None) -> RawTable:
     if stations is None:
         raise InputError(
             f"{rows.name} names its stations, but has no coordinates for them. Give a list of "
-            "stations with --stations FILE."
+            "stations with `stations`."
         )
     columns = dict(columns)
     if "pair" in columns and not {"event", "station"} & set(columns):
         pairs = as_words(columns["pair"])
-        for label, names in zip(
-            ("event", "station"),
-            np.reshape([*map(stations.ends_of, pairs.categories)], (-1, 2)).T,
-            strict=True,
-        ):
-            columns[label] = pd.Categorical(names)[pairs.codes]
+        ends = np.reshape([*map(stations.ends_of, pairs.categories)], (-1, 2)).T
+        columns["event"], columns["station"] = (pd.Categorical(end)[pairs.codes] for end in ends)
     for end, label in _unplaced_ends(columns).items():
         names = as_words(columns[label])
         if f"{end}_network" in columns:
             networks = np.asarray(as_words(columns[f"{end}_network"]), object)
             names = columns[label] = as_words(networks + "." + np.asarray(names, object))
         found = [stations.find(name) for name in names.categories]
-        known = np.array([(np.nan, np.nan) if isinstance(own, str) else own for own in found])
+        known = np.array([(np.nan, np.nan) if isinstance(at, str) else at for at in found])
         lat, lon = known.reshape(-1, 2)[names.codes].T
         columns |= {f"{end}_lat": lat, f"{end}_lon": lon}
-        rows = with_faults(rows, np.isnan(lat), lambda row, f=found, n=names: f[n.codes[row]])  # type: ignore[misc]
+        rows = rows.noting(np.isnan(lat), lambda row: str(found[names.codes[row]]))  # noqa: B023
     return RawTable(columns, rows, reading)
 
 
@@ -123,32 +113,29 @@ def _listed(name: str, columns: dict[str, Any]) -> Stations:
     places: dict[str, list[Place]] = defaultdict(list)
     stations = as_words(columns["station"])
     networks = as_words(columns["network"]) if "network" in columns else [""] * len(stations)
-    for station, network, *place in zip(
-        stations, networks, columns["lat"], columns["lon"], strict=True
-    ):
+    coordinates = zip(columns["lat"], columns["lon"], strict=True)
+    for station, network, place in zip(stations, networks, coordinates, strict=True):
         key = _key(station)
         # A leading dot marks a station whose network the list does not give.
         keys = {key, f"{_key(network)}.{key}"} if network or "." not in key else {key}
         keys |= {key.split(".")[1]} if "." in key else set()
-        for own in keys:
-            places[own].append((place[0], place[1]))
+        for spelling in keys:
+            places[spelling].append(place)
     return Stations(name, dict(places))
 
 
 def _headed(table: HeadedTable) -> dict[str, Any]:
-    labels = {}
-    for label, quantity in (("station", "name"), ("network", "network")):
-        found = [i for i, own in enumerate(table.headings) if own.quantity == quantity]
-        # Station says more than name, and both more than a column of numbers.
-        if found:
-            labels[label] = min(
-                found, key=lambda i: (not table.headings[i].end, not table.holds_words(i))
-            )
+    # Station says more than name, and both more than a column of numbers.
+    labels = {
+        label: max(found, key=lambda i: (bool(table.headings[i].end), table.holds_words(i)))
+        for label, quantity in (("station", "name"), ("network", "network"))
+        if (found := table.holding(quantity))
+    }
     if "station" not in labels or len(of_places(table)) < 2:
         raise InputError(
             f"{table.place}: a list of stations needs the columns station, lat and lon."
         )
-    return places_of(table, labels).columns
+    return places_of(table, labels)
 
 
 def _bare(text: Text) -> dict[str, Any]:
@@ -164,7 +151,7 @@ def _bare(text: Text) -> dict[str, Any]:
     columns, rows, _ = parse_labelled(text, layout, last)
     rows.reject_unparsed()
     one, other = columns.pop("one"), columns.pop("other")
-    orders = [own for own in ((one, other), (other, one)) if np.abs(own[0]).max() <= 90]
+    orders = [order for order in ((one, other), (other, one)) if np.abs(order[0]).max() <= 90]
     if words == 1 and len(orders) == 2:
         raise InputError(
             f"{text.name} has no headings, and either of its columns could be the latitude. "
@@ -178,21 +165,16 @@ def _bare(text: Text) -> dict[str, Any]:
 
 
 def _station_xml(text: Text) -> dict[str, Any]:
+    tags = "{*}Latitude", "{*}Longitude"
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text.content.decode()))
         rows = [
-            (
-                net.get("code"),
-                own.get("code"),
-                *(float(own.findtext(f"{{*}}{axis}") or "") for axis in ("Latitude", "Longitude")),
-            )
+            (net.get("code"), site.get("code"), *(float(site.findtext(tag) or "") for tag in tags))
             for net in root.iterfind("{*}Network")
-            for own in net.iterfind("{*}Station")
+            for site in net.iterfind("{*}Station")
         ]
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{text.name} is damaged StationXML ({error}). Fetch it again.") from None
     if not rows:
         raise InputError(f"{text.name} holds no stations. Give StationXML at the station level.")
-    return _headed(
-        from_frame(pd.DataFrame(rows, columns=["network", "station", "lat", "lon"]), text.name)
-    )
+    return _headed(from_frame(rows, text.name, "network,station,lat,lon"))

@@ -8,7 +8,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gswt.errors import InputError, warn
@@ -42,6 +42,7 @@ class Text:
     content: bytes
     sha256: str  # of the file as stored
     sheet: str | None = None  # the name of the workbook's sheet that it was
+    searches: dict = field(default_factory=dict, init=False)  # what `find_headings` has found
 
     def lines(self, most: int, after: Line | None = None) -> Iterator[Line]:
         """Up to `most` lines that are not blank, from the start or following `after`."""
@@ -104,11 +105,8 @@ def _decoded(raw: bytes, name: str) -> bytes:
     if encoding is None and b"\0" in raw:
         zeros = [raw[start:400:2].count(0) / max(1, len(raw[start:400:2])) for start in (0, 1)]
         if max(zeros) < 0.8 or min(zeros) > 0.1:
-            kind = (
-                "an archive, or a spreadsheet other than .xlsx"
-                if raw[:2] == b"PK"
-                else "binary or damaged"
-            )
+            archive = "an archive, or a spreadsheet other than .xlsx"
+            kind = archive if raw[:2] == b"PK" else "binary or damaged"
             raise InputError(f"{name} is not text: it is {kind}. Save the table as CSV.")
         encoding = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
     if encoding is None and raw.isascii():

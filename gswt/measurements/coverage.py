@@ -19,16 +19,12 @@ def coverage(
     arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
     north, east = sphere.north_east(points)
     dtype = np.float32 if radius > 1e-3 else np.float64
-    columns, poles, reach = (
-        np.ascontiguousarray(points.T, dtype),
-        arcs.pole.astype(dtype),
-        np.sin(radius),
-    )
+    columns, poles = np.ascontiguousarray(points.T, dtype), arcs.pole.astype(dtype)
     histogram = np.zeros(len(points) * AZIMUTH_BINS)
     step = max(1, _PAIRS_AT_ONCE // len(points))
     for start in range(0, len(paths), step):
         across = poles[start : start + step] @ columns
-        near = np.flatnonzero(np.abs(across) < float(reach))
+        near = np.flatnonzero(np.abs(across) < float(np.sin(radius)))
         path, point = near // len(points) + start, near % len(points)
         at = points.take(point, axis=0)
         inward = sphere.dot(at, arcs.middle.take(path, axis=0))
@@ -38,9 +34,8 @@ def coverage(
         crossed = by_an_end | (sign * (aside * cos - inward * sin) <= 0) | arcs.closed[path]
         path, point = path[crossed], point[crossed]
         pole = arcs.pole.take(path, axis=0)
-        azimuth = np.arctan2(
-            sphere.dot(pole, north.take(point, 0)), -sphere.dot(pole, east.take(point, 0))
-        )
+        northward, eastward = (sphere.dot(pole, axis.take(point, 0)) for axis in (north, east))
+        azimuth = np.arctan2(northward, -eastward)
         sector = np.floor(azimuth / np.pi * AZIMUTH_BINS).astype(int) % AZIMUTH_BINS
         histogram += np.bincount(point * AZIMUTH_BINS + sector, counts[path], len(histogram))
     by_point = histogram.reshape(-1, AZIMUTH_BINS)

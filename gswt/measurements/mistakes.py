@@ -1,6 +1,6 @@
-"""The field's classic slips: mistakes in a whole column, and fill values."""
+"""Common mistakes in a table: a whole column in the wrong unit or place, and fill values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,15 @@ from gswt.earth.reference import prem
 from gswt.errors import InputError, warn
 from gswt.measurements.plausibility import FASTEST, is_plausible, readings
 from gswt.measurements.raw_table import RowChecker
+from gswt.measurements.table import COORDINATES
 from gswt.measurements.units import FILL_VALUES
 from gswt.progress import log
 from gswt_kernels.sphere import arc_length
 
 _SAMPLE = 20_000
 _MOST_WAVELENGTHS = 1000
-_OVERRULE = "If the values are right, give --trust-units."
-_SAY_THE_UNIT = "in the heading or with --columns"
+_OVERRULE = "If the values are right, give `trust_units=True`."
+_SAY_THE_UNIT = "in the heading or with `columns`"
 Numbers = Mapping[str, np.ndarray]
 
 
@@ -28,35 +29,32 @@ def reject_fill_values(numbers: Mapping[str, np.ndarray], rows: RowChecker) -> N
         fill = np.isin(values, FILL_VALUES)
         if name == "time" and "orbit" in numbers:  # a long arc can really take that long
             fill &= (values < 0) | (numbers["orbit"] < 2)
-        rows.reject(
-            fill,
-            lambda row, name=name, values=values: (  # type: ignore[misc]
-                f"{name} is {values[row]:g}, a fill value for missing data. Remove the row."
-            ),
-        )
+        first = values[fill.argmax()]
+        rows.reject(fill, f"{name} is {first:g}, a fill value for missing data. Remove the row.")
 
 
-def path_lengths(numbers: Numbers, orbit: Any = 1) -> np.ndarray:
-    source = points_at(numbers["src_lat"], numbers["src_lon"])
-    return RADIUS_KM * arc_length(source, points_at(numbers["rcv_lat"], numbers["rcv_lon"]), orbit)
+def path_lengths(ends: Numbers | Iterable[np.ndarray], orbit: Any = 1) -> np.ndarray:
+    """In km, from the columns src_lat, src_lon, rcv_lat and rcv_lon: by name, or in that order."""
+    columns = [ends[name] for name in COORDINATES] if isinstance(ends, Mapping) else [*ends]
+    return RADIUS_KM * arc_length(points_at(*columns[:2]), points_at(*columns[2:]), orbit)
 
 
-def _some(values: np.ndarray) -> np.ndarray:
+def _thinned(values: np.ndarray) -> np.ndarray:
     return values[:: 1 + len(values) // _SAMPLE]
 
 
 def _sample(numbers: Numbers) -> dict[str, np.ndarray]:
-    return {key: _some(values) for key, values in numbers.items()}
+    return {key: _thinned(values) for key, values in numbers.items()}
 
 
 def with_values_named(numbers: Numbers, name: str, trust_units: bool) -> dict[str, np.ndarray]:
     """Settle what a wide table's numbers are, and that a bare phase is no phase velocity."""
-    some, numbers = _sample(numbers), dict(numbers)
+    sample, numbers = _sample(numbers), dict(numbers)
     if "bare_phase" in numbers:
         numbers["phase"] = numbers.pop("bare_phase")
-        if not trust_units and _could_be_velocity(some):
+        if not trust_units and _could_be_velocity(sample):
             doubt = (
-                f"{name}: phase is about {np.median(some['bare_phase']):.3g}, which may be a "
+                f"{name}: phase is about {np.median(sample['bare_phase']):.3g}, which may be a "
                 "velocity, though a column named phase is an anomaly in radians. Call it "
                 f"phase_velocity or phase(rad), {_SAY_THE_UNIT}."
             )
@@ -64,13 +62,10 @@ def with_values_named(numbers: Numbers, name: str, trust_units: bool) -> dict[st
                 raise InputError(doubt)
             warn(doubt)
     if "wide" in numbers:
-        possible = readings(some["wide"], some["period"], path_lengths(some))
+        possible = readings(sample["wide"], sample["period"], path_lengths(sample))
         if len(possible) != 1:
-            could = (
-                f"could be in {' or in '.join(possible)}"
-                if possible
-                else "are no velocities or times"
-            )
+            listed = " or in ".join(possible)
+            could = f"could be in {listed}" if possible else "are no velocities or times"
             raise InputError(
                 f"{name} has a column for each period, and its values {could}. Say what they "
                 f"are {_SAY_THE_UNIT}, as in velocity_20s, time_20s or velocity_20s(m/s)."
@@ -83,31 +78,31 @@ def with_values_named(numbers: Numbers, name: str, trust_units: bool) -> dict[st
     return numbers
 
 
-def _could_be_velocity(some: Numbers) -> bool:
-    values, (shortest, longest) = some["bare_phase"], prem("R").band
-    period = np.clip(some["period"], shortest, longest)
-    ratio = values / some.get("reference_velocity", 1 / prem("R").slowness(period))
-    least = np.where((some["period"] < shortest) & ("reference_velocity" not in some), 0, 0.6)
+def _could_be_velocity(sample: Numbers) -> bool:
+    values, (shortest, longest) = sample["bare_phase"], prem("R").band
+    period = np.clip(sample["period"], shortest, longest)
+    ratio = values / sample.get("reference_velocity", 1 / prem("R").slowness(period))
+    least = np.where((sample["period"] < shortest) & ("reference_velocity" not in sample), 0, 0.6)
     return any(np.mean((ratio > least * k) & (ratio < 1.5 * k)) > 0.9 for k in (1, 1000))
 
 
 def check_columns(numbers: Numbers, name: str, trust_units: bool) -> None:
     """Refuse a table whose columns are in the wrong unit or order."""
-    some = _sample(numbers)
+    sample = _sample(numbers)
     for end in ("src", "rcv"):
-        _check_latitudes(some[f"{end}_lat"], some[f"{end}_lon"], end, name)
+        _check_latitudes(sample[f"{end}_lat"], sample[f"{end}_lon"], end, name)
     for column in ("velocity", "reference_velocity"):
-        if column in some and np.mean((some[column] > 50) & (some[column] < 15_000)) > 0.5:
+        if column in sample and np.mean((sample[column] > 50) & (sample[column] < 15_000)) > 0.5:
             raise InputError(
-                f"{name}: {column} is about {np.nanmedian(some[column]):.4g}, so it seems to be in "
-                f"m/s. If so, call it {column}(m/s), {_SAY_THE_UNIT}."
+                f"{name}: {column} is about {np.nanmedian(sample[column]):.4g}, so it seems to be "
+                f"in m/s. If so, call it {column}(m/s), {_SAY_THE_UNIT}."
             )
     if trust_units:
         return
-    lat = np.concatenate([some["src_lat"], some["rcv_lat"]])
-    lon = np.concatenate([some["src_lon"], some["rcv_lon"]])
-    length, period = path_lengths(some), np.median(some["period"])
-    speed = np.median(some["velocity"]) if "velocity" in some else 3.5
+    lat = np.concatenate([sample["src_lat"], sample["rcv_lat"]])
+    lon = np.concatenate([sample["src_lon"], sample["rcv_lon"]])
+    length, period = path_lengths(sample), np.median(sample["period"])
+    speed = np.median(sample["velocity"]) if "velocity" in sample else 3.5
     if np.abs(lon).max() <= 2 * np.pi + 1e-4:
         if np.abs(lat).max() <= np.pi / 2 + 1e-4:
             raise InputError(
@@ -128,7 +123,7 @@ def check_columns(numbers: Numbers, name: str, trust_units: bool) -> None:
             "km. If the column holds frequency, give its unit, as in frequency(Hz) or "
             f"frequency(mHz), {_SAY_THE_UNIT}. {_OVERRULE}"
         )
-    if "velocity" in some and "sigma" in some and np.median(some["sigma"]) > speed > 0:
+    if "velocity" in sample and "sigma" in sample and np.median(sample["sigma"]) > speed > 0:
         raise InputError(
             f"{name}: sigma is larger than velocity, whose unit it is taken to share. Give its "
             f"own, as in sigma(s), sigma(m/s) or sigma(%), {_SAY_THE_UNIT}. {_OVERRULE}"
@@ -137,27 +132,20 @@ def check_columns(numbers: Numbers, name: str, trust_units: bool) -> None:
 
 def check_lengths(numbers: Numbers, orbit: np.ndarray, name: str) -> None:
     """A column of distances shows swapped coordinates, and major arcs that are not marked."""
-    some, orbit = _sample(numbers), _some(orbit)
-    if not (known := some.get("distance", np.zeros(1)) > 0).any():
+    sample, orbit = _sample(numbers), _thinned(orbit)
+    if not (known := sample.get("distance", np.zeros(1)) > 0).any():
         return
 
     def agrees(length: np.ndarray) -> np.ndarray:
         # In km, metres or degrees; the slack is for rounding, and for the figure of the Earth.
-        stated = [some["distance"] * km for km in (1, 1e-3, RADIUS_KM * np.pi / 180)]
-        options = [
-            (np.abs(own - length) < 0.02 * length + 0.5 * (own == np.round(own)))[known]
-            for own in stated
-        ]
-        return max(options, key=np.sum)
+        stated = [sample["distance"] * unit for unit in (1, 1e-3, RADIUS_KM * np.pi / 180)]
+        options = [np.abs(km - length) < 0.02 * length + 0.5 * (km % 1 == 0) for km in stated]
+        return max((option[known] for option in options), key=np.sum)
 
-    length = path_lengths(some, orbit)
+    length = path_lengths(sample, orbit)
     if (share := agrees(length).mean()) > 0.9:
         return
-    swapped = {
-        f"{end}_{a}": some[f"{end}_{b}"]
-        for end in ("src", "rcv")
-        for a, b in (("lat", "lon"), ("lon", "lat"))
-    }
+    swapped = [sample[key] for key in ("src_lon", "src_lat", "rcv_lon", "rcv_lat")]
     if agrees(path_lengths(swapped, orbit)).mean() > 0.9:
         cause = "they do if latitude and longitude are swapped. Correct the columns"
     elif (agrees(length) | agrees(2 * np.pi * RADIUS_KM - length)).mean() > 0.9:
@@ -173,15 +161,20 @@ def check_lengths(numbers: Numbers, orbit: np.ndarray, name: str) -> None:
 def check_times(
     numbers: Numbers, value: str, length: np.ndarray, time: np.ndarray, sigma: np.ndarray, name: str
 ) -> None:
-    """Slips that leave each row possible, and the table wrong."""
-    some, length, time, sigma = _sample(numbers), _some(length), _some(time), _some(sigma)
-    period = some["period"]
+    """Mistakes that leave each row possible, and the table wrong."""
+    sample, length, time, sigma = (
+        _sample(numbers),
+        _thinned(length),
+        _thinned(time),
+        _thinned(sigma),
+    )
+    period = sample["period"]
     if len(set(period)) > 2 and np.mean(np.abs(period / time - 1) < 0.02) > 0.9:
         raise InputError(
             f"{name}: each period equals its travel time, so that column seems to hold times. "
             f"Call it time, {_SAY_THE_UNIT}. {_OVERRULE}"
         )
-    if value == "delay" and np.mean(np.abs(some["delay"] / time - 0.5) < 0.1) > 0.9:
+    if value == "delay" and np.mean(np.abs(sample["delay"] / time - 0.5) < 0.1) > 0.9:
         raise InputError(
             f"{name}: each delay is about as long as the whole travel time, but a delay is the "
             f"excess over a reference. If they are whole times, call them time, "
@@ -204,12 +197,12 @@ def check_times(
     )
     if not is_plausible(np.minimum(velocity, FASTEST), period):
         raise InputError(f"{doubt} {_OVERRULE}")
-    is_fundamental = not some.get("overtone", np.zeros(1)).any()
+    is_fundamental = not sample.get("overtone", np.zeros(1)).any()
     if is_fundamental and not is_plausible(velocity, period):
         warn(doubt)
     elif is_fundamental and velocity.max() > FASTEST:
         warn(
-            f"{name}: some rows have {velocity.max():.4g} km/s, which no fundamental "
+            f"{name}: sample rows have {velocity.max():.4g} km/s, which no fundamental "
             "mode has. If that stands for no value, remove those rows."
         )
 
@@ -227,5 +220,5 @@ def _check_latitudes(lat: np.ndarray, lon: np.ndarray, end: str, name: str) -> N
     if causes:
         raise InputError(
             f"{name}: {end}_lat reaches {lat[np.abs(lat).argmax()]:g}, beyond ±90°: "
-            f"{', or '.join(causes)}. Correct the headings, or name the columns with --columns."
+            f"{', or '.join(causes)}. Correct the headings, or name the columns with `columns`."
         )

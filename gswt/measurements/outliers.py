@@ -19,24 +19,19 @@ def against_distance(
     centred, spread, length = residual.copy(), np.full(len(data), np.inf), data.length_km
     for index, observable in enumerate(data.observables):
         rows = np.flatnonzero(alive & (data.observable == index))
+        if 0 < len(rows) < _FEWEST_ROWS:
+            warn(f"{observable}: {len(rows)} rows are too few to tell outliers, so all are kept.")
         if len(rows) < _FEWEST_ROWS:
-            if len(rows):
-                warn(
-                    f"{observable}: {len(rows)} rows are too few to tell outliers, so all are kept."
-                )
             continue
         rows = rows[np.argsort(length[rows], kind="stable")]
         sigma = np.nan_to_num(data.sigma[rows], nan=1)
         sigma = np.maximum(sigma, 0.5 * np.median(sigma))
         size = min(len(rows), max(_WINDOW_ROWS, len(rows) // 40))
-        starts = np.linspace(
-            0, len(rows) - size, 1 + 4 * (len(rows) // size - 1) + (len(rows) > size)
-        )
-        windows = starts.astype(int)[:, None] + np.arange(size)
+        count = 1 + 4 * (len(rows) // size - 1) + (len(rows) > size)
+        windows = np.linspace(0, len(rows) - size, count).astype(int)[:, None] + np.arange(size)
         middles = np.median(length[rows][windows], axis=1)
-        centred[rows] -= np.interp(
-            length[rows], middles, np.median(residual[rows][windows], axis=1)
-        )
+        centres = np.median(residual[rows][windows], axis=1)
+        centred[rows] -= np.interp(length[rows], middles, centres)
         scaled = np.abs(centred[rows] / sigma)[windows]
         rms = 1.4826 * np.median(scaled, axis=1)
         for _ in range(3):  # the rms of the rows that would be kept
@@ -47,16 +42,11 @@ def against_distance(
 
 
 def cycle_skips(
-    data: Measurements,
-    centred: np.ndarray,
-    spread: np.ndarray,
-    threshold: float,
+    data: Measurements, centred: np.ndarray, spread: np.ndarray, threshold: float
 ) -> np.ndarray:
     """The whole number of periods that a phase residual is near, or 0."""
     period = data.period
     cycles = np.round(np.nan_to_num(centred) / period)
     near = np.abs(centred - cycles * period) < np.minimum(threshold * spread, period / 3)
-    is_phase = np.array([observable.kind == "phase" for observable in data.observables])[
-        data.observable
-    ]
+    is_phase = np.array([o.kind == "phase" for o in data.observables])[data.observable]
     return np.where(near & is_phase & (np.abs(cycles) < 10), cycles, 0).astype(int)

@@ -38,9 +38,11 @@ def readings(values: np.ndarray, period: Any, length: np.ndarray | None) -> list
     with np.errstate(divide="ignore", invalid="ignore"):
         implied = {"km/s": values, "m/s": values / 1000}
         implied |= {} if length is None else {"s": length / values}
-    possible = {unit: own for unit, own in implied.items() if is_plausible(own, period, length)}
+    possible = {
+        unit: speed for unit, speed in implied.items() if is_plausible(speed, period, length)
+    }
     if len(possible) < 2 or len(values) < 3:
         return list(possible)
     # Times grow with distance, and velocities do not.
     least = min(map(scatter, possible.values()))
-    return [unit for unit, own in possible.items() if scatter(own) <= 1.5 * least + 1e-9]
+    return [unit for unit, speed in possible.items() if scatter(speed) <= 1.5 * least + 1e-9]

@@ -1,13 +1,16 @@
-"""Bad rows, and the messages that point at them."""
+"""Columns as they were read, before they are checked, and the errors that point at a bad row."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gswt.errors import InputError
+
+# The cause and the remedy, or a function that gives them for the row with that index.
+Explanation = str | Callable[[int], str]
 
 
 class BadRows(InputError):
@@ -25,30 +28,39 @@ class RowChecker:
     name: str
     numbers: np.ndarray | None = None  # each row's line in the file; None for rows of a table
     faults: Mapping[int, str] = field(default_factory=dict)  # by line: why it could not be parsed
-    unit: str = "line"
+    unit: str = "line"  # what the numbers count
 
     def place(self, row: int) -> str:
         if self.numbers is None:
             return f"{self.name}, row {row + 1}"
         return f"{self.name}, {self.unit} {self.numbers[row]}"
 
-    def reject(self, bad: np.ndarray, explain: Callable[[int], str]) -> None:
-        """`explain` gives the cause and the remedy for one of the rows marked `bad`."""
+    def reject(self, bad: np.ndarray, explain: Explanation) -> None:
         if bad.any():
             row, others = int(bad.argmax()), int(bad.sum()) - 1
+            why = explain(row) if callable(explain) else explain
             more = f" {others:,} more like it follow{'s' * (others == 1)}." if others else ""
-            raise BadRows(f"{self.place(row)}: {explain(row)}{more}", bad)
+            raise BadRows(f"{self.place(row)}: {why}{more}", bad)
+
+    def noting(self, bad: np.ndarray, explain: Explanation) -> "RowChecker":
+        """With those rows marked, to be refused or skipped when the rest are checked."""
+        if not bad.any():
+            return self
+        numbered, rows = self.only(np.arange(len(bad))), np.flatnonzero(bad).tolist()
+        numbers = np.asarray(numbered.numbers)
+        faults = {numbers[row]: explain(row) if callable(explain) else explain for row in rows}
+        return replace(numbered, faults=faults | dict(self.faults))
 
     def reject_unparsed(self) -> None:
         if self.faults and (lines := self.numbers) is not None:
             self.reject(self.unparsed(len(lines)), lambda row: self.faults[lines[row]])
 
     def only(self, kept: np.ndarray) -> "RowChecker":
-        """`kept` is a mask, or the numbers of rows, which may repeat."""
+        """`kept` is a mask, or the indices of rows, which may repeat."""
         if self.numbers is None:
             rows = np.flatnonzero(kept) if kept.dtype == bool else kept
             return RowChecker(self.name, rows + 1, unit="row")
-        return RowChecker(self.name, self.numbers[kept], self.faults, self.unit)
+        return replace(self, numbers=self.numbers[kept])
 
     def unparsed(self, count: int) -> np.ndarray:
         if self.faults and self.numbers is not None:
@@ -61,6 +73,24 @@ class RawTable(NamedTuple):
     rows: RowChecker
     reading: str = ""  # what the file was taken for, where that is worth saying
 
+    @property
+    def n_rows(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def only(self, kept: np.ndarray) -> "RawTable":
+        columns = {name: column[kept] for name, column in self.columns.items()}
+        return RawTable(columns, self.rows.only(kept), self.reading)
+
+    def with_constants(self, **values: Any) -> "RawTable":
+        """With a column of one word or number for each of these that the table lacks."""
+        constants = {
+            name: constant_words(value, self.n_rows)
+            if isinstance(value, str)
+            else np.broadcast_to(float(value), self.n_rows)
+            for name, value in values.items()
+        }
+        return self._replace(columns=constants | self.columns)
+
 
 def constant_words(word: str, count: int) -> pd.Categorical:
     return pd.Categorical.from_codes(np.zeros(count, np.int8), [word], validate=False)
@@ -70,17 +100,6 @@ def as_words(column: Any) -> pd.Categorical:
     """Trimmed text, with the empty string for what is missing."""
     raw = pd.Categorical(column)
     blank = [""] if (raw.codes < 0).any() else []
-    codes, words = pd.factorize(
-        pd.Index([*(str(w).strip() for w in raw.categories), *blank], object)
-    )
+    trimmed = [str(word).strip() for word in raw.categories]
+    codes, words = pd.factorize(pd.Index(trimmed + blank, object))
     return pd.Categorical.from_codes(codes.astype(np.int32)[raw.codes], words, validate=False)
-
-
-def with_faults(rows: RowChecker, bad: np.ndarray, explain: Callable[[int], str]) -> RowChecker:
-    """Note bad rows, to be refused or skipped when the rest are checked."""
-    if not bad.any():
-        return rows
-    rows = rows.only(np.arange(len(bad)))
-    assert rows.numbers is not None
-    found = {rows.numbers[row]: explain(row) for row in np.flatnonzero(bad).tolist()}
-    return RowChecker(rows.name, rows.numbers, found | dict(rows.faults), rows.unit)

@@ -18,7 +18,7 @@ def select(
     overtone: int | None = None,
 ) -> Measurements:
     """Rows of that wave and kind, at the period in the data nearest each of `periods`."""
-    kept = [c for c in data.observables if wave in (None, c.wave) and kind in (None, c.kind)]
+    kept = [o for o in data.observables if wave in (None, o.wave) and kind in (None, o.kind)]
     kept = [observable for observable in kept if overtone in (None, observable.overtone)]
     if not kept:
         raise InputError(
@@ -50,18 +50,14 @@ def one_branch(data: Measurements, overtone: int | None = None) -> Measurements:
 
 
 def _nearest(observables: Sequence[Observable], period: float) -> list[Observable]:
-    close = [c for c in observables if in_band(period, (c.period, c.period))]
+    close = [o for o in observables if in_band(period, (o.period, o.period))]
     if not close:
         raise InputError(
             f"No measurement is at {period:g} s. "
             f"The data hold {describe_observables(observables)}. Give one of those periods."
         )
-    return [
-        observable
-        for observable in close
-        if abs(observable.period - period)
-        == min(abs(c.period - period) for c in close if c.wave == observable.wave)
-    ]
+    gaps = {o: abs(o.period - period) for o in close}
+    return [o for o in close if gaps[o] == min(gaps[p] for p in close if p.wave == o.wave)]
 
 
 def describe_observables(observables: Iterable[Observable]) -> str:

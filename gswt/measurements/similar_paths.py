@@ -37,9 +37,8 @@ def merged(
     """What moves each row to its summary ray's mean residual, and all rows but each ray's first."""
     weight = np.where(np.isfinite(spread), 1 / spread**2, 1)
     residual = np.nan_to_num(residual)
-    mean = np.bincount(ray + 1, weight * residual) / np.maximum(
-        np.bincount(ray + 1, weight), 1e-300
-    )
+    total = np.maximum(np.bincount(ray + 1, weight), 1e-300)
+    mean = np.bincount(ray + 1, weight * residual) / total
     return mean[ray + 1] - residual, pd.Series(ray).duplicated().to_numpy()
 
 
@@ -55,8 +54,8 @@ def pairwise_errors(
     estimated, table = np.full(len(data), np.nan), []
     for (index, name), group in frame.groupby(["observable", "quality"]):
         rows = group.index.to_numpy()
-        own = ends[data.path[rows]]
-        gaps, nearest = cKDTree(own).query(own, k=2, distance_upper_bound=radius * np.sqrt(2))
+        places = ends[data.path[rows]]
+        gaps, nearest = cKDTree(places).query(places, k=2, distance_upper_bound=radius * np.sqrt(2))
         itself = np.arange(len(rows))
         partner = np.where(nearest[:, 1] == itself, nearest[:, 0], nearest[:, 1])
         pairs = np.unique(np.sort(np.stack([itself, partner], 1)[np.isfinite(gaps[:, 1])]), axis=0)

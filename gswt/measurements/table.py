@@ -10,6 +10,7 @@ import pandas as pd
 
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.measurements.raw_table import constant_words
+from gswt.overview import Overviewed
 from gswt.threads import in_pieces
 from gswt_kernels import sphere
 
@@ -79,30 +80,47 @@ class Paths:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Measurements:
+class Measurements(Overviewed):
     """Checked dispersion measurements, from `gswt.read` or `gswt.from_table`.
 
-    Public: `len(data)`, `data[rows]` with a mask, slice or indices, and `data.to_table()`.
+    `len(data)` counts the rows, and `data[rows]` picks some by a mask, a slice or indices.
+
+    Attributes
+    ----------
+    paths : Paths
+        The end points, in geographic degrees, and the orbit of each distinct path.
+    observables : tuple of Observable
+        Each distinct wave, period, kind and overtone.
+    path, observable : ndarray
+        Each row's index into those two.
+    time, sigma : ndarray
+        Each row's travel time and its error, in seconds. An error that was not given is NaN.
+    reference_velocity : ndarray
+        In km/s; NaN where none was given.
+    labels : dict
+        Any of the columns event, station and quality.
+    sources : tuple of Source
+        The name and checksum of each file that was read.
     """
 
     paths: Paths
     observables: tuple[Observable, ...]
-    path: np.ndarray  # of each row
+    path: np.ndarray
     observable: np.ndarray
-    time: np.ndarray  # seconds
-    sigma: np.ndarray  # seconds; NaN where the input gave none
-    reference_velocity: np.ndarray  # km/s; NaN where the input gave none
+    time: np.ndarray
+    sigma: np.ndarray
+    reference_velocity: np.ndarray
     labels: Mapping[str, pd.Categorical] = field(default_factory=dict)
     sources: tuple[Source, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time)
 
-    def __repr__(self) -> str:
-        return (
-            f"<Measurements: {len(self):,} rows, {len(self.paths):,} paths, "
-            f"{len(self.observables)} combinations of wave, period and kind>"
-        )
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        line = f"{len(self):,} rows, {len(self.paths):,} paths, {len(self.observables)}"
+        counts = np.bincount(self.observable, minlength=len(self.observables))
+        table = pd.DataFrame(self.observables).assign(n=counts)
+        return f"{line} combinations of wave, period and kind", table
 
     def __getitem__(self, rows: Any) -> "Measurements":
         if not isinstance(rows, slice):
@@ -139,6 +157,7 @@ class Measurements:
         return sorted({observable.wave for observable in self.observables})
 
     def of_observables(self, wanted: Sequence[bool]) -> "Measurements":
+        """The rows of some of the `observables`: `wanted` holds True or False for each."""
         if all(wanted):
             return self
         rows = np.array(wanted)[self.observable]
@@ -146,25 +165,22 @@ class Measurements:
         return self[run if rows[run].all() else rows]  # a slice shares memory
 
     def of_wave(self, wave: str) -> "Measurements":
+        """The rows of one wave: "R", "L", "Pn" or "Sn"."""
         return self.of_observables([observable.wave == wave for observable in self.observables])
 
     def by_wave(self) -> dict[str, "Measurements"]:
         return {wave: self.of_wave(wave) for wave in self.waves}
 
     def rows_of_wave(self, wave: str) -> np.ndarray:
-        return np.array([observable.wave == wave for observable in self.observables])[
-            self.observable
-        ]
+        return np.array([o.wave == wave for o in self.observables])[self.observable]
 
     def to_table(self) -> pd.DataFrame:
         """The native table, with each value as a `time` and each `sigma` in seconds."""
         table: dict[str, Any] = {name: getattr(self.paths, name)[self.path] for name in COORDINATES}
         for name in Observable._fields:
             values = [getattr(observable, name) for observable in self.observables]
-            per_observable = (
-                pd.Categorical(values) if name in ("wave", "kind") else np.array(values)
-            )
-            table[name] = per_observable[self.observable]
+            column = pd.Categorical(values) if name in ("wave", "kind") else np.array(values)
+            table[name] = column[self.observable]
         if not any(observable.overtone for observable in self.observables):
             del table["overtone"]
         table |= {"orbit": self.paths.orbit[self.path], "time": self.time}
@@ -176,9 +192,7 @@ class Measurements:
     # The names that were first released.
     channels = property(lambda self: self.observables)
     channel = property(lambda self: self.observable)
-
-    def of_channels(self, wanted: Sequence[bool]) -> "Measurements":
-        return self.of_observables(wanted)
+    of_channels = of_observables
 
 
 def absent(count: int) -> np.ndarray:
@@ -201,17 +215,15 @@ def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray
     key = np.zeros(len(columns[0]), np.uint64)
 
     def mix(rows: slice) -> None:
-        own = key[rows]
+        hashes = key[rows]
         for column in (column[rows] for column in columns):
-            own ^= column.view(np.uint64) if column.itemsize == 8 else column.astype(np.uint64)
-            own *= np.uint64(0x9E3779B97F4A7C15)
-            own ^= own >> np.uint64(29)
+            hashes ^= column.view(np.uint64) if column.itemsize == 8 else column.astype(np.uint64)
+            hashes *= np.uint64(0x9E3779B97F4A7C15)
+            hashes ^= hashes >> np.uint64(29)
 
     def is_sound(rows: slice) -> bool:
-        return all(
-            np.array_equal(e.take(codes[rows]), c[rows])
-            for e, c in zip(firsts, columns, strict=True)
-        )
+        pairs = zip(firsts, columns, strict=True)
+        return all(np.array_equal(first.take(codes[rows]), column[rows]) for first, column in pairs)
 
     in_pieces(mix, len(key))
     codes, keys = pd.factorize(key, size_hint=1024)
@@ -238,15 +250,15 @@ def concatenate(parts: Sequence[Measurements]) -> Measurements:
         return np.concatenate([getattr(part, name) for part in parts])
 
     def label(part: Measurements, name: str) -> pd.Categorical:
-        own = part.labels.get(name, constant_words("", len(part)))
-        return own.rename_categories(pd.Index(own.categories, object))  # one type for all parts
+        words = part.labels.get(name, constant_words("", len(part)))
+        return words.rename_categories(pd.Index(words.categories, object))  # one type for all parts
 
     return Measurements(
         paths=Paths(*columns)[examples],
         observables=tuple(observables),
         path=np.concatenate([codes[starts[i] + part.path] for i, part in enumerate(parts)]),
         observable=np.concatenate(
-            [np.array([number[c] for c in p.observables], np.int32)[p.observable] for p in parts]
+            [np.array([number[o] for o in p.observables], np.int32)[p.observable] for p in parts]
         ),
         time=joined("time"),
         sigma=joined("sigma"),

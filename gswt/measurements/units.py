@@ -1,9 +1,11 @@
-"""The units that a heading may state, and the factors that take them to gswt's own."""
+"""The units that a heading may state, and the factors that take them to gswt's standard ones."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Mapping
+
+import numpy as np
 
 FILL_VALUES = (-999.0, -999.9, -999.25, -9999.0, -99999.0, -12345.0, 12345.0, 9999.0, 99999.0)
 _METRES = ("m", "meter", "meters", "metre", "metres")
@@ -23,12 +25,7 @@ def _ratios(above: Mapping[str, float], below: Mapping[str, float], power: str =
         spelling: top / foot
         for a, top in above.items()
         for b, foot in below.items()
-        for spelling in (
-            f"{a}per{b}{power}",
-            f"{a}p{b}{power}",
-            a + b + power,
-            a + b + (power or "1"),
-        )
+        for spelling in (*(a + per + b + power for per in ("per", "p", "")), a + b + (power or "1"))
     }
 
 
@@ -48,7 +45,7 @@ _LENGTH = _spelt(
 _ANGLE = _spelt((_DEGREES, 1), (_RADIANS, 180 / math.pi))
 _SECOND = _spelt((_SECONDS, 1))
 
-# The first spelling of each dimension is gswt's own unit.
+# The first spelling of each dimension is the standard unit.
 UNITS: dict[str, dict[str, float]] = {
     "latitude": {"degrees": 1} | _ANGLE | _bearings("north", "south"),
     "longitude": {"degrees": 1} | _ANGLE | _bearings("east", "west"),
@@ -88,9 +85,11 @@ _DIMENSIONS = {
     "density": "density",
     "number": "eta q_mu q_kappa q_p",
 }
-DIMENSION = {name: own for own, names in _DIMENSIONS.items() for name in names.split()}
+DIMENSION = {name: key for key, names in _DIMENSIONS.items() for name in names.split()}
 # What an error may be measured in, in the order in which ms is tried: m/s, or milliseconds.
 ERROR_DIMENSIONS = ("ratio", "velocity", "time", "phase", "slowness")
+# The column for an error in another dimension than its value's, or one that some rows lack.
+OTHER_ERRORS = {"velocity": "sigma_velocity", "time": "sigma_seconds", "phase": "sigma_radians"}
 
 
 def spelling(unit: str) -> str:
@@ -100,7 +99,7 @@ def spelling(unit: str) -> str:
 
 
 def factor(dimension: str, unit: str) -> float | None:
-    """What takes a value in `unit` to gswt's own; None if that is no unit of the dimension."""
+    """The factor from `unit` to the standard one; None if that is no unit of the dimension."""
     return UNITS[dimension].get(spelling(unit))
 
 
@@ -112,5 +111,6 @@ def is_unit(text: str) -> bool:
     return any(factor(dimension, text) for dimension in UNITS)
 
 
-# An error in another dimension than its value's, or one that some rows lack.
-OTHER_ERRORS = {"velocity": "sigma_velocity", "time": "sigma_seconds", "phase": "sigma_radians"}
+def keeping_fills(stated: np.ndarray, converted: np.ndarray) -> np.ndarray:
+    """The converted values, but with fill values as they were stated, to be recognised later."""
+    return np.where(np.isin(stated, FILL_VALUES), stated, converted)

@@ -12,7 +12,7 @@ from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError, warn
 from gswt.measurements import mistakes, wave_names
 from gswt.measurements.plausibility import VELOCITY_RANGE
-from gswt.measurements.raw_table import BadRows, RowChecker, as_words
+from gswt.measurements.raw_table import BadRows, RawTable, RowChecker, as_words
 from gswt.measurements.table import (
     COORDINATES,
     KINDS,
@@ -31,48 +31,42 @@ VALUES = ("velocity", "time", "delay", "phase")
 NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbit", "overtone")
 _CHECKS = ("distance", *(f"repeated_{name}" for name in VALUES))
 _MAY_HAVE_GAPS = (*OTHER_ERRORS.values(), *_CHECKS)
+_POSITIVE = ("period", "velocity", "time", "sigma", "reference_velocity", *OTHER_ERRORS.values())
 _SPOKEN = {"wide": "the value", "bare_phase": "phase"}
 _AGREEMENT = 0.02  # of a value given twice: more than any two figures of the Earth differ by
 MAX_ORBIT = 20
+COLUMNS_EXAMPLE = "lat1,lon1,lat2,lon2,period,velocity"
 _COINCIDENT = 1e-7  # radians: 0.6 m
 _ANTIPODAL = 1e-5  # 64 m; nearer than that, rounding chooses the great circle
 
-Columns = Mapping[str, Any]
 
-
-def from_columns(
-    columns: Columns, rows: RowChecker, geocentric: bool, skip_bad_rows: bool, trust_units: bool
+def checked_measurements(
+    table: RawTable, geocentric: bool, skip_bad_rows: bool, trust_units: bool
 ) -> Measurements:
-    skipped, reasons = 0, []
+    count, reasons = table.n_rows, ""
     while True:
         try:
-            data = _checked(columns, rows, geocentric, trust_units)
+            data = _checked(table, geocentric, trust_units)
             break
         except BadRows as bad:
             if bad.rows is None or bad.rows.all():
                 raise InputError(str(bad)) from None
             if not skip_bad_rows:
-                raise InputError(f"{bad} --skip-bad-rows goes on without such rows.") from None
-            kept = ~bad.rows
-            columns, rows = (
-                {name: column[kept] for name, column in columns.items()},
-                rows.only(kept),
-            )
-            skipped += int(bad.rows.sum())
-            reasons.append(f"\n  {bad.rows.sum():,} × {bad}")
-    if skipped:
-        warn(f"{rows.name}: skipped {skipped:,} of {skipped + len(data):,} rows.{''.join(reasons)}")
+                raise InputError(f"{bad} `skip_bad_rows=True` goes on without such rows.") from None
+            table = table.only(~bad.rows)
+            reasons += f"\n  {bad.rows.sum():,} × {bad}"
+    if reasons:
+        warn(f"{table.rows.name}: skipped {count - len(data):,} of {count:,} rows.{reasons}")
     return data
 
 
-def _checked(
-    columns: Columns, rows: RowChecker, geocentric: bool, trust_units: bool
-) -> Measurements:
+def _checked(table: RawTable, geocentric: bool, trust_units: bool) -> Measurements:
+    columns, rows, count = table.columns, table.rows, table.n_rows
     rows.reject_unparsed()
     if "period" not in columns and "wave" in columns and _all_head_waves(columns["wave"]):
-        columns = {**columns, "period": np.ones(len(columns["wave"]))}  # a nominal 1 s
+        columns = {**columns, "period": np.ones(count)}  # a nominal 1 s
     _require_columns(columns, rows.name)
-    if not (count := len(columns["period"])):
+    if not count:
         raise InputError(f"{rows.name} holds no measurements. Check that it is the right file.")
     numbers = _numbers(columns, rows)
     mistakes.reject_fill_values({k: v for k, v in numbers.items() if k not in _CHECKS}, rows)
@@ -81,19 +75,13 @@ def _checked(
     mistakes.check_columns(numbers, rows.name, trust_units)
     for name in COORDINATES:
         check_coordinate(numbers[name], name, rows)
-    for name in (
-        "period",
-        "velocity",
-        "time",
-        "sigma",
-        "reference_velocity",
-        *OTHER_ERRORS.values(),
-    ):
+    for name in _POSITIVE:
         if name in numbers:
             _check_positive(numbers[name], name, rows)
     wave, orbit = _waves_and_orbits(columns["wave"], numbers.get("orbit"), rows)
-    kind = _kinds(columns["kind"], rows) if "kind" in columns else np.zeros(count, np.int8)
-    overtone = _overtones(numbers.get("overtone"), count, rows)
+    zeros = np.zeros(count, np.int16)
+    kind = _kinds(columns["kind"], rows) if "kind" in columns else zeros
+    overtone = _overtones(numbers["overtone"], rows) if "overtone" in numbers else zeros
     observables, observable = _observables(wave, numbers["period"], kind, overtone)
     paths, path = _paths(numbers, orbit, geocentric, rows)
     length = paths.length_km[path]
@@ -102,7 +90,8 @@ def _checked(
     time, seconds_per_unit = _times(value_name, numbers, length, observables, observable, rows)
     for other in [name for name in VALUES if f"repeated_{name}" in numbers]:
         repeat = numbers | {other: numbers[f"repeated_{other}"]}
-        if other in VALUES[2:] and not _has_reference(numbers, observables):
+        needs_prem = other in ("delay", "phase") and "reference_velocity" not in numbers
+        if needs_prem and not all(map(_in_prem, observables)):
             warn(f"{rows.name}: {other} is not used, since the table gives {value_name}.")
             continue
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -118,23 +107,14 @@ def _checked(
     )
     sigma = numbers["sigma"] * seconds_per_unit if "sigma" in numbers else absent(count)
     for name in set(OTHER_ERRORS.values()) & set(numbers):
-        seconds = {
-            "sigma_velocity": time**2 / length,
-            "sigma_radians": numbers["period"] / (2 * np.pi),
-        }
+        per_radian = numbers["period"] / (2 * np.pi)
+        seconds = {"sigma_velocity": time**2 / length, "sigma_radians": per_radian}
         sigma = np.fmax(sigma, numbers[name] * seconds.get(name, 1))
     if not trust_units:
         mistakes.check_times(numbers, value_name, length, time, sigma, rows.name)
-    return Measurements(
-        paths,
-        observables,
-        path,
-        observable,
-        time,
-        sigma=sigma,
-        reference_velocity=numbers.get("reference_velocity", absent(count)),
-        labels={name: as_words(columns[name]) for name in LABELS if name in columns},
-    )
+    reference = numbers.get("reference_velocity", absent(count))
+    labels = {name: as_words(columns[name]) for name in LABELS if name in columns}
+    return Measurements(paths, observables, path, observable, time, sigma, reference, labels)
 
 
 def _all_head_waves(column: Any) -> bool:
@@ -142,21 +122,21 @@ def _all_head_waves(column: Any) -> bool:
     return len(words) > 0 and all(word.lower() in ("pn", "sn") for word in words)
 
 
-def _require_columns(columns: Columns, name: str) -> None:
-    by_hand = "name the columns in order, as in --columns lat1,lon1,lat2,lon2,period,velocity"
-    if missing := [own for own in COORDINATES if own not in columns]:
+def _require_columns(columns: Mapping[str, Any], name: str) -> None:
+    by_hand = f"name the columns in order, as in `columns={COLUMNS_EXAMPLE!r}`"
+    if missing := [key for key in COORDINATES if key not in columns]:
         raise InputError(f"{name} has no column {', '.join(missing)}. Add it, or {by_hand}.")
     if not {*VALUES, "wide", "bare_phase"} & set(columns):
         raise InputError(
             f"{name} needs exactly one of the columns {', '.join(VALUES)}; it has none. Rename "
             f"the column that holds the values, or {by_hand}."
         )
-    if missing := [own for own in ("wave", "period") if own not in columns]:
-        flags = " and ".join(f"--{own}" for own in missing)
-        raise InputError(f"{name} has no column {', '.join(missing)}. Give {flags}.")
+    if missing := [key for key in ("wave", "period") if key not in columns]:
+        keywords = " and ".join(f"`{key}`" for key in missing)
+        raise InputError(f"{name} has no column {', '.join(missing)}. Give {keywords}.")
 
 
-def _numbers(columns: Columns, rows: RowChecker) -> dict[str, np.ndarray]:
+def _numbers(columns: Mapping[str, Any], rows: RowChecker) -> dict[str, np.ndarray]:
     # A reference is needed only to make sense of an anomaly.
     is_anomaly = bool({"delay", "phase", "bare_phase"} & set(columns))
     optional = (*_MAY_HAVE_GAPS, *["reference_velocity"] * (not is_anomaly))
@@ -166,19 +146,15 @@ def _numbers(columns: Columns, rows: RowChecker) -> dict[str, np.ndarray]:
         if name in (*NUMERIC, *_MAY_HAVE_GAPS, *_SPOKEN)
     }
     for name in {"sigma", *OTHER_ERRORS.values()} & set(numbers):
-        if (
-            numbers[name][0] == 0
-            and len(numbers[name]) > 1
-            and not np.nan_to_num(numbers[name]).any()
-        ):
+        errors = numbers[name]
+        if errors[0] == 0 and len(errors) > 1 and not np.nan_to_num(errors).any():
             warn(f"{rows.name}: every error is 0, which is taken to mean that none is known.")
             del numbers[name]
     return numbers
 
 
-def _has_reference(numbers: Mapping[str, np.ndarray], observables: tuple[Observable, ...]) -> bool:
-    in_prem = all(in_band(c.period, prem(c.wave, c.overtone).band) for c in observables)
-    return "reference_velocity" in numbers or in_prem
+def _in_prem(observable: Observable) -> bool:
+    return bool(in_band(observable.period, prem(observable.wave, observable.overtone).band))
 
 
 def _check_agreement(time: np.ndarray, again: np.ndarray, names: str, rows: RowChecker) -> None:
@@ -187,7 +163,7 @@ def _check_agreement(time: np.ndarray, again: np.ndarray, names: str, rows: RowC
         raise InputError(
             f"{rows.place(int(differs.argmax()))}: {names} disagree, as on most rows: they mean "
             f"{time[differs][0]:.5g} and {again[differs][0]:.5g} s. gswt needs exactly one of "
-            "them. Check the coordinates, or skip a column with - in --columns."
+            "them. Check the coordinates, or skip a column with - in `columns`."
         )
     if differs.any():
         warn(
@@ -253,10 +229,9 @@ def _waves_and_orbits(
 ) -> tuple[np.ndarray, np.ndarray]:
     expected = "a wave. Write R for Rayleigh or L for Love"
     parsed, codes = _decode(column, wave_names.wave_and_orbit, expected, rows)
-    wave = np.array(
-        [list(WAVE_NAMES).index(entry[0]) if entry else 0 for entry in parsed], np.int8
-    )[codes]
-    named = np.array([entry[1] if entry else 0 for entry in parsed], np.int8)[codes]
+    parsed = [entry or ("L", 0) for entry in parsed]  # the words of skipped rows stay listed
+    wave = np.array([list(WAVE_NAMES).index(letter) for letter, _ in parsed], np.int8)[codes]
+    named = np.array([orbit for _, orbit in parsed], np.int8)[codes]
     orbit = np.maximum(named, 1) if given is None else given
     rows.reject(
         (orbit < 1) | (orbit > MAX_ORBIT) | (orbit != np.floor(orbit)),
@@ -272,9 +247,7 @@ def _waves_and_orbits(
     return wave, orbit.astype(np.int8)
 
 
-def _overtones(given: np.ndarray | None, count: int, rows: RowChecker) -> np.ndarray:
-    if given is None:
-        return np.zeros(count, np.int16)
+def _overtones(given: np.ndarray, rows: RowChecker) -> np.ndarray:
     rows.reject(
         (given < 0) | (given > 100) | (given != np.floor(given)),
         lambda row: f"overtone is {given[row]:g}. Give 0 for the fundamental mode, or 1 to 100.",
@@ -315,11 +288,8 @@ def wrapped(lon: np.ndarray) -> np.ndarray:
 def check_end_points(paths: Paths, path: np.ndarray, rows: RowChecker) -> None:
     apart = sphere.angle_between(paths.source, paths.receiver)
     remedy = "so no one great circle joins them. Correct the coordinates, or leave the path out."
-    rows.reject((apart < _COINCIDENT)[path], lambda row: f"source and receiver coincide, {remedy}")
-    rows.reject(
-        (apart > np.pi - _ANTIPODAL)[path],
-        lambda row: f"source and receiver are antipodal, {remedy}",
-    )
+    rows.reject((apart < _COINCIDENT)[path], f"source and receiver coincide, {remedy}")
+    rows.reject((apart > np.pi - _ANTIPODAL)[path], f"source and receiver are antipodal, {remedy}")
 
 
 def _times(
@@ -338,25 +308,21 @@ def _times(
         return length / value, length / value**2
     seconds: Any = 1.0
     if name == "phase":
-        rows.reject(
-            np.array([c.kind == "group" for c in observables])[observable],
-            lambda row: "a group measurement has no phase. Give its velocity, time or delay.",
-        )
+        is_group = np.array([o.kind == "group" for o in observables])[observable]
+        rows.reject(is_group, "a group measurement has no phase. Give its velocity, time or delay.")
         seconds = numbers["period"] / (2 * np.pi)
     if "reference_velocity" in numbers:
         return length / numbers["reference_velocity"] + value * seconds, seconds
     low, high = prem("R").band
     rows.reject(
-        np.array([not in_band(c.period, prem(c.wave, c.overtone).band) for c in observables])[
-            observable
-        ],
+        np.array([not _in_prem(o) for o in observables])[observable],
         lambda row: (
             f"a {name} needs a reference, and the built-in PREM covers the fundamental modes at "
             f"{low:g} to {high:g} s, not {observables[observable[row]]}. "
             "Add a reference_velocity column."
         ),
     )
-    slowness = np.array([prem(c.wave).slowness(c.period, c.kind) for c in observables])
+    slowness = np.array([prem(o.wave).slowness(o.period, o.kind) for o in observables])
     return length * slowness[observable] + value * seconds, seconds
 
 

@@ -20,7 +20,7 @@ def wave_and_orbit(word: str) -> tuple[str, int] | None:
 def wave_letter(word: str) -> str:
     parsed = wave_and_orbit(word)
     if parsed is None or parsed[1]:
-        raise InputError(f"--wave {word}: not a wave. Give R (Rayleigh), L (Love), Pn or Sn.")
+        raise InputError(f"`wave={word!r}`: not a wave. Give R (Rayleigh), L (Love), Pn or Sn.")
     return parsed[0]
 
 

@@ -70,9 +70,8 @@ def errors(data: Measurements, sigma_floor: float) -> np.ndarray:
 def warn_of_tiny_errors(data: Measurements, sigma_floor: float) -> None:
     """A few tiny errors decide the whole fit, and are usually in the wrong unit."""
     sigma = np.maximum(data.sigma, sigma_floor)
-    order = np.argsort(
-        data.observable.astype(np.min_scalar_type(len(data.observables))), kind="stable"
-    )
+    narrow = data.observable.astype(np.min_scalar_type(len(data.observables)))  # sorts fastest
+    order = np.argsort(narrow, kind="stable")
     ends = np.cumsum(np.bincount(data.observable))[:-1]
     for observable, rows in zip(data.observables, np.split(order, ends), strict=True):
         values = sigma[rows]

@@ -56,7 +56,7 @@ def rows(*columns):
     ids=range(16),
 )
 def test_a_file_that_could_be_something_else_is_refused(read, content, period, message):
-    with pytest.raises(gswt.InputError, match=f"({message}).*--columns"):
+    with pytest.raises(gswt.InputError, match=f"({message}).*`columns[`=]"):
         read(content, wave="R", period=period)
 
 
@@ -114,7 +114,7 @@ def test_a_folder_of_yaos_picks(tmp_path):
 
 def test_yaos_picks_under_another_name_need_their_kind(read):
     content = "10.2 40.1\n14.9 44.3\n10 3.1\n15 3.3\n20 3.4\n"
-    with pytest.raises(gswt.InputError, match="--kind"):
+    with pytest.raises(gswt.InputError, match="`kind='phase'`"):
         read(content, wave="R")
     assert read(content, wave="R", kind="phase", period=20).time == pytest.approx(TIME[0])
 
@@ -160,8 +160,8 @@ def test_surfatts_weights_multiply_squared_residuals(read):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sheet": "A"}, "--sheet is not used"),
-        ({"period": 20, "periods": [20, 30]}, "--periods is not used"),
+        ({"sheet": "A"}, "`sheet` is not used"),
+        ({"period": 20, "periods": [20, 30]}, "`periods` is not used"),
         ({"period": 20, "periods": "DSurfTomo.in"}, "no file is DSurfTomo's"),
     ],
 )
@@ -204,7 +204,7 @@ class TestCases:
 
     @pytest.mark.parametrize("name", ["phaseonly.csv", "none_p60.txt", "colatitude_radians.csv"])
     def test_refused(self, name):
-        with pytest.raises(gswt.InputError, match="--columns"):
+        with pytest.raises(gswt.InputError, match="`columns[`=]"):
             case(name, period=60 if "p60" in name else None)
 
     @pytest.mark.parametrize(

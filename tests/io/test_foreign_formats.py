@@ -76,8 +76,8 @@ def test_overtones_are_never_mixed_with_the_fundamental(read, tiny):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (SAMPLES["raytomo"], {}, "--wave and --period"),
-        (SAMPLES["raytomo"].replace(" 1 A", " 7 A"), {}, "--format raytomo-old"),
+        (SAMPLES["raytomo"], {}, "`wave` and `period`"),
+        (SAMPLES["raytomo"].replace(" 1 A", " 7 A"), {}, "`format='raytomo-old'`"),
         (
             SAMPLES["raytomo"].replace("4.0 0.5", "4.0 0"),
             {"wave": "R", "period": 50},
@@ -88,7 +88,7 @@ def test_overtones_are_never_mixed_with_the_fundamental(read, tiny):
             {"wave": "R", "period": 50},
             "line 1: src_lat",
         ),
-        (SAMPLES["dsurftomo"], {}, "--periods"),
+        (SAMPLES["dsurftomo"], {}, "`periods="),
         (
             SAMPLES["dsurftomo"].replace("170 1", "170 2"),
             {"periods": [50]},
@@ -127,7 +127,7 @@ def test_bad_rows_can_be_skipped_and_are_counted(read):
         + "10,20,10,20,R,50,4\n" * 2
         + "10,20,30,140,R,50,-999\n"
     )
-    with pytest.raises(gswt.InputError, match=r"line 3.*--skip-bad-rows"):
+    with pytest.raises(gswt.InputError, match=r"line 3.*`skip_bad_rows=True`"):
         read(content)
     with pytest.warns(
         gswt.GswtWarning, match=r"(?s)skipped 4 of 35.*line 3.*line 36.*2 × .*line 34.*coincide"

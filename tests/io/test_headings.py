@@ -274,14 +274,14 @@ def test_phase_and_group_side_by_side(read, headings):
         (paths("period,kind,group_velocity", 20, "phase", SPEED), "line 2: the kind is 'phase'"),
         (paths("T1,c1,T2,c2", 10, SPEED, 20, SPEED), "may count the columns"),
         (paths("T,kind,U", 20, "phase", SPEED), "line 2: the kind is 'phase'"),
-        (paths("T,c", 20, 0.03), "no usual velocity.*--trust-units"),
+        (paths("T,c", 20, 0.03), "no usual velocity.*`trust_units=True`"),
         (paths("T,c", "20s", SPEED), "line 2: period is '20s'"),
         (paths("10,20", 0.01, 0.02), "a column for each period"),
         (paths("10,20", 3.1, np.where(KM > 900, "fast", "3.4")), "'fast', not a number"),
         (paths("period,velocity", 20, SPEED, 7), "6 headings, but the rows have 7"),
         (paths("period,velocity,dist", 20, SPEED, 40030 - KM), "major arcs"),
         (table("lon1,lat1,lon2,lat2,T,c,dist", *ENDS.T, 20, SPEED, KM), "swapped"),
-        (table("x1,y1,x2,y2,T,c", *ENDS.T, 20, SPEED), "x and y may be kilometres.*--columns"),
+        (table("x1,y1,x2,y2,T,c", *ENDS.T, 20, SPEED), "x and y may be kilometres.*`columns`"),
         (table("lat1 (km),lon1,lat2,lon2,T,c", *ENDS.T, 20, SPEED), "is in km"),
         (paths("T,c", 20, SPEED).replace("40.1,10.2", "10.2E,40.1N"), "line 2: src_lat is '10.2E'"),
         (paths("T,c", 20, SPEED).replace("40.1,", "-40.1S,"), "line 2: src_lat"),
@@ -335,9 +335,9 @@ def test_columns_named_by_hand(read, head):
     names = "lon1,lat1,lon2,lat2,-,frequency,U(m/s)"
     for columns in (names, names.split(","), names.replace(",", " ")):
         assert_survey(read(content, wave="R", columns=columns), kind="group")
-    with pytest.raises(gswt.InputError, match="has 7 columns, but --columns names 6"):
+    with pytest.raises(gswt.InputError, match="has 7 columns, but `columns` names 6"):
         read(content, wave="R", columns="lon1,lat1,lon2,lat2,period,velocity")
-    with pytest.raises(gswt.InputError, match="--columns or --format"):
+    with pytest.raises(gswt.InputError, match="`columns` or `format`"):
         read(content, wave="R", columns=names, format="seislib")
 
 
@@ -415,11 +415,11 @@ def test_stations_that_are_missing_or_doubtful(read, written):
     ):
         with pytest.raises(gswt.InputError, match=message):
             read(content, wave="R", stations=written(text, "list.csv"))
-    with pytest.raises(gswt.InputError, match="--stations"):
+    with pytest.raises(gswt.InputError, match="`stations`"):
         read(content, wave="R")
     with pytest.warns(gswt.GswtWarning, match="skipped 4 of 10"):
         read(content, wave="R", stations=written(listing, "list.csv"), skip_bad_rows=True)
-    with pytest.warns(gswt.GswtWarning, match="--stations is not used"):
+    with pytest.warns(gswt.GswtWarning, match="`stations` is not used"):
         read(paths("T,c", 20, SPEED), wave="R", stations=written(listing, "list.csv"))
 
 
@@ -463,7 +463,7 @@ def test_a_workbook_with_a_title_per_cent_cells_and_sheets(tmp_path):
             book.sheets[name]["A1"] = "Survey of 2024"
             for (cell,) in book.sheets[name]["H4:H13"]:
                 cell.number_format = "0.0%"
-    with pytest.raises(gswt.InputError, match=r"several sheets: 'Rayleigh', 'Love'.*--sheet"):
+    with pytest.raises(gswt.InputError, match=r"several sheets: 'Rayleigh', 'Love'.*`sheet`"):
         gswt.read(file, wave="R")
     with pytest.raises(gswt.InputError, match="no sheet 'love'"):
         gswt.read(file, wave="R", sheet="love")

@@ -95,7 +95,7 @@ def test_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
         (b"\x00\x01\x02\x03" * 40, "not text"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
         ("some words\nand more\n", "no format"),
-        (CLEAN.replace("wave", "station"), "no column wave.*--wave"),
+        (CLEAN.replace("wave", "station"), "no column wave.*`wave`"),
         (CLEAN.replace("sigma", "time"), "exactly one"),
         (CLEAN.replace("sigma", "evla"), "both mean src_lat"),
         (CLEAN.replace("period", "period (Hz)"), "is in hz"),

@@ -28,10 +28,11 @@ from gswt.io.tables import spreadsheets
 from gswt.io.tables.headed_table import from_frame
 from gswt.io.tables.heading_rows import refuse_unread_headings
 from gswt.io.tables.titles import Remark, remarks_of, warn_of_longitude_first
-from gswt.io.tables.without_headings import BY_HAND, first_rows
+from gswt.io.tables.without_headings import first_rows
 from gswt.io.text import Text, load_text
 from gswt.measurements.raw_table import RawTable
 from gswt.measurements.table import Source
+from gswt.measurements.validation import COLUMNS_EXAMPLE
 
 # In the order in which they are tried: the most distinctive first.
 _MARKED: dict[str, Any] = {
@@ -55,7 +56,7 @@ FORMATS = _MARKED | _BY_POSITION
 Input: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Any]
 
 
-class Parsed(NamedTuple):
+class ParsedInput(NamedTuple):
     table: RawTable
     format: str
     source: Source
@@ -63,62 +64,57 @@ class Parsed(NamedTuple):
     remarks: Sequence[Remark] = ()
 
 
-def parse(entry: Input, format: str, options: ReadOptions, sheet: str | None) -> Parsed:
+def parse(entry: Input, format: str, options: ReadOptions, sheet: str | None) -> ParsedInput:
     if not isinstance(entry, str | PathLike):
         table = native.of_headed(from_frame(entry, columns=options.columns), options)
         digest = hashlib.sha256()
         for column in table.columns.values():
             digest.update(pd.util.hash_pandas_object(pd.Series(column), index=False).to_numpy())
-        return _as_native(
-            Parsed(table, "native", Source("a table in memory", digest.hexdigest())), format
-        )
-    if is_hdf5(entry):
-        table = native.parse_hdf5(entry, options)
-    elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
-        frame = spreadsheets.read_parquet(entry, str(entry))
-        table = native.of_headed(from_frame(frame, str(entry), options.columns), options)
+        source = Source("a table in memory", digest.hexdigest())
     else:
-        return _parse_text(load_text(entry, sheet=sheet), format, options)
-    return _as_native(Parsed(table, "native", Source(Path(entry).name, checksum(entry))), format)
-
-
-def _as_native(parsed: Parsed, format: str) -> Parsed:
+        if is_hdf5(entry):
+            table = native.parse_hdf5(entry, options)
+        elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
+            frame = spreadsheets.read_parquet(entry, str(entry))
+            table = native.of_headed(from_frame(frame, str(entry), options.columns), options)
+        else:
+            return _parse_text(load_text(entry, sheet=sheet), format, options)
+        source = Source(Path(entry).name, checksum(entry))
     if format not in ("auto", "native"):
-        warn(
-            f"--format {format} is not used for {parsed.table.rows.name}, whose columns have names."
-        )
-    return parsed
+        warn(f"`format={format!r}` is not used for {table.rows.name}, whose columns have names.")
+    return ParsedInput(table, "native", source)
 
 
-def _parse_text(text: Text, format: str, options: ReadOptions) -> Parsed:
+def _parse_text(text: Text, format: str, options: ReadOptions) -> ParsedInput:
     found = "native" if options.columns is not None else format
     found = _detect(text, options) if found == "auto" else found
     headings = native.heading_row(text)
     if headings and format in _BY_POSITION:
         warn(
             f"{text.name}, line {headings.line.number}: these headings are not used, since "
-            f"--format {format} takes the columns by their position."
+            f"`format={format!r}` takes the columns by their position."
         )
     table = FORMATS[found].parse(text, options)
     remarks = remarks_of(text, table.rows, headings.line.number if headings else 0)
     if format == "auto" and found in _BY_POSITION and found != "yao":
         warn_of_longitude_first(remarks, found)
     source = Source(Path(text.name).name, text.sha256)
-    return Parsed(table, found, source, text.sheet is not None, remarks)
+    return ParsedInput(table, found, source, text.sheet is not None, remarks)
 
 
 def _detect(text: Text, options: ReadOptions) -> str:
     for name, module in _MARKED.items():
         if module.recognises(text, options):
             found = native.heading_row(text) if module is native else None
-            return (found and not found.delimiter and raytomo.form_under(found.texts)) or name
+            return (found and not found.delimiter and raytomo.format_under(found.texts)) or name
     if rows := first_rows(text, 2):
-        refuse_unread_headings(text, rows.after, len(list(filter(None, rows.sample[0]))), BY_HAND)
+        width = sum(map(bool, rows.sample[0]))
+        refuse_unread_headings(text, rows.after, width, COLUMNS_EXAMPLE)
     for name, module in _BY_POSITION.items():
         if module.recognises(text, options):
             return name
     raise InputError(
         f"{text.name} has no headings that gswt understands, and is in no format that it knows "
         f"({', '.join(sorted(FORMATS))}). Add a row of headings, or name the columns in order, as "
-        f"in --columns {BY_HAND}."
+        f"in `columns={COLUMNS_EXAMPLE!r}`."
     )

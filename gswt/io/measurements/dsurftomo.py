@@ -12,14 +12,7 @@ import pandas as pd
 
 from gswt.errors import InputError
 from gswt.io.measurements.options import ReadOptions
-from gswt.io.tables.delimited import (
-    Layout,
-    any_number,
-    bare_delimiter,
-    leading_numbers,
-    parse_table,
-    split,
-)
+from gswt.io.tables.delimited import any_number, bare_delimiter, split, stated_numbers
 from gswt.io.tables.without_headings import first_rows
 from gswt.io.text import Line, Text, load_text
 from gswt.measurements.raw_table import RawTable
@@ -31,13 +24,6 @@ PeriodLists = Mapping[tuple[int, ...], Sequence[float]]  # by mode, wave and typ
 
 def _numbers(line: str) -> list[float]:
     return [any_number(field) for field in split(line, bare_delimiter(line)) if field]
-
-
-def stated_numbers(line: str) -> list[float]:
-    """Those that Fortran would read: any words after them are a remark."""
-    line = re.split("[#!]", line)[0].replace(", ", " ")
-    fields = [field for field in split(line, bare_delimiter(line)) if field]
-    return [any_number(field) for field in fields[: leading_numbers(fields)]]
 
 
 def block_widths(text: Text) -> set[int]:
@@ -55,13 +41,14 @@ def recognises(text: Text, options: ReadOptions) -> bool:
 
 
 def parse(text: Text, options: ReadOptions) -> RawTable:
-    if isinstance(options.periods, str | PathLike):
-        lists = _lists_in(load_text(options.periods))
-    elif len(options.periods):
-        lists = {(0, *own): options.periods for own in LISTS.values()}
-    else:
-        lists = {}
-    return parse_blocks(text, None, lists, "--periods")
+    periods = options.periods
+    if isinstance(periods, str | PathLike):
+        return parse_blocks(text, None, _lists_in(load_text(periods)), "`periods`")
+    return parse_blocks(text, None, _for_every_wave(periods) if periods else {}, "`periods`")
+
+
+def _for_every_wave(periods: Sequence[float]) -> PeriodLists:
+    return {(0, *wave_and_kind): periods for wave_and_kind in LISTS.values()}
 
 
 def parse_blocks(text: Text, after: Line | None, lists: PeriodLists, source: str) -> RawTable:
@@ -69,10 +56,10 @@ def parse_blocks(text: Text, after: Line | None, lists: PeriodLists, source: str
     rows = first_rows(text, 3, after)
     lines, headers = _headers(text, has_mode=after is not None)
     if rows is None or not len(lines):
-        raise InputError(f"{text.name} has no block '# lat lon index wave type'. Check --format.")
+        raise InputError(f"{text.name} has no block '# lat lon index wave type'. Check `format`.")
     period = _periods(headers, lines, lists, text.name, source)
-    layout = Layout(["rcv_lat", "rcv_lon", "velocity"], (), rows.delimiter)
-    columns, checker, _ = parse_table(text, layout, rows.after)
+    reading = f"blocks of lat lon velocity, with the periods of {source}"
+    columns, checker, _ = rows.parse(["rcv_lat", "rcv_lon", "velocity"], reading)
     assert checker.numbers is not None
     block = np.searchsorted(lines, checker.numbers) - 1
     if block[0] < 0:
@@ -82,7 +69,7 @@ def parse_blocks(text: Text, after: Line | None, lists: PeriodLists, source: str
     columns |= {"overtone": mode} if after else {}
     columns["wave"] = pd.Categorical.from_codes(wave.astype(int) - 1, ["L", "R"])
     columns["kind"] = pd.Categorical.from_codes(kind.astype(int), ["phase", "group"])
-    return RawTable(columns, checker, f"blocks of lat lon velocity, with the periods of {source}")
+    return RawTable(columns, checker, reading)
 
 
 def _headers(text: Text, has_mode: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -92,14 +79,9 @@ def _headers(text: Text, has_mode: bool) -> tuple[np.ndarray, np.ndarray]:
         position = match.start()
         values = _numbers(match[1].decode())
         values[2:2] = [] if has_mode else [0.0]
-        whole = len(values) == 6 and all(own.is_integer() for own in values[2:])
-        if (
-            not whole
-            or np.isnan(values).any()
-            or values[3] < 1
-            or values[4] not in (1, 2)
-            or values[5] not in (0, 1)
-        ):
+        is_whole = len(values) == 6 and all(value.is_integer() for value in values[2:])
+        is_known = is_whole and values[3] >= 1 and (values[4], values[5]) in LISTS.values()
+        if not is_known or np.isnan(values).any():
             raise InputError(
                 f"{text.name}, line {line}: a block starts with '# lat lon {'mode ' * has_mode}"
                 "period_index wave type', with an index from 1, wave 1 or 2, and type 0 or 1. "
@@ -113,20 +95,21 @@ def _headers(text: Text, has_mode: bool) -> tuple[np.ndarray, np.ndarray]:
 def _periods(
     headers: np.ndarray, lines: np.ndarray, lists: PeriodLists, name: str, source: str
 ) -> np.ndarray:
-    if not lists and source == "--periods":
+    if not lists:
         raise InputError(
             f"{name} is in DSurfTomo's format, which numbers its periods (up to "
-            f"{headers[:, 3].max():g}). Give them with --periods T1,T2,... or --periods FILE.in."
+            f"{headers[:, 3].max():g}). Give them, as in `periods=[5, 10, 20]`, or name the "
+            "program's parameter file, as in `periods='FILE.in'`."
         )
     periods = np.empty(len(headers))
     for row, (mode, index, wave, kind) in enumerate(headers[:, 2:].astype(int)):
-        own = lists.get((mode, wave, kind), ())
-        if index > len(own):
+        listed = lists.get((mode, wave, kind), ())
+        if index > len(listed):
             raise InputError(
                 f"{name}, line {lines[row]}: period number {index}, but {source} lists "
-                f"{len(own)}. Give the whole list; --period selects one from it."
+                f"{len(listed)}. Give the whole list; `period` selects one from it."
             )
-        periods[row] = own[index - 1]
+        periods[row] = listed[index - 1]
     return periods
 
 
@@ -137,7 +120,7 @@ def _lists_in(text: Text) -> PeriodLists:
     """
     lists: dict[tuple[int, ...], Sequence[float]] = {}
     lines = list(text.lines(1000))
-    labels = [next((own for own in LISTS if own in n.text.lower()), None) for n in lines]
+    labels = [next((key for key in LISTS if key in n.text.lower()), None) for n in lines]
     for index, (line, label) in enumerate(zip(lines, labels, strict=True)):
         if label and (count := int(sum(stated_numbers(line.text)[:1]))) > 0:
             periods: list[float] = []
@@ -150,9 +133,9 @@ def _lists_in(text: Text) -> PeriodLists:
                     f"{text.name}, line {line.number}: expected {count} periods beneath it."
                 )
             lists[0, *LISTS[label]] = periods[:count]
-    plain = [own for line in lines if line.text.lstrip()[0] != "#" for own in _numbers(line.text)]
-    if not lists and plain and all(own > 0 for own in plain):
-        return {(0, *own): plain for own in LISTS.values()}
+    plain = [n for line in lines if line.text.lstrip()[0] != "#" for n in _numbers(line.text)]
+    if not lists and plain and all(period > 0 for period in plain):
+        return _for_every_wave(plain)
     if not lists:
-        raise InputError(f"{text.name} lists no periods under kmaxRc or the like. Check --periods.")
+        raise InputError(f"{text.name} lists no periods under kmaxRc or the like. Check `periods`.")
     return lists

@@ -8,8 +8,9 @@ modes and of each one's periods, which follow. A block starts `# lat lon mode in
 from collections.abc import Sequence
 
 from gswt.errors import InputError
-from gswt.io.measurements.dsurftomo import LISTS, block_widths, parse_blocks, stated_numbers
+from gswt.io.measurements.dsurftomo import LISTS, block_widths, parse_blocks
 from gswt.io.measurements.options import ReadOptions
+from gswt.io.tables.delimited import stated_numbers
 from gswt.io.text import MAX_TITLE_LINES, Line, Text
 from gswt.measurements.raw_table import RawTable
 
@@ -27,11 +28,11 @@ def parse(text: Text, options: ReadOptions) -> RawTable:
         numbers: list[float] = []
         while (not numbers or len(numbers) < (count or 0)) and (line := next(lines, None)):
             numbers, last = numbers + stated_numbers(line.text), line
-        is_counts = all(own.is_integer() for own in numbers) and numbers[:1] == [len(numbers) - 1]
+        is_counts = all(n.is_integer() for n in numbers) and numbers[:1] == [len(numbers) - 1]
         if not (is_counts if count is None else len(numbers) == count and min(numbers) > 0):
             raise InputError(
                 f"{text.name}, line {last.number if last else 1}: expected {what}, as at the top "
-                "of JDSurfG's data. Correct the line, or check --format."
+                "of JDSurfG's data. Correct the line, or check `format`."
             )
         return numbers
 

@@ -8,13 +8,20 @@ import numpy as np
 
 from gswt.errors import InputError
 from gswt.io.measurements.options import ReadOptions
-from gswt.io.tables.delimited import Layout, any_number, is_comment, is_number, split
-from gswt.io.tables.heading_rows import refuse_unread_headings, row_delimiter, start_of_rows
+from gswt.io.tables.delimited import (
+    Layout,
+    any_number,
+    is_number,
+    row_delimiter,
+    split,
+    uncommented,
+)
+from gswt.io.tables.heading_rows import refuse_unread_headings, start_of_rows
 from gswt.io.tables.labelled_rows import parse_labelled
 from gswt.io.tables.without_headings import doubtful
 from gswt.io.text import Line, Text
 from gswt.measurements.plausibility import is_plausible
-from gswt.measurements.raw_table import RawTable, constant_words
+from gswt.measurements.raw_table import RawTable
 
 _NAMES = ("event", "station", "period", "velocity", "sigma", "distance")
 _LAYOUT = "station station period velocity error distance"
@@ -22,8 +29,8 @@ _LAYOUT = "station station period velocity error distance"
 
 def _start(text: Text) -> tuple[Line | None, str | None, list[list[str]]]:
     last, first = start_of_rows(text)
-    lines = [line.text for line in text.lines(100, last) if not is_comment(line)] if first else []
-    delimiter = row_delimiter(lines) if lines else None
+    lines = uncommented(text, 100, last) if first else []
+    delimiter = row_delimiter(lines)
     rows = [[field for field in split(line, delimiter) if field] for line in lines]
     whole = [row for row in rows if len(row) == 6 and all(map(is_number, row[2:]))]
     return last, delimiter, whole if 2 * len(whole) > len(rows) else []
@@ -43,9 +50,9 @@ def recognises(text: Text, options: ReadOptions) -> bool:
 def parse(text: Text, options: ReadOptions) -> RawTable:
     last, delimiter, rows = _start(text)
     if not rows:
-        raise InputError(f"{text.name} has no rows of '{_LAYOUT}'. Check --format.")
-    columns, checker, _ = parse_labelled(text, Layout(_NAMES, _NAMES[:2], delimiter), last)
-    if not columns["sigma"].any():
-        del columns["sigma"]
-    columns["kind"] = constant_words(kind := options.kind or "group", len(columns["period"]))
-    return RawTable(columns, checker, f"{_LAYOUT}, of {kind} velocity")
+        raise InputError(f"{text.name} has no rows of '{_LAYOUT}'. Check `format`.")
+    table = parse_labelled(text, Layout(_NAMES, _NAMES[:2], delimiter), last)
+    if not table.columns["sigma"].any():
+        del table.columns["sigma"]
+    kind = options.kind or "group"
+    return table.with_constants(kind=kind)._replace(reading=f"{_LAYOUT}, of {kind} velocity")

@@ -1,6 +1,5 @@
-"""A table of measurements with headings, of which gswt's own, as CSV or HDF5, is one."""
+"""A table of measurements with headings, of which the native one, as CSV or HDF5, is one."""
 
-from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -13,14 +12,15 @@ from gswt.io import hdf5
 from gswt.io.measurements.options import ReadOptions
 from gswt.io.points import place_score
 from gswt.io.tables.csv_writing import write_csv
-from gswt.io.tables.headed_table import SKIPPED, ColumnNames, HeadedTable, from_arrays
+from gswt.io.tables.headed_table import SKIPPED, HeadedTable, from_arrays
 from gswt.io.tables.heading_rows import HeadingRow, find_headings, find_table
 from gswt.io.tables.headings import VALUES, Heading, understood
 from gswt.io.tables.loading import WORDS, path_columns
-from gswt.io.tables.without_headings import BY_HAND, could_be_periods
+from gswt.io.tables.without_headings import could_be_periods
 from gswt.io.text import Text
 from gswt.measurements.raw_table import RawTable
 from gswt.measurements.table import COORDINATES, Measurements
+from gswt.measurements.validation import COLUMNS_EXAMPLE
 
 FORMAT, VERSION = "gswt-measurements", 2  # 2 adds overtone, quality, Pn and Sn
 HDF5_SUFFIXES = (".h5", ".hdf5")
@@ -30,12 +30,9 @@ _SEISLIB = ["lat", "lon", "lat", "lon", "velocity"]
 
 def path_score(headings: list[Heading]) -> int:
     places = place_score(headings)
-    names = sum(
-        bool(own.end) + 2 * (own.quantity == "pair")
-        for own in headings
-        if own.quantity in ("name", "pair")
-    )
-    values = sum(own.quantity in (*VALUES, "wide") for own in headings)
+    labels = [heading for heading in headings if heading.quantity in ("name", "pair")]
+    names = sum(bool(label.end) + 2 * (label.quantity == "pair") for label in labels)
+    values = sum(heading.quantity in (*VALUES, "wide") for heading in headings)
     return places + names if places or (names > 1 and values) else 0
 
 
@@ -43,33 +40,29 @@ def heading_row(text: Text) -> HeadingRow | None:
     return find_headings(text, path_score)
 
 
-def headed(text: Text, columns: ColumnNames) -> HeadedTable | None:
-    return find_table(text, path_score, columns)
-
-
 def recognises(text: Text, options: ReadOptions) -> bool:
     return heading_row(text) is not None
 
 
 def parse(text: Text, options: ReadOptions) -> RawTable:
-    if (table := headed(text, options.columns)) is None:
+    if (table := find_table(text, path_score, options.columns)) is None:
         raise InputError(
             f"{text.name} has no row of headings above its numbers. Add one such as "
-            f"{','.join(COORDINATES)},wave,period,velocity, or give --columns {BY_HAND}."
+            f"{','.join(COORDINATES)},wave,period,velocity, or give `columns={COLUMNS_EXAMPLE!r}`."
         )
     return of_headed(_with_seislibs_unit(table), options)
 
 
 def of_headed(table: HeadedTable, options: ReadOptions) -> RawTable:
     loaded = path_columns(table)
-    for index, own in enumerate(table.headings) if "period" not in loaded.columns else ():
-        # --period must not label rows of several periods as one.
+    for index, heading in enumerate(table.headings) if "period" not in loaded.columns else ():
+        # `period` must not label rows of several periods as one.
         column = table.numbers(index)
-        is_suspect = own.quantity is None and options.period in column and len(set(column)) > 1
-        if is_suspect and own.text != SKIPPED and could_be_periods(column, None):
+        is_suspect = heading.quantity is None and options.period in column and len(set(column)) > 1
+        if is_suspect and heading.text != SKIPPED and could_be_periods(column, None):
             raise InputError(
-                f"{table.place}: the column '{own.text}' may hold periods, which --period would "
-                "overrule. Call it period, or skip it with - in --columns."
+                f"{table.place}: the column '{heading.text}' may hold periods, which `period` "
+                "would overrule. Call it period, or skip it with - in `columns`."
             )
     return loaded
 
@@ -77,20 +70,18 @@ def of_headed(table: HeadedTable, options: ReadOptions) -> RawTable:
 def _with_seislibs_unit(table: HeadedTable) -> HeadedTable:
     """Headings over seislib's columns need not say that its velocities are in m/s."""
     headings = table.headings
-    if [own.quantity for own in headings[:5]] != _SEISLIB or headings[4].unit or len(headings) > 6:
+    if [h.quantity for h in headings[:5]] != _SEISLIB or headings[4].unit or len(headings) > 6:
         return table
     speeds = table.numbers(4)
-    if all(own.is_error for own in headings[5:]) and len(speeds) and 50 < np.median(speeds) < 9000:
-        return replace(
-            table, headings=[*headings[:4], replace(headings[4], unit="m/s"), *headings[5:]]
-        )
+    if all(h.is_error for h in headings[5:]) and len(speeds) and 50 < np.median(speeds) < 9000:
+        return table.with_heading(4, unit="m/s")
     return table
 
 
 def parse_hdf5(path: FilePath, options: ReadOptions) -> RawTable:
     if options.columns is not None:
         raise InputError(
-            f"{path}: the columns of an HDF5 table have no order. Leave out --columns."
+            f"{path}: the columns of an HDF5 table have no order. Leave out `columns`."
         )
     with hdf5.reading(path, "table") as file:
         stated = hdf5.text_attribute(file, "format")
@@ -110,9 +101,8 @@ def parse_hdf5(path: FilePath, options: ReadOptions) -> RawTable:
         units = [hdf5.text_attribute(file[key], "units") for key in keys]
         texts = [f"{key} ({unit})" if unit else key for key, unit in zip(keys, units, strict=True)]
         table = of_headed(from_arrays(str(path), texts, column, None), options)
-        count = len(next(iter(table.columns.values()), ()))
         for name in {"wave", "kind", "period", "overtone"} & set(file.attrs) - set(table.columns):
-            table.columns[name] = np.full(count, hdf5.text_attribute(file, name))
+            table.columns[name] = np.full(table.n_rows, hdf5.text_attribute(file, name))
         return table
 
 
@@ -134,7 +124,7 @@ def write_table(data: Measurements, path: FilePath, derived: dict[str, Any] | No
     if 0 < (missing := int(np.isnan(data.sigma).sum())) < len(data):
         raise InputError(
             f"{missing:,} of {len(data):,} rows have no error, and a table has one on every row "
-            "or on none. Write those rows apart, or give them one with convert's --sigma-floor."
+            "or on none. Write those rows apart, or give them a sigma."
         )
     table = data.to_table().assign(**derived or {})
     if not str(path).lower().endswith(HDF5_SUFFIXES):

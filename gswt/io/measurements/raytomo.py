@@ -11,7 +11,6 @@ import numpy as np
 
 from gswt.errors import InputError
 from gswt.io.measurements.options import ReadOptions
-from gswt.io.tables.delimited import Layout, parse_table
 from gswt.io.tables.headings import understood
 from gswt.io.tables.without_headings import (
     RowSample,
@@ -22,7 +21,7 @@ from gswt.io.tables.without_headings import (
 )
 from gswt.io.text import Text
 from gswt.measurements.plausibility import is_plausible, readings
-from gswt.measurements.raw_table import RawTable, with_faults
+from gswt.measurements.raw_table import RawTable
 from gswt.measurements.table import COORDINATES
 
 _COLUMNS = ("id", *COORDINATES, "velocity", "weight", "orbit")
@@ -30,7 +29,7 @@ _LARGEST_ERROR = 0.1  # km/s; a weight under this might be one
 
 
 @dataclass(frozen=True)
-class Form:
+class RayTomo:
     has_orbit: bool
 
     def recognises(self, text: Text, options: ReadOptions) -> bool:
@@ -38,9 +37,10 @@ class Form:
         if rows is None or not all(value.is_integer() for value in rows.column(0)):
             return False
         columns = rows.numbers()
-        if len(columns) == 6 and not (_count_up(columns[0]) and is_plausible(columns[5])):
+        has_ids = len(set(columns[0])) == len(columns[0]) > 1
+        if len(columns) == 6 and not (has_ids and is_plausible(columns[5])):
             return False
-        has_orbit = _has_orbit(rows, text.name)
+        has_orbit = _has_orbit(rows)
         if doubt := _doubt(columns, options.period, has_orbit):
             name = "raytomo" if has_orbit else "raytomo-old"
             raise doubtful(text, doubt, name, _layout(min(len(columns), 7 + has_orbit)))
@@ -49,24 +49,22 @@ class Form:
     def parse(self, text: Text, options: ReadOptions) -> RawTable:
         if (rows := first_rows(text, 8 if self.has_orbit else 6)) is None:
             layout = _layout(7 + self.has_orbit)
-            raise InputError(f"{text.name} has no rows of '{layout}'. Check --format.")
+            raise InputError(f"{text.name} has no rows of '{layout}'. Check `format`.")
         width = min(rows.width(), 7 + self.has_orbit)
         names = [None, *_COLUMNS[1:width]]
-        columns, checker, _ = parse_table(
-            text, Layout(names, (), rows.delimiter, free_text=True), rows.after
-        )
+        columns, checker, reading = rows.parse(names, _layout(width), free_text=True)
         if (weight := columns.pop("weight", None)) is not None:
             why = "the weight must be positive. Correct or remove the row."
-            checker = with_faults(checker, ~(weight > 0), lambda row: why)
+            checker = checker.noting(~(weight > 0), why)
             columns["sigma_seconds"] = 1 / np.where(weight > 0, weight, np.nan)
-        return RawTable(columns, checker, _layout(width))
+        return RawTable(columns, checker, reading)
 
 
-def form_under(headings: list[str]) -> str | None:
+def format_under(headings: list[str]) -> str | None:
     """Headings that only repeat RayTomo's columns leave it RayTomo's, weights and all."""
     named = list(map(understood, headings))
-    quantities = [own.quantity for own in named]
-    is_plain = not any(own.unit or own.wave or own.kind == "group" for own in named)
+    quantities = [heading.quantity for heading in named]
+    is_plain = not any(heading.unit or heading.wave or heading.kind == "group" for heading in named)
     expected = ["lat", "lon", "lat", "lon", "velocity", "weight"]
     if not is_plain or quantities[0] not in (None, "name") or quantities[1:7] != expected:
         return None
@@ -76,10 +74,6 @@ def form_under(headings: list[str]) -> str | None:
 
 def _layout(width: int) -> str:
     return " ".join(name.split("_")[-1] for name in _COLUMNS[:width])
-
-
-def _count_up(ids: np.ndarray) -> bool:
-    return len(ids) > 1 and len(set(ids)) == len(ids)
 
 
 def _doubt(columns: np.ndarray, period: float | None, has_orbit: bool) -> str | None:
@@ -93,11 +87,8 @@ def _doubt(columns: np.ndarray, period: float | None, has_orbit: bool) -> str | 
         is_rival = lengths(columns[:4]) is not None and period and (columns[4] == period).all()
         return "its fifth column may be the period" if is_rival else None
     seventh = columns[6]
-    if (
-        could_be_periods(velocity, period)
-        and is_plausible(seventh, velocity)
-        and (seventh % 0.5).any()
-    ):
+    could_be_velocity = is_plausible(seventh, velocity) and (seventh % 0.5).any()
+    if could_be_periods(velocity, period) and could_be_velocity:
         return "its sixth and seventh columns may be a period and a velocity"
     if not has_orbit and 0 < np.median(seventh) <= _LARGEST_ERROR:
         return "its seventh column may be an error in km/s, and not a weight"
@@ -106,17 +97,17 @@ def _doubt(columns: np.ndarray, period: float | None, has_orbit: bool) -> str | 
     return None
 
 
-def _has_orbit(rows: RowSample, name: str) -> bool:
+def _has_orbit(rows: RowSample) -> bool:
     eighth = rows.column(7)
     if len(eighth) < len(rows.sample) / 2:
         return False
     if np.isin(eighth, (1, 2)).mean() > 0.9:
         return True
     raise InputError(
-        f"{name} looks like RayTomo data, but its eighth column is not always 1 or 2. Give "
-        "--format raytomo if that column is the orbit, or --format raytomo-old if it is not; or "
-        "name the columns with --columns."
+        f"{rows.text.name} looks like RayTomo data, but its eighth column is not always 1 or 2. "
+        "Give `format='raytomo'` if that column is the orbit, or `format='raytomo-old'` if it is "
+        "not; or name the columns with `columns`."
     )
 
 
-WITH_ORBIT, WITHOUT_ORBIT = Form(True), Form(False)
+WITH_ORBIT, WITHOUT_ORBIT = RayTomo(True), RayTomo(False)

@@ -1,7 +1,9 @@
 """Reading measurements: choosing a file's format, and filling in what it does not state."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,7 +11,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from gswt import defaults
 from gswt.errors import InputError, warn
 from gswt.files import FilePath
 from gswt.io.measurements.detection import FORMATS, Input, parse
@@ -18,23 +22,21 @@ from gswt.io.stations import needs_stations, placed, read_stations
 from gswt.io.tables.headed_table import from_frame
 from gswt.io.tables.loading import path_columns
 from gswt.io.tables.titles import check_remarks
+from gswt.keywords import public, require
 from gswt.measurements import wave_names
-from gswt.measurements.raw_table import constant_words
 from gswt.measurements.selection import select
-from gswt.measurements.table import (
-    Measurements,
-    concatenate,
-)
-from gswt.measurements.validation import from_columns
+from gswt.measurements.table import Measurements, concatenate
+from gswt.measurements.validation import checked_measurements
 from gswt.progress import log, tracked
 
 
+@public
 def read(
-    *files: Input | Iterable[Input],
-    format: str = "auto",
+    *files: Input | np.ndarray | Iterable[Input],
+    format: str = defaults.FORMAT,
     wave: str | None = None,
     period: float | None = None,
-    periods: Sequence[float] | np.ndarray | FilePath | None = (),
+    periods: ArrayLike | Iterable[float] | FilePath | None = (),
     kind: str | None = None,
     overtone: int | None = None,
     columns: str | Sequence[str] | None = None,
@@ -44,61 +46,83 @@ def read(
     skip_bad_rows: bool = False,
     trust_units: bool = False,
 ) -> Measurements:
-    """Measurements from one or more files, folders or DataFrames, or lists of them.
+    """Read and check dispersion measurements, from files of any known format or from tables.
 
-    format: native, baytomo, dsurftomo, etl97, jdsurfg, msnoise, raytomo, raytomo-old, rem3d,
-        seislib, surfatt or yao; by default told from each file's content.
-    wave, period, kind, overtone: stand in where a file does not state them, and select rows
-        where it does.
-    periods: the list that a DSurfTomo file indexes, or its .in file; otherwise it selects.
-    columns: a heading for each column, in order, in place of the file's own; - skips one.
-    stations: a list of stations, for a table that names them and has no coordinates.
-    sheet: which of a workbook's sheets to read.
-    geocentric: the latitudes are geocentric.
-    skip_bad_rows: leave out bad rows, with a warning that counts them, instead of stopping.
-    trust_units: accept values that look like a slip, such as radians or frequencies.
+    Parameters
+    ----------
+    *files : file name, folder or table, or a list of them
+        Their rows are joined. A table is a DataFrame, a dict of columns or an array.
+    format : str
+        "native" for any table with headings; or "baytomo", "dsurftomo", "etl97", "jdsurfg",
+        "msnoise", "raytomo", "raytomo-old", "rem3d", "seislib", "surfatt" or "yao". With "auto",
+        each file's content tells.
+    wave, period, kind, overtone : optional
+        "R" or "L"; seconds; "phase" or "group"; and 0 for the fundamental mode. Each stands in
+        where a file does not state it, and selects rows where it does.
+    periods : array_like or file name, optional
+        The periods to select, in seconds. For a DSurfTomo file, the list that it indexes, or the
+        parameter file that holds the list.
+    columns : str or list of str, optional
+        A heading for each column, in order, in place of the file's. "-" skips a column.
+    stations : file name or DataFrame, optional
+        The stations' places, for data that give only their names: a table, StationXML or
+        SPECFEM's STATIONS.
+    sheet : str, optional
+        The sheet to read from an Excel workbook.
+    geocentric : bool
+        Whether the latitudes are geocentric, and not geographic.
+    skip_bad_rows : bool
+        Leave out bad rows, with a warning that counts them, instead of stopping.
+    trust_units : bool
+        Accept values that look like a mistake, such as coordinates in radians.
+
+    Returns
+    -------
+    Measurements
+
+    Examples
+    --------
+    >>> import gswt
+    >>> with open("paths.csv", "w") as file:
+    ...     print("lat1,lon1,lat2,lon2,period,velocity", "0,10,0,100,50,4.0", sep="\\n", file=file)
+    >>> gswt.read("paths.csv", wave="R").time.round().tolist()
+    [2502.0]
     """
     if not (inputs := list(_each_input(files))):
         raise InputError("No file of measurements was given. Name at least one.")
-    if format != "auto" and format not in FORMATS:
-        raise InputError(f"--format {format}: give auto, {', '.join(sorted(FORMATS))}.")
+    formats = ["auto", *sorted(FORMATS)]
+    require("format", format, formats.__contains__, ", ".join(formats))
     if columns is not None and format not in ("auto", "native"):
-        raise InputError(f"--format {format} has its own columns. Give --columns or --format.")
-    if kind is not None and not wave_names.kind_name(kind):
-        raise InputError(f"--kind {kind}: give phase or group.")
+        raise InputError(f"`format={format!r}` has its own columns. Give `columns` or `format`.")
+    require("kind", kind, lambda word: word is None or wave_names.kind_name(word), "phase or group")
     wave = wave and wave_names.wave_letter(wave)
     kind = kind and wave_names.kind_name(kind)
-    is_file = isinstance(periods, str | PathLike)
-    listed = [] if is_file or periods is None else _checked_periods(periods)
-    chosen = listed if period is None else _checked_periods(period)
+    period_file = periods if isinstance(periods, str | PathLike) else None
+    listed = _seconds("periods", periods) if period_file is None else []
+    chosen = listed if period is None else _seconds("period", period)
     only = chosen[0] if len(chosen) == 1 else None
-    options = ReadOptions(
-        only, periods if isinstance(periods, str | PathLike) else listed, kind, columns
-    )
+    options = ReadOptions(only, listed if period_file is None else period_file, kind, columns)
     stand_ins = {"wave": wave, "kind": kind, "period": only, "overtone": overtone}
     known = None if stations is None else read_stations(stations)
     parts: list[Measurements] = []
     readings: dict[tuple[str, str], list[str]] = defaultdict(list)
-    labelled: list[Measurements] = []  # those whose period is --period's
+    labelled: list[Measurements] = []  # those whose period is the keyword's
     digests, used = set(), set()
     for entry in tracked(inputs, "Reading"):
-        table, name, source, is_sheet, remarks = parse(entry, format, options, sheet)
-        used |= {name, *["sheet"] * is_sheet, *["stations"] * needs_stations(table)}
+        table, found, source, is_sheet, remarks = parse(entry, format, options, sheet)
+        name = table.rows.name
+        used |= {found, *["sheet"] * is_sheet, *["stations"] * needs_stations(table)}
         table = placed(table, known) if needs_stations(table) else table
-        count = len(next(iter(table.columns.values()), ()))
-        if not count and name == "yao" and len(inputs) > 1:
-            readings[name, "no picks at all"].append(table.rows.name)
+        if not table.n_rows and found == "yao" and len(inputs) > 1:
+            readings[found, "no picks at all"].append(name)
             continue
         if source.sha256 in digests:
-            warn(
-                f"{table.rows.name} has the same content as an earlier file, so its rows "
-                "count twice."
-            )
+            warn(f"{name} has the same content as an earlier file, so its rows count twice.")
         digests.add(source.sha256)
-        readings[name, table.reading].append(table.rows.name)
+        readings[found, table.reading].append(name)
         check_remarks(remarks, table.columns, stand_ins)
-        filled = _constant_columns(stand_ins, count) | table.columns
-        part = from_columns(filled, table.rows, geocentric, skip_bad_rows, trust_units)
+        filled = table.with_constants(**{key: value for key, value in stand_ins.items() if value})
+        part = checked_measurements(filled, geocentric, skip_bad_rows, trust_units)
         parts.append(replace(part, sources=(source,)))
         labelled += parts[-1:] * ("period" not in table.columns)
     _report(readings)
@@ -109,23 +133,28 @@ def read(
     _warn_of_shared_paths(labelled)
     indexed = "dsurftomo" in used
     for is_idle, message in (
-        (sheet and "sheet" not in used, "--sheet is not used: no file is a workbook."),
-        (known and "stations" not in used, "--stations is not used: the data have coordinates."),
-        (is_file and not indexed, f"--periods {periods} is not used: no file is DSurfTomo's."),
-        (period and listed and not indexed, "--periods is not used: --period has chosen one."),
+        (sheet and "sheet" not in used, "`sheet` is not used: no file is a workbook."),
+        (known and "stations" not in used, "`stations` is not used: the data have coordinates."),
+        (
+            period_file and not indexed,
+            "`periods` is not used: no file is DSurfTomo's.",
+        ),
+        (period and listed and not indexed, "`periods` is not used: `period` has chosen one."),
     ):
         if is_idle:
             warn(message)
-    return select(
-        concatenate(parts), wave, [] if indexed and not period else chosen, kind, overtone
-    )
+    wanted = [] if indexed and not period else chosen
+    return select(concatenate(parts), wave, wanted, kind, overtone)
 
 
 def _each_input(files: Iterable[Any]) -> Iterator[Input]:
     for entry in files:
+        is_content = isinstance(entry, bytes) or hasattr(entry, "read")  # an open file, say
         if isinstance(entry, str | PathLike) and Path(entry).is_dir():
-            inside = [own for own in sorted(Path(entry).iterdir()) if not own.name.startswith(".")]
-            if folders := [own.name for own in inside if own.is_dir()]:
+            inside = [
+                file for file in sorted(Path(entry).iterdir()) if not file.name.startswith(".")
+            ]
+            if folders := [file.name for file in inside if file.is_dir()]:
                 raise InputError(
                     f"{entry} holds folders ({', '.join(folders[:5])}). Name a folder that holds "
                     "only files of measurements, or the files themselves."
@@ -137,39 +166,20 @@ def _each_input(files: Iterable[Any]) -> Iterator[Input]:
             yield entry
         elif isinstance(entry, np.ndarray) and (entry.dtype.names or entry.ndim == 2):
             yield pd.DataFrame(entry)
-        elif (
-            isinstance(entry, Iterable)
-            and not isinstance(entry, bytes)
-            and not hasattr(entry, "read")
-        ):
+        elif isinstance(entry, Iterable) and not is_content:
             yield from _each_input(entry)
         else:
             raise InputError(
-                f"gswt.read cannot read a {type(entry).__name__}. Give the name of a file or "
+                f"`gswt.read` cannot read a {type(entry).__name__}. Give the name of a file or "
                 "folder, or a DataFrame."
             )
 
 
-def _checked_periods(given: Any) -> list[float]:
-    try:
-        periods = np.ravel(
-            np.array([*given] if isinstance(given, Set | Iterator) else given, float)
-        )
-    except (TypeError, ValueError):
-        periods = np.array([np.nan])
-    if not all(0 < value < np.inf for value in periods):
-        raise InputError("--period and --periods take positive numbers of seconds.")
-    return [float(value) for value in periods]
-
-
-def _constant_columns(values: dict[str, Any], count: int) -> dict[str, Any]:
-    return {
-        name: constant_words(own, count)
-        if isinstance(own, str)
-        else np.broadcast_to(float(own), count)
-        for name, own in values.items()
-        if own
-    }
+def _seconds(keyword: str, given: Any) -> list[float]:
+    given = [*given] if isinstance(given, Set | Iterator) else [] if given is None else given
+    expected = "positive numbers of seconds"
+    require(keyword, given, lambda t: all(0 < float(x) < np.inf for x in np.ravel(t)), expected)
+    return [*map(float, np.ravel(given))]
 
 
 def _warn_of_shared_paths(parts: list[Measurements]) -> None:
@@ -181,8 +191,8 @@ def _warn_of_shared_paths(parts: list[Measurements]) -> None:
     if pairs < 0.7 * sum(len(part.paths) for part in parts):
         warn(
             f"{parts[0].sources[0].name} and {len(parts) - 1:,} more share many paths, and all are "
-            f"taken for {joined.observables[0]}. If they are of other waves or periods, convert "
-            "each with its own --wave and --period."
+            f"taken for {joined.observables[0]}. If they are of other waves or periods, take "
+            "each through `gswt.read` with its own `wave` and `period`."
         )
 
 
@@ -195,12 +205,46 @@ def _report(readings: dict[tuple[str, str], list[str]]) -> None:
             log.info(f"Read {files} {what}: {reading}.")
 
 
+@public
 def from_table(
-    table: Any, *, geocentric: bool = False, skip_bad_rows: bool = False, trust_units: bool = False
+    table: pd.DataFrame | Mapping[str, Any],
+    *,
+    geocentric: bool = False,
+    skip_bad_rows: bool = False,
+    trust_units: bool = False,
 ) -> Measurements:
-    """Measurements from a DataFrame, or a dict of columns, headed as a file's would be.
+    """Check measurements that are already in memory.
 
-    In a dict, a single value stands for a whole column. Keywords are those of `gswt.read`.
+    Parameters
+    ----------
+    table : DataFrame or dict of columns
+        Headed as a file's columns would be. In a dict, one value stands for a whole column.
+    geocentric, skip_bad_rows, trust_units : bool
+        As in `gswt.read`.
+
+    Returns
+    -------
+    Measurements
+
+    Examples
+    --------
+    >>> import gswt
+    >>> ends = {"src_lat": 0, "src_lon": 10, "rcv_lat": 0, "rcv_lon": [55, 100]}
+    >>> data = gswt.from_table(ends | {"wave": "R", "period": 50, "velocity": 4.0})
+    >>> data.time.round().tolist()
+    [1251.0, 2502.0]
     """
-    columns, rows, _ = path_columns(from_frame(table))
-    return from_columns(columns, rows, geocentric, skip_bad_rows, trust_units)
+    with pointing_to_read("geocentric", "skip_bad_rows", "trust_units"):
+        raw = path_columns(from_frame(table))
+        return checked_measurements(raw, geocentric, skip_bad_rows, trust_units)
+
+
+@contextmanager
+def pointing_to_read(*keywords: str) -> Iterator[None]:
+    """For a function that reads data and has only `keywords`: errors say who has the others."""
+    try:
+        yield
+    except InputError as error:
+        if set(re.findall(r"`(\w+)[`=]", str(error))) - set(keywords):
+            error.args = (f"{error} To give such keywords, read the data with `gswt.read`.",)
+        raise

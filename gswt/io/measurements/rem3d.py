@@ -11,8 +11,14 @@ import pandas as pd
 
 from gswt.errors import InputError, warn
 from gswt.io.measurements.options import ReadOptions
-from gswt.io.tables.delimited import Layout, any_number, is_comment, parse_table, split
-from gswt.io.tables.heading_rows import row_delimiter
+from gswt.io.tables.delimited import (
+    Layout,
+    any_number,
+    parse_table,
+    row_delimiter,
+    split,
+    uncommented,
+)
 from gswt.io.text import Line, Text, header_keys
 from gswt.measurements import units, wave_names
 from gswt.measurements.raw_table import RawTable
@@ -47,12 +53,8 @@ _OLDER_FIELDS = (
 )
 
 
-def _first_rows(text: Text, after: Line | None) -> list[str]:
-    return [line.text for line in text.lines(300, after) if not is_comment(line)][:20]
-
-
 def _is_older(text: Text) -> bool:
-    rows = _first_rows(text, None)
+    rows = uncommented(text, 300)[:20]
     fields = split(rows[0], row_delimiter(rows)) if rows else []
     is_whole = len(fields) == len(_OLDER_FIELDS.split())
     return is_whole and bool((wave_names.wave_and_orbit(fields[2]) or ("", 0))[1])
@@ -68,18 +70,17 @@ def recognises(text: Text, options: ReadOptions) -> bool:
 def parse(text: Text, options: ReadOptions) -> RawTable:
     keys = header_keys(text)
     if (fields := keys.get("FIELDS")) is None and not _is_older(text):
-        raise InputError(f"{text.name} has no line '#FIELDS:' to name its columns. Check --format.")
+        raise InputError(f"{text.name} has no line '#FIELDS:' to name its columns. Check `format`.")
     words = re.split(r"[\s,;]+", fields.text.strip(" \t,;").lower() if fields else _OLDER_FIELDS)
     names = [_NAMES.get(word, word if word in _NOT_APPLIED else None) for word in words]
     names = [name if name not in names[:i] else None for i, name in enumerate(names)]
     if fields and "delay" not in names:
         raise InputError(f"{text.name}, line {fields.number}: #FIELDS has no delobsphase. Add it.")
-    delimiter = row_delimiter(first) if (first := _first_rows(text, fields)) else None
-    columns, rows, _ = parse_table(
-        text, Layout(names, ("wave", "event", "station"), delimiter), fields
-    )
+    delimiter = row_delimiter(uncommented(text, 300, fields)[:20])
+    layout = Layout(names, ("wave", "event", "station"), delimiter)
+    columns, rows, _ = parse_table(text, layout, fields)
     unapplied = {name: columns.pop(name) for name in _NOT_APPLIED if name in columns}
-    for name in [name for name, own in unapplied.items() if np.nan_to_num(own).any()]:
+    for name in [name for name, values in unapplied.items() if np.nan_to_num(values).any()]:
         warn(f"{text.name}: {name} is not applied: {_NOT_APPLIED[name]}.")
         if name == "iflag":
             columns["quality"] = pd.Categorical(unapplied[name]).rename_categories("{:g}".format)
@@ -95,9 +96,7 @@ def _reference_velocity(name: str, keys: dict[str, Line], columns: dict) -> np.n
     distance, time = columns.pop("distkm", None), columns.pop("reference_time", None)
     period = columns.get("period", np.zeros(1))
     # One #PVEL cannot be right for several periods or overtones.
-    alike = all(
-        len(np.unique(c[~np.isnan(c)])) < 2 for c in (period, columns.get("overtone", period))
-    )
+    alike = all(pd.Series(c).nunique() < 2 for c in (period, columns.get("overtone", period)))
     if "PVEL" in keys and alike:
         number, *unit = keys["PVEL"].text.strip(" \t,;").replace(";", " ").split() or [""]
         is_unit = bool(unit) and "/" in unit[0]

@@ -4,13 +4,12 @@ import numpy as np
 
 from gswt.errors import InputError
 from gswt.io.measurements.options import ReadOptions
-from gswt.io.tables.delimited import Layout, parse_table
 from gswt.io.tables.without_headings import could_be_periods, doubtful, first_rows, lengths
 from gswt.io.text import Text
 from gswt.measurements.plausibility import is_plausible, readings
 from gswt.measurements.raw_table import RawTable
 from gswt.measurements.table import COORDINATES
-from gswt.measurements.units import FILL_VALUES
+from gswt.measurements.units import keeping_fills
 
 _LAYOUT = "lat lon lat lon velocity(m/s) [sigma]"
 _SLOWEST = 20  # m/s
@@ -45,17 +44,15 @@ def _doubt(columns: np.ndarray, period: float | None) -> str | None:
 
 
 def parse(text: Text, options: ReadOptions) -> RawTable:
-    rows = first_rows(text, 5)
-    if rows is None:
-        raise InputError(f"{text.name} has no rows of '{_LAYOUT}'. Check --format.")
+    if (rows := first_rows(text, 5)) is None:
+        raise InputError(f"{text.name} has no rows of '{_LAYOUT}'. Check `format`.")
     if (typical := np.median(rows.column(4))) < _SLOWEST:
         raise InputError(
             f"{text.name}: its fifth column, about {typical:.3g}, is no velocity in m/s as "
-            "seislib's is. Leave out --format, and name the columns with --columns."
+            "seislib's is. Leave out `format`, and name the columns with `columns`."
         )
     names = [*COORDINATES, "velocity", "sigma"][: min(rows.width(), 6)]
-    table = parse_table(text, Layout(names, (), rows.delimiter), rows.after)
+    table = rows.parse(names, _LAYOUT.replace(" [sigma]", " sigma" * (len(names) == 6)))
     for name in names[4:]:
-        values = table.columns[name]
-        table.columns[name] = np.where(np.isin(values, FILL_VALUES), values, values / 1000)
-    return table._replace(reading=_LAYOUT.replace(" [sigma]", " sigma" * (len(names) == 6)))
+        table.columns[name] = keeping_fills(table.columns[name], table.columns[name] / 1000)
+    return table

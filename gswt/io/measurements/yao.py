@@ -12,14 +12,15 @@ import numpy as np
 
 from gswt.errors import InputError
 from gswt.io.measurements.options import ReadOptions
-from gswt.io.tables.delimited import Layout, any_number, is_comment, leading_numbers, parse_table
+from gswt.io.tables.delimited import any_number, is_comment, leading_numbers
 from gswt.io.tables.without_headings import RowSample, first_rows
 from gswt.io.text import Text
-from gswt.measurements.raw_table import RawTable, constant_words
+from gswt.measurements.raw_table import RawTable
 from gswt.measurements.table import COORDINATES
 
 _NAME = re.compile(r"([CG])Disp\.(?:[TFA]\.)?(.*?)(?:\.(?:dat|txt|gz))*", re.I)
 _COLUMNS = ("period", "velocity", "sigma_velocity", "kept")
+_READING = "two lines of lon lat, then period and velocity, less the periods with no pick"
 
 
 def _rows(text: Text) -> RowSample | None:
@@ -42,32 +43,26 @@ def recognises(text: Text, options: ReadOptions) -> bool:
 
 def parse(text: Text, options: ReadOptions) -> RawTable:
     if (rows := _rows(text)) is None:
-        raise InputError(f"{text.name} does not start with two lines of 'lon lat'. Check --format.")
+        raise InputError(f"{text.name} does not start with two lines of 'lon lat'. Check `format`.")
     named = _NAME.fullmatch(Path(text.name).name)
     if not (kind := {"C": "phase", "G": "group"}[named[1].upper()] if named else options.kind):
         raise InputError(
             f"{text.name} holds picks of Yao's program, and its name starts with neither CDisp nor "
-            "GDisp. Say what they are with --kind phase or --kind group."
+            "GDisp. Say what they are with `kind='phase'` or `kind='group'`."
         )
     second = [line for line in text.lines(200, rows.after) if not is_comment(line)][1]
     width = max(2, rows._replace(sample=rows.sample[2:] or [[]]).width())
-    columns, checker, _ = parse_table(text, Layout(_COLUMNS[:width], (), rows.delimiter), second)
-    kept = (columns["velocity"] != 0) & (columns.pop("kept", 1) != 0)
-    kept |= checker.unparsed(len(kept))
-    columns = {name: own[kept] for name, own in columns.items()}
-    if "sigma_velocity" in columns:
-        columns["sigma_velocity"][columns["sigma_velocity"] == 0] = np.nan
-    count = int(kept.sum())
+    table = rows._replace(after=second).parse(_COLUMNS[:width], _READING)
+    is_picked = (table.columns["velocity"] != 0) & (table.columns.pop("kept", 1) != 0)
+    table = table.only(is_picked | table.rows.unparsed(table.n_rows))
+    if (sigma := table.columns.get("sigma_velocity")) is not None:
+        sigma[sigma == 0] = np.nan
     ends = [any_number(row[axis]) for row in rows.sample[:2] for axis in (1, 0)]
-    columns |= {name: np.full(count, own) for name, own in zip(COORDINATES, ends, strict=True)}
-    columns["kind"] = constant_words(kind, count)
-    for label, name in zip(
-        ("event", "station"), _stations(named[2] if named else ""), strict=False
-    ):
-        columns[label] = constant_words(name, count)
-    reading = "two lines of lon lat, then period and velocity, less the periods with no pick"
-    return RawTable(columns, checker.only(kept), reading)
+    places = dict(zip(COORDINATES, ends, strict=True))
+    return table.with_constants(**places, kind=kind, **_labels(named[2] if named else ""))
 
 
-def _stations(pair: str) -> list[str]:
-    return next((own for mark in "-_" if len(own := pair.split(mark)) == 2), [])
+def _labels(pair: str) -> dict[str, str]:
+    """The two stations in a name such as AAA-BBB or AAA_BBB."""
+    names = next((parts for mark in "-_" if len(parts := pair.split(mark)) == 2), [])
+    return dict(zip(("event", "station"), names, strict=False))

@@ -65,6 +65,11 @@ def is_comment(line: Line) -> bool:
     return bool(_COMMENT.match(line.text.encode()))
 
 
+def uncommented(text: Text, most: int, after: Line | None = None) -> list[str]:
+    """Those of the next `most` lines that are not comments."""
+    return [line.text for line in text.lines(most, after) if not is_comment(line)]
+
+
 def to_number(field: str, decimal: str = ".") -> float | None:
     """None unless `field` is a number. Fortran's D exponent is one."""
     if decimal == ",":
@@ -105,8 +110,32 @@ def bare_delimiter(line: str) -> str | None:
     return max(counts, key=counts.__getitem__)
 
 
+def row_delimiter(rows: list[str]) -> str | None:
+    """The one that leaves most numbers, and of those the fewest fields: labels may hold spaces."""
+
+    def merit(delimiter: str | None) -> tuple[int, int]:
+        fields = [field for row in rows for field in split(row, delimiter)]
+        return sum(map(is_quantity, fields)), -len(fields)
+
+    present = [mark for mark in (";", "|", ",", "\t") if any(mark in row for row in rows)]
+    # Where semicolons part the fields, commas are decimal marks.
+    options = present[:1] if present[:1] == [";"] else [None, *present]
+    if all(is_number(word) for row in rows for word in row.split()):
+        # Only tabs show where a cell is empty.
+        has_gaps = len({row.count("\t") for row in rows}) < len({len(row.split()) for row in rows})
+        return "\t" if "\t" in present and has_gaps else None
+    return max(options, key=merit)
+
+
 def leading_numbers(fields: Sequence[str]) -> int:
     return next((i for i, field in enumerate(fields) if not is_number(field)), len(fields))
+
+
+def stated_numbers(line: str) -> list[float]:
+    """Those that Fortran would read from the line: any words after them are a remark."""
+    line = re.split("[#!]", line)[0].replace(", ", " ")
+    fields = [field for field in split(line, bare_delimiter(line)) if field]
+    return [any_number(field) for field in fields[: leading_numbers(fields)]]
 
 
 def parse_table(text: Text, layout: Layout, after: Line | None) -> RawTable:
@@ -115,10 +144,9 @@ def parse_table(text: Text, layout: Layout, after: Line | None) -> RawTable:
     Rows that cannot be parsed are noted in the table's `rows`: see `reject_unparsed`.
     """
     layout = replace(layout, decimal=_decimal_mark(text, layout, after))
-    content = text.content
 
     def parse_span(span: slice) -> _Block:
-        return _parse_block(content[span], layout)
+        return _parse_block(text.content[span], layout)
 
     def joined(name: str) -> Any:
         parts = [block.columns.pop(name) for block in blocks]
@@ -127,7 +155,7 @@ def parse_table(text: Text, layout: Layout, after: Line | None) -> RawTable:
 
     names = list(filter(None, layout.names))
     with ThreadPoolExecutor(min(8, usable_cores())) as pool:
-        blocks = list(pool.map(parse_span, _spans(content, after.end if after else 0)))
+        blocks = list(pool.map(parse_span, _spans(text.content, after.end if after else 0)))
         columns = dict(zip(names, pool.map(joined, names), strict=True))
     firsts = np.cumsum([after.number + 1 if after else 1, *(block.n_lines for block in blocks)])
     lines = np.concatenate([block.lines + firsts[i] for i, block in enumerate(blocks)])
@@ -237,21 +265,16 @@ def _parse_by_line(block: bytes, layout: Layout) -> _Block:
         if _SECONDS_OF_ARC.sub("", line).count('"') % 2 and not layout.free_text:
             faults[index] = OPEN_QUOTE
         elif len(fields) < width or (any(fields[width:]) and not layout.free_text):
-            faults[index] = (
-                f"the row has {len(fields)} fields, not {width}. "
-                "Check its separators and decimal marks."
-            )
+            remedy = "Check its separators and decimal marks."
+            faults[index] = f"the row has {len(fields)} fields, not {width}. {remedy}"
         for name, field in zip(layout.names, fields + [""] * width, strict=False):
             if name and name in layout.words:
                 lists[name].append(field)
             elif name:
                 if (number := _number_in(field, name, layout)) is None:
                     mark = "point" if layout.decimal == "." else "comma"
-                    faults.setdefault(
-                        index,
-                        f"{name} is '{field[:40]}', not a number. "
-                        f"Write digits with a decimal {mark}, and nothing else.",
-                    )
+                    remedy = f"Write digits with a decimal {mark}, and nothing else."
+                    faults.setdefault(index, f"{name} is '{field[:40]}', not a number. {remedy}")
                 lists[name].append(number)
     columns = {
         name: _as_words(pd.Categorical(values)) if name in layout.words else np.array(values, float)

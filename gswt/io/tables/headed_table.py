@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ ColumnNames = str | Sequence[str] | None
 MISSING = ("", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 SKIPPED = "-"
 AND_THE_REST = "..."
+_NUMERIC = re.compile(r"[-+]?[\d.,]+([ed][-+]?\d+)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,18 @@ class HeadedTable:
         return pd.to_numeric(cells, errors="coerce").dropna().to_numpy(float)
 
     def holds_words(self, index: int) -> bool:
-        numeric = [
-            re.fullmatch(r"[-+]?[\d.,]+([ed][-+]?\d+)?", c, re.I) for c in self.samples[index]
-        ]
-        return 2 * sum(map(bool, numeric)) < len(numeric)
+        cells = self.samples[index]
+        return 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) < len(cells)
+
+    def holding(self, *quantities: str, errors: bool = False) -> list[int]:
+        """The columns of those quantities, or of their errors."""
+        found = (i for i, heading in enumerate(self.headings) if heading.quantity in quantities)
+        return [index for index in found if self.headings[index].is_error == errors]
+
+    def with_heading(self, index: int, **changes: Any) -> "HeadedTable":
+        headings = list(self.headings)
+        headings[index] = replace(headings[index], **changes)
+        return replace(self, headings=headings)
 
     def plainest(self, indices: Iterable[int], meaning: str) -> int:
         """The one of several columns that is to serve for `meaning`."""
@@ -45,26 +54,25 @@ class HeadedTable:
             one, other = (self.headings[index].text for index in (first, others[0]))
             raise InputError(
                 f"{self.place}: '{one}' and '{other}' both mean {meaning}. Keep one, or name the "
-                "columns with --columns."
+                "columns with `columns`."
             )
         return first
 
     def unused(self, used: Collection[int]) -> list[str]:
         """Their headings. A first column without one is the row numbers that pandas writes."""
         return [
-            own.text or f"column {index + 1}"
-            for index, own in enumerate(self.headings)
-            if index not in used and own.text not in (SKIPPED, "Unnamed: 0")
-            if own.text or (index and self.samples[index])
+            heading.text or f"column {index + 1}"
+            for index, heading in enumerate(self.headings)
+            if index not in used and heading.text not in (SKIPPED, "Unnamed: 0")
+            if heading.text or (index and self.samples[index])
         ]
 
 
 def names_by_hand(columns: str | Sequence[str]) -> list[str]:
-    """The names that --columns gives, in order."""
+    """The names that `columns` gives, in order."""
     if isinstance(columns, str):
-        columns = re.split(
-            r",(?![^(\[]*[)\]])" if "," in columns else r"\s+(?![(\[])", columns.strip()
-        )
+        between = r",(?![^(\[]*[)\]])" if "," in columns else r"\s+(?![(\[])"
+        columns = re.split(between, columns.strip())
     names = [str(name).strip() for name in columns]
     return [SKIPPED if name.lower() in ("", "_", "skip") else name for name in names]
 
@@ -75,7 +83,7 @@ def fitted(names: list[str], width: int, place: str) -> list[str]:
         return names[:-1] + [SKIPPED] * (width - len(names) + 1)
     if len(names) != width:
         raise InputError(
-            f"{place} has {width} columns, but --columns names {len(names)}. Name each in order; "
+            f"{place} has {width} columns, but `columns` names {len(names)}. Name each in order; "
             f"- skips a column, and {AND_THE_REST} at the end skips the rest."
         )
     return names
@@ -94,7 +102,7 @@ def from_arrays(
     ]
 
     def load(names: Mapping[int, str], words: Collection[str]) -> RawTable:
-        return RawTable({own: column(i, slice(None)) for i, own in names.items()}, RowChecker(name))
+        return RawTable({key: column(i, slice(None)) for i, key in names.items()}, RowChecker(name))
 
     return HeadedTable(name, list(map(understood, texts)), samples, load)
 
@@ -106,8 +114,8 @@ def from_frame(table: Any, name: str = "the table", columns: ColumnNames = None)
         raise InputError(f"The table has no columns of one length ({error}).") from None
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
-    spans = [own for own in frame if getattr(frame[own], "dtype", np.dtype(float)).kind == "m"]
-    frame = frame.assign(**{own: frame[own].dt.total_seconds() for own in spans})
+    spans = [key for key in frame if getattr(frame[key], "dtype", np.dtype(float)).kind == "m"]
+    frame = frame.assign(**{key: frame[key].dt.total_seconds() for key in spans})
     return from_arrays(
         name, frame.columns, lambda i, rows: frame.iloc[rows, i].array.copy(), columns
     )

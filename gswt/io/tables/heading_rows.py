@@ -6,7 +6,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gswt.errors import InputError, warn
-from gswt.io.tables.delimited import Layout, is_comment, is_number, is_quantity, split
+from gswt.io.tables.delimited import (
+    Layout,
+    is_comment,
+    is_number,
+    is_quantity,
+    row_delimiter,
+    split,
+)
 from gswt.io.tables.headed_table import (
     AND_THE_REST,
     MISSING,
@@ -45,7 +52,7 @@ def find_table(
     found = find_headings(text, score, earth)
     if columns is not None:
         return _named_by_hand(text, found, names_by_hand(columns), earth)
-    return found and under(_with_one_heading_row(text, found, score, earth), found, earth)
+    return found and table_under(_with_one_heading_row(text, found, score, earth), found, earth)
 
 
 def _with_one_heading_row(text: Text, found: HeadingRow, score: Score, earth: bool) -> Text:
@@ -59,9 +66,9 @@ def _with_one_heading_row(text: Text, found: HeadingRow, score: Score, earth: bo
         for fields, _ in splits(line) if line != found.line.text else ():
             if len(fields) > len(meant) and not is_prose(fields):
                 fields = regrouped(fields, len(meant), earth) or fields
-            own = _meanings(fields, earth)
-            known = sum(heading.quantity is not None for heading in own)
-            if len(own) == len(meant) < 2 * known and score(own) and own != meant:
+            later = _meanings(fields, earth)
+            known = sum(heading.quantity is not None for heading in later)
+            if len(later) == len(meant) < 2 * known and score(later) and later != meant:
                 number = content.count(b"\n", 0, start) + 1
                 raise InputError(
                     f"{text.name}, line {number}: these headings are not those of line "
@@ -80,7 +87,7 @@ def _meanings(texts: list[str], earth: bool) -> list[Heading]:
 
 def _lines_like_headings(content: bytes, start: int, found: HeadingRow) -> dict[str, int]:
     """Comments, and lines that hold the first of the headings, each with where it first starts."""
-    word = next((own for own in found.texts if len(own) > 2 and not is_number(own)), "#")
+    word = next((text for text in found.texts if len(text) > 2 and not is_number(text)), "#")
     lines: dict[str, int] = {}
     # One byte is found far more quickly than a word, and most tables lack some letter of it.
     rare = set(word.encode()) - set(content[start : start + 100_000])
@@ -93,7 +100,7 @@ def _lines_like_headings(content: bytes, start: int, found: HeadingRow) -> dict[
     return lines
 
 
-def under(text: Text, found: HeadingRow, earth: bool = False) -> HeadedTable:
+def table_under(text: Text, found: HeadingRow, earth: bool = False) -> HeadedTable:
     place = f"{text.name}, line {found.line.number}"
     if not found.fits and (rows := _rows_after(text, found.last, 5)):
         widths = {len(trimmed(split(row, found.delimiter))) for row in rows}
@@ -101,30 +108,32 @@ def under(text: Text, found: HeadingRow, earth: bool = False) -> HeadedTable:
             raise InputError(
                 f"{place}: there are {len(found.texts)} headings, but the rows have {widths.pop()} "
                 "fields. Check the separators and decimal marks, or name the columns with "
-                "--columns."
+                "`columns`."
             )
     return _headed(text, place, found.texts, found.delimiter, found.last, earth)
 
 
 def find_headings(text: Text, score: Score, earth: bool = False) -> HeadingRow | None:
-    """The line above the numbers that best names the columns beneath it."""
+    """The line above the numbers that best names the columns beneath it. It is sought once."""
+    if (score, earth) not in text.searches:
+        text.searches[score, earth] = _best_headings(text, score, earth)
+    return text.searches[score, earth]
+
+
+def _best_headings(text: Text, score: Score, earth: bool) -> HeadingRow | None:
     best, best_rank = None, (False, 0)
     for line in text.lines(MAX_TITLE_LINES):
-        if (
-            best
-            and best.fits
-            and not (is_comment(line) or is_comment(best.line))
-            and any(map(is_number, _loose_fields(line)))
-        ):
+        is_settled = best and best.fits and not is_comment(best.line)
+        if is_settled and not is_comment(line) and any(map(is_number, _loose_fields(line))):
             break
         rank, row = (False, 0), None
         if re.search(r"[^\W\d_]", line.text) and not _is_row_of_labels(text, line):
-            for own in _readings(text, line, earth):
-                headings = [understood(field, earth) for field in own.texts]
-                if (count := score(headings)) and (own.fits or not is_prose(own.texts)):
+            for reading in _readings(text, line, earth):
+                headings = [understood(field, earth) for field in reading.texts]
+                if (count := score(headings)) and (reading.fits or not is_prose(reading.texts)):
                     known = sum(heading.quantity is not None for heading in headings)
-                    if (own.fits, count + known) > rank:
-                        rank, row = (own.fits, count + known), own
+                    if (reading.fits, count + known) > rank:
+                        rank, row = (reading.fits, count + known), reading
         if row and (rank >= best_rank or (rank[0] >= best_rank[0] and not is_comment(line))):
             best, best_rank = row, rank
         elif not row and not is_comment(line) and _is_data(line, is_expected=best is not None):
@@ -137,9 +146,9 @@ def refuse_unread_headings(
 ) -> None:
     """Before columns are taken by position: the lines just above them must not be headings.
 
-    `example` is a value for --columns, where that option reaches the file.
+    `example` is a value for `columns`, where that keyword reaches the file.
     """
-    remedy = f", or name the columns in order, as in --columns {example}" if example else ""
+    remedy = f", or name the columns in order, as in `columns={example!r}`" if example else ""
     above = [n for n in text.lines(MAX_TITLE_LINES) if last_title and n.number <= last_title.number]
     for line in [n for n in above if not _RULER.fullmatch(n.text)][:-3:-1]:
         for fields, delimiter in splits(line.text):
@@ -173,23 +182,6 @@ def start_of_rows(text: Text) -> tuple[Line | None, Line | None]:
     return None, None
 
 
-def row_delimiter(rows: list[str]) -> str | None:
-    """The one that leaves most numbers, and of those the fewest fields: labels may hold spaces."""
-
-    def merit(delimiter: str | None) -> tuple[int, int]:
-        fields = [field for row in rows for field in split(row, delimiter)]
-        return sum(map(is_quantity, fields)), -len(fields)
-
-    present = [own for own in (";", "|", ",", "\t") if any(own in row for row in rows)]
-    # Where semicolons part the fields, commas are decimal marks.
-    options = present[:1] if present[:1] == [";"] else [None, *present]
-    if all(is_number(word) for row in rows for word in row.split()):
-        # Only tabs show where a cell is empty.
-        has_gaps = len({row.count("\t") for row in rows}) < len({len(row.split()) for row in rows})
-        return "\t" if "\t" in present and has_gaps else None
-    return max(options, key=merit)
-
-
 def _named_by_hand(
     text: Text, found: HeadingRow | None, names: list[str], earth: bool
 ) -> HeadedTable:
@@ -220,17 +212,16 @@ def _headed(
         [row[index] for row in rows if index < len(row) and row[index] not in MISSING]
         for index in range(len(texts))
     ]
-    headings = [understood(own, earth) for own in texts]
+    headings = [understood(heading, earth) for heading in texts]
     # Cells such as 1.5% state their own unit.
     percent = {i for i, cells in enumerate(samples) if cells and all(c[-1] == "%" for c in cells)}
-    headings = [replace(own, unit="%") if i in percent else own for i, own in enumerate(headings)]
+    headings = [replace(h, unit="%") if i in percent else h for i, h in enumerate(headings)]
 
     def load(names: Mapping[int, str], words: Collection[str]) -> RawTable:
         fields = [names.get(index) for index in range(len(texts))]
         shares = [name for index, name in names.items() if index in percent]
-        return parse_labelled(
-            text, Layout(fields, words, delimiter, free_text, percent=shares), last
-        )
+        layout = Layout(fields, words, delimiter, free_text, percent=shares)
+        return parse_labelled(text, layout, last)
 
     return HeadedTable(place, headings, samples, load)
 
@@ -264,26 +255,24 @@ def _is_row_of_labels(text: Text, line: Line) -> bool:
 
 def _readings(text: Text, line: Line, earth: bool) -> Iterator[HeadingRow]:
     rows = [row for row in _rows_after(text, line, 6) if re.search(r"\d", row)]
-    shared = row_delimiter(rows) if rows else None
+    shared = row_delimiter(rows)
     for fields, delimiter in splits(line.text):
         options = [delimiter] if not rows or (delimiter and delimiter in rows[0]) else []
-        for own in dict.fromkeys([*options, shared] if rows else options):
-            cells = [split(row, own) for row in rows]
-            fits = any(
-                len(trimmed(row)) <= len(fields) and len(trimmed(fields)) <= len(row)
-                for row in cells
-            )
+        for mark in dict.fromkeys([*options, shared] if rows else options):
+            cells = [split(row, mark) for row in rows]
+            filled = len(trimmed(fields))
+            fits = any(len(trimmed(row)) <= len(fields) and filled <= len(row) for row in cells)
             width = len(trimmed(cells[0])) if cells else len(fields)
             is_quoted = line.text[0] == '"' and all(row[0] == '"' for row in rows)
             if cells and is_quoted and all(len(row) == len(fields) + 1 for row in cells):
-                yield HeadingRow(line, ["", *fields], own, True, line)  # R's names of rows
+                yield HeadingRow(line, ["", *fields], mark, True, line)  # R's names of rows
             if not fits and delimiter is None and (grouped := regrouped(fields, width, earth)):
-                yield HeadingRow(line, grouped, own, True, line)
-            if fits or own == delimiter or not options:
+                yield HeadingRow(line, grouped, mark, True, line)
+            if fits or mark == delimiter or not options:
                 # Rows need not repeat the empty fields at the end of their headings.
                 least = min((len(row) for row in cells), default=len(fields))
                 texts = fields if least >= len(fields) else trimmed(fields)
-                yield HeadingRow(line, texts, own, fits or not rows, line)
+                yield HeadingRow(line, texts, mark, fits or not rows, line)
 
 
 def _with_units(text: Text, found: HeadingRow) -> HeadingRow:
@@ -293,22 +282,22 @@ def _with_units(text: Text, found: HeadingRow) -> HeadingRow:
             found = found._replace(last=line)
             continue
         plain = re.sub(r"^ *[#%!]+ *", "", line.text)
-        own = [field.strip("()[] ") for field in split(plain, found.delimiter)]
-        stated = [field for field in own if units.spelling(field)]
+        cells = [field.strip("()[] ") for field in split(plain, found.delimiter)]
+        stated = [field for field in cells if units.spelling(field)]
         if any(map(is_number, stated)) or 2 * sum(map(units.is_unit, stated)) <= len(stated):
             break
-        is_short = found.delimiter is None and len(own) < len(found.texts)
-        if is_short or len(trimmed(own)) > len(found.texts):
+        is_short = found.delimiter is None and len(cells) < len(found.texts)
+        if is_short or len(trimmed(cells)) > len(found.texts):
             if is_comment(line) and len(stated) < 2:
                 break
             raise InputError(
-                f"{text.name}, line {line.number}: there are {len(own)} units for "
+                f"{text.name}, line {line.number}: there are {len(cells)} units for "
                 f"{len(found.texts)} headings. Write - for a column that has none."
             )
-        own += [""] * len(found.texts)
+        cells += [""] * len(found.texts)
         texts = [
             f"{name} ({unit})" if name and units.spelling(unit) else name
-            for name, unit in zip(found.texts, own, strict=False)
+            for name, unit in zip(found.texts, cells, strict=False)
         ]
         found = found._replace(texts=texts, last=line)
     return found

@@ -33,10 +33,9 @@ def splits(line: str) -> Iterator[tuple[list[str], str | None]]:
                 outside = rf"{re.escape(delimiter)}(?![^(\[]*[)\]])"
                 yield [field.strip() for field in re.split(outside, plain)], delimiter
     words: list[str] = []
-    for word in (own.strip('"') for own in _WORD.findall(plain)):
-        if words and (
-            word[:1] in ("(", "[", "%") or (re.fullmatch(r"\w+/\w+", word) and units.is_unit(word))
-        ):
+    for word in (quoted.strip('"') for quoted in _WORD.findall(plain)):
+        is_ratio = re.fullmatch(r"\w+/\w+", word) and units.is_unit(word)  # km/s
+        if words and (word[:1] in ("(", "[", "%") or is_ratio):
             words[-1] += f" {word}"
         else:
             words.append(word)

@@ -19,142 +19,123 @@ PLACES = ("lat", "lon", "colat")
 Part = tuple[str, str]  # a role, and what the word says in that role
 
 
+def _by_word(meanings: dict[str, str]) -> dict[str, str]:
+    """Turn a list of words for each meaning into a meaning for each word."""
+    return {word: meaning for meaning, words in meanings.items() for word in words.split()}
+
+
 def _table(role: str, meanings: dict[str, str]) -> dict[str, tuple[Part, ...]]:
-    return {word: ((role, own),) for own, words in meanings.items() for word in words.split()}
+    return {word: ((role, meaning),) for word, meaning in _by_word(meanings).items()}
 
 
+_QUANTITIES = {
+    "lat": "la lat lats latitude latitudes latitud",
+    "lon": "lo lon lons lng long longitude longitudes longitud",
+    "colat": "colat colatitude",
+    "x": "x",
+    "y": "y",
+    "period": "per peri period periods prd periode periodo t",
+    "frequency": "f freq freqs frequency frequencies",
+    "omega": "omega angular",
+    "velocity": "v vel vels velo veloc velocity velocities speed wavespeed",
+    "slowness": "slowness",
+    "time": "time times tt ttime traveltime",
+    "delay": "dt delay delays",
+    "distance": "dist distance length",
+    "name": "id name names nm code label",
+    "network": "net network knetwk",
+    "pair": "pair",
+    "wave": "wave",
+    "component": "comp component",
+    "kind": "kind",
+    "type": "type",
+    "orbit": "orb orbit iorb",
+    "overtone": "mode branch overtone",
+    "quality": "quality class grade",
+    "weight": "weight weights wt wgt",
+}
+_ENDS = {
+    "src": "src source ev evt event eq eqk quake earthquake ep epi epicentre epicenter "
+    "cmt kev shot from start first",
+    "rcv": "rcv recv rec receiver st sta stn stat station kst to end second",
+}
+_ROLES = {
+    "error": "err errs error errors sigma sig std stdev stddev stdv sd stderr deviation "
+    "unc uncert uncertainty uncertainties ±",
+    "reference": "ref reference",
+    "anomaly": "anom anomaly",
+    "relative": "rel relative",
+}
+_FILLERS = (
+    "obs observed meas measured measurement avg average mean central centre center value val of "
+    "the travel interstation inter path geographic number num no standard dispersion disp picked "
+    "epicentral virtual"
+)
 _PARTS = (
-    _table(
-        "quantity",
-        {
-            "lat": "la lat lats latitude latitudes latitud",
-            "lon": "lo lon lons lng long longitude longitudes longitud",
-            "colat": "colat colatitude",
-            "x": "x",
-            "y": "y",
-            "period": "per peri period periods prd periode periodo t",
-            "frequency": "f freq freqs frequency frequencies",
-            "omega": "omega angular",
-            "velocity": "v vel vels velo veloc velocity velocities speed wavespeed",
-            "slowness": "slowness",
-            "time": "time times tt ttime traveltime",
-            "delay": "dt delay delays",
-            "distance": "dist distance length",
-            "name": "id name names nm code label",
-            "network": "net network knetwk",
-            "pair": "pair",
-            "wave": "wave",
-            "component": "comp component",
-            "kind": "kind",
-            "type": "type",
-            "orbit": "orb orbit iorb",
-            "overtone": "mode branch overtone",
-            "quality": "quality class grade",
-            "weight": "weight weights wt wgt",
-        },
-    )
-    | _table(
-        "end",
-        {
-            "src": "src source ev evt event eq eqk quake earthquake ep epi epicentre epicenter "
-            "cmt kev shot from start first",
-            "rcv": "rcv recv rec receiver st sta stn stat station kst to end second",
-        },
-    )
+    _table("quantity", _QUANTITIES)
+    | _table("end", _ENDS)
     | _table("letter", {letter: letter for letter in "abeijrs"})
     | _table("kind", {"phase": "phase ph pha", "group": "group grp gr"})
     | _table("wave", {"R": "rayleigh rayl ray", "L": "love l"})
-    | _table(
-        "role",
-        {
-            "error": "err errs error errors sigma sig std stdev stddev stdv sd stderr deviation "
-            "unc uncert uncertainty uncertainties ±",
-            "reference": "ref reference",
-            "anomaly": "anom anomaly",
-            "relative": "rel relative",
-        },
-    )
-    | _table(
-        "filler",
-        {
-            "": "obs observed meas measured measurement avg average mean central centre center "
-            "value val of the travel interstation inter path geographic number num no standard "
-            "dispersion disp picked epicentral virtual"
-        },
-    )
+    | _table("role", _ROLES)
+    | _table("filler", {"": _FILLERS})
 )
 _SYMBOLS = {
-    "c vph pv pvel": "phase velocity",
-    "u vg vgr gv gvel ug cg": "group velocity",
-    "cr": "phase velocity rayleigh",
-    "cl": "phase velocity love",
-    "ur": "group velocity rayleigh",
-    "ul": "group velocity love",
+    "phase velocity": "c vph pv pvel",
+    "group velocity": "u vg vgr gv gvel ug cg",
+    "phase velocity rayleigh": "cr",
+    "phase velocity love": "cl",
+    "group velocity rayleigh": "ur",
+    "group velocity love": "ul",
 }
 _PARTS |= {
-    symbol: tuple(_PARTS[word][0] for word in words.split())
-    for symbols, words in _SYMBOLS.items()
-    for symbol in symbols.split()
+    symbol: tuple(_PARTS[word][0] for word in meaning.split())
+    for symbol, meaning in _by_word(_SYMBOLS).items()
 }
-# Two quantities that name one between them.
+# Two quantities, in alphabetical order, and the one that they name between them.
 _COMPOUNDS = {
-    frozenset(names.split()): own
-    for names, own in {
-        "delay time": "delay",
-        "omega frequency": "omega",
-        "wave type": "wave",
-        "velocity type": "kind",
-        "velocity kind": "kind",
-        "velocity wave": "velocity",
-        "period wave": "period",
-        "wave overtone": "overtone",
-        "network name": "network",
-        "pair name": "pair",
-    }.items()
+    "delay time": "delay",
+    "frequency omega": "omega",
+    "type wave": "wave",
+    "type velocity": "kind",
+    "kind velocity": "kind",
+    "velocity wave": "velocity",
+    "period wave": "period",
+    "overtone wave": "overtone",
+    "name network": "network",
+    "name pair": "pair",
 }
 _FALSE_FRIENDS = ("lab", "state", "sid", "rid")  # words that parts happen to spell
 _LETTER_ENDS = {"a": "src", "i": "src", "e": "src", "b": "rcv", "j": "rcv", "r": "rcv", "s": "s"}
 
 # A layered Earth has its own words: there vph is a P velocity, and not a phase velocity.
-_EARTH = {
-    word: name
-    for name, words in {
-        "thickness": "thickness thick thk h dz",
-        "depth": "depth dep z",
-        "top": "top depthtop topdepth ztop depthfrom",
-        "bottom": "bottom base depthbottom bottomdepth depthbase basedepth zbottom zbot depthto",
-        "radius": "radius r",
-        "vp": "vp alpha p pvelocity velocityp pvel velp pspeed compressionalvelocity vpvelocity",
-        "vs": "vs beta s svelocity velocitys svel vels sspeed shearvelocity shearspeed vsvelocity",
-        "vpv": "vpv alphav",
-        "vph": "vph alphah",
-        "vsv": "vsv betav",
-        "vsh": "vsh betah",
-        "eta": "eta",
-        "density": "density dens den rho massdensity",
-        "q_mu": "qmu qm qs q qshear qbeta",
-        "q_kappa": "qkappa qk qka qbulk",
-        "q_p": "qp qalpha",
-        "elevation": "elevation elev",
-        "moho": "moho mohodepth depthmoho",
-    }.items()
-    for word in words.split()
+_EARTH_WORDS = {
+    "thickness": "thickness thick thk h dz",
+    "depth": "depth dep z",
+    "top": "top depthtop topdepth ztop depthfrom",
+    "bottom": "bottom base depthbottom bottomdepth depthbase basedepth zbottom zbot depthto",
+    "radius": "radius r",
+    "vp": "vp alpha p pvelocity velocityp pvel velp pspeed compressionalvelocity vpvelocity",
+    "vs": "vs beta s svelocity velocitys svel vels sspeed shearvelocity shearspeed vsvelocity",
+    "vpv": "vpv alphav",
+    "vph": "vph alphah",
+    "vsv": "vsv betav",
+    "vsh": "vsh betah",
+    "eta": "eta",
+    "density": "density dens den rho massdensity",
+    "q_mu": "qmu qm qs q qshear qbeta",
+    "q_kappa": "qkappa qk qka qbulk",
+    "q_p": "qp qalpha",
+    "elevation": "elevation elev",
+    "moho": "moho mohodepth depthmoho",
 }
-EARTH_QUANTITIES = frozenset(_EARTH.values())
+_EARTH = _by_word(_EARTH_WORDS)
 _EARTH_FILLERS = ("layer", "wave", "of", "to", "the")
-_GREEK = {
-    "α": "alpha",
-    "β": "beta",
-    "η": "eta",
-    "κ": "kappa",
-    "μ": "mu",
-    "ρ": "rho",
-    "σ": "sigma",
-    "ω": "omega",
-}
+_GREEK = "αβηκμρσω"  # letters that are read as their names
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+(?:[.,p]\d+)?|[%°/±]|[^\W\d_]+")
 _BRACKET = re.compile(r"[(\[{]([^)\]}]*)[)\]}]?")
 _LONGEST = 80
+_SYMBOL_RANK = 10
 
 
 @dataclass(frozen=True)
@@ -174,8 +155,13 @@ class Heading:
         """T, c or U, which might also stand for something else."""
         return self.rank >= _SYMBOL_RANK
 
+    @property
+    def is_bare_phase(self) -> bool:
+        """The one word phase, which may mean radians or a phase velocity."""
+        return self.quantity == "phase" and self.rank == 1 and not self.unit
+
     def scale(self, place: str) -> float:
-        """The factor to gswt's own unit."""
+        """The factor to the standard unit."""
         dimension = units.DIMENSION.get(self.quantity or "")
         if not self.unit or not dimension:
             return 1.0
@@ -185,9 +171,6 @@ class Heading:
                 f"{units.standard_unit(dimension)}. Correct the heading, or convert the column."
             )
         return factor
-
-
-_SYMBOL_RANK = 10
 
 
 @lru_cache(maxsize=4096)
@@ -202,28 +185,28 @@ def understood(text: str, earth: bool = False) -> Heading:
     plain = unicodedata.normalize("NFKD", text.replace("º", "°").replace("+/-", "±"))
     plain = "".join(c for c in plain if not unicodedata.combining(c)).strip(" \t\"'#")
     plain = re.sub("[Δδ](?=[tT])", "d", plain)
-    plain = "".join(f" {_GREEK[c]} " if c in _GREEK else c for c in plain)
+    plain = "".join(
+        f" {unicodedata.name(c).split()[-1].lower()} " if c in _GREEK else c for c in plain
+    )
     # pandas tells a second lat from the first as lat.1.
     plain = re.sub(r"(?<=[a-zA-Z)])\.\d$", "", plain)
-    remarks = [
-        own.strip() for inside in _BRACKET.findall(plain) for own in re.split("[,;]", inside)
-    ]
+    remarks = [remark.strip() for remark in re.split("[,;]", ",".join(_BRACKET.findall(plain)))]
     words = [word.lower() for word in _WORD.findall(_BRACKET.sub(" ", plain))]
     words = words[:-1] if words[-1:] == ["/"] else words  # c/(km/s)
     stated = []
     for remark in filter(units.spelling, remarks):
-        own = [word.lower() for word in _WORD.findall(remark)]
-        says_more = not units.is_unit(remark) and _with_unit(words + own, earth)
-        words += own if says_more else []
-        stated += [] if says_more else [re.sub(r"^in\s+", "", remark)]
+        more = [word.lower() for word in _WORD.findall(remark)]
+        if not units.is_unit(remark) and _with_unit(words + more, earth):
+            words += more
+        else:
+            stated.append(re.sub(r"^in\s+", "", remark))
     found = _with_unit(words, earth)
     if found is None:
         return unknown
     if stated and found.quantity == "phase" and units.factor("velocity", stated[0]):
         found = replace(found, quantity="velocity", kind="phase")
-    return replace(
-        found, text=text, unit=", ".join(dict.fromkeys([*filter(None, [found.unit]), *stated]))
-    )
+    unit = ", ".join(dict.fromkeys([*filter(None, [found.unit]), *stated]))
+    return replace(found, text=text, unit=unit)
 
 
 def _with_unit(words: list[str], earth: bool) -> Heading | None:
@@ -236,11 +219,7 @@ def _with_unit(words: list[str], earth: bool) -> Heading | None:
         name = name[:-1] if name[-1] in ("in", "/") else name
         # In c_20s_kms the period has a unit too.
         found = _with_unit(name, earth) if name[-2:-1] and name[-2][0].isdigit() else read(name)
-        if (
-            found
-            and not found.unit.replace("fraction", "")
-            and (found := _measured_in(found, unit))
-        ):
+        if found and found.unit in ("", "fraction") and (found := _measured_in(found, unit)):
             return found
     # Or they run into the name: velocitykms, distkm.
     for cut in range(2, len(words[-1]) - 1) if words else ():
@@ -258,14 +237,14 @@ def _measured_in(found: Heading, unit: str) -> Heading | None:
             return replace(found, period=1 / (found.period * hertz), rank=1)
     if found.quantity == "phase" and units.factor("velocity", unit):
         return replace(found, quantity="velocity", kind="phase", unit=unit)
-    own = units.DIMENSION.get(found.quantity or "")
-    dimensions = units.ERROR_DIMENSIONS if found.is_error else [own] if own else []
+    dimension = units.DIMENSION.get(found.quantity or "")
+    dimensions = units.ERROR_DIMENSIONS if found.is_error else [dimension] if dimension else []
     return replace(found, unit=unit) if any(units.factor(d, unit) for d in dimensions) else None
 
 
 def _of_earth(words: list[str]) -> Heading | None:
-    for own in (words, [word for word in words if word not in _EARTH_FILLERS]):
-        if name := _EARTH.get(joined := "".join(own).replace("wave", "")):
+    for kept in (words, [word for word in words if word not in _EARTH_FILLERS]):
+        if name := _EARTH.get(joined := "".join(kept).replace("wave", "")):
             return Heading("", name, rank=_SYMBOL_RANK if len(joined) == 1 else 1)
     return None
 
@@ -280,7 +259,7 @@ def _pieces(word: str, letters: int = 1) -> tuple[str, ...] | None:
         for cut in range(len(word) - 1, 1 - letters, -1)
         if word[:cut] in _PARTS and (rest := _pieces(word[cut:], letters - (cut == 1))) is not None
     ]
-    return min(options, key=lambda own: (len(own), -min(map(len, own))), default=None)
+    return min(options, key=lambda way: (len(way), -min(map(len, way))), default=None)
 
 
 def _of_waves(words: list[str]) -> Heading | None:
@@ -304,25 +283,24 @@ def _of_waves(words: list[str]) -> Heading | None:
     if any(len(roles[role]) > 1 for role in ("kind", "wave", "letter", "number")):
         return None
     is_symbol = max(map(len, spelt), default=0) < 2 or spelt == ["group"]
+    quantity = _quantity(roles, "t" in spelt)
     heading = Heading(
         "",
+        quantity,
         kind="".join(roles["kind"]),
         wave="".join(roles["wave"]),
         is_error="error" in roles["role"],
         unit="fraction" * ("relative" in roles["role"]),
         rank=len(spelt) + len(roles["number"]) + _SYMBOL_RANK * is_symbol,
     )
-    quantity = _quantity(roles, "t" in spelt)
     if quantity is None or (heading.unit and not heading.is_error):
         return None
     if quantity in (*PLACES, "x", "y", "name", "network"):
-        return _at_an_end(replace(heading, quantity=quantity), roles)
+        return _at_an_end(heading, roles)
     if quantity in (*VALUES, "sigma", "reference_velocity", "wide"):
-        return _of_a_value(replace(heading, quantity=quantity), roles)
+        return _of_a_value(heading, roles)
     says_more = heading.kind or heading.wave or roles["letter"] or roles["number"] or roles["role"]
-    if says_more or (roles["end"] and quantity not in ("pair", "distance")):
-        return None
-    return replace(heading, quantity=quantity)
+    return None if says_more or (roles["end"] and quantity not in ("pair", "distance")) else heading
 
 
 def _quantity(roles: dict[str, list[str]], is_t: bool) -> str | None:
@@ -332,16 +310,14 @@ def _quantity(roles: dict[str, list[str]], is_t: bool) -> str | None:
     if named == ["frequency"] and len(roles["number"]) == 1 and float(roles["number"][0]):  # f0.1
         named, roles["number"] = [], [str(1 / float(roles["number"][0]))]
     if roles["number"] and {"period"} <= set(named) <= {"period", *VALUES}:  # T20, vel_T20
-        named = [own for own in named if own != "period"]
-    quantity = named[0] if len(named) == 1 else _COMPOUNDS.get(frozenset(named))
+        named = [name for name in named if name != "period"]
+    quantity = named[0] if len(named) == 1 else _COMPOUNDS.get(" ".join(sorted(named)))
     if quantity == "wave" and (roles["wave"] or roles["kind"]):
         named = []
     if not named:
         if "error" in role:
             quantity = "sigma"
-        elif roles["kind"] == ["phase"] and not (
-            roles["wave"] or roles["letter"] or roles["number"]
-        ):
+        elif roles["kind"] == ["phase"] and not roles["wave"] + roles["letter"] + roles["number"]:
             quantity = "phase"
         elif roles["end"]:
             quantity = "name"
@@ -363,7 +339,7 @@ def _at_an_end(heading: Heading, roles: dict[str, list[str]]) -> Heading | None:
     if number not in ("", "0", "1", "2"):
         return None
     # The 1 of sta1_lat says more than the sta, and so does the source of source_station.
-    marks = [number, *(_LETTER_ENDS[own] for own in roles["letter"]), *roles["end"]]
+    marks = [number, *(_LETTER_ENDS[letter] for letter in roles["letter"]), *roles["end"]]
     if len(roles["end"]) > 1:
         marks.insert(1, "src")
     return replace(heading, end=next(filter(None, marks), ""))

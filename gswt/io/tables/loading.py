@@ -1,4 +1,4 @@
-"""Loading the chosen columns of a table: in gswt's units, and with one value on each row."""
+"""Loading the chosen columns of a table: in the standard units, and with one value on each row."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,7 +26,7 @@ def path_columns(table: HeadedTable) -> RawTable:
     """The native columns of a table of measurements, with a warning for those that go unused."""
     choice = of_paths(table)
     if unused := [text for text in choice.table.unused(choice.used) if text not in _DERIVED]:
-        is_weight = any(own.quantity == "weight" for own in table.headings)
+        is_weight = bool(table.holding("weight"))
         advice = " Programs differ on what a weight means: give a sigma instead." * is_weight
         warn(f"{table.place}: these columns are not used: {', '.join(unused[:10])}.{advice}")
     return load_columns(choice)
@@ -48,16 +48,14 @@ def load_columns(choice: ColumnChoice) -> RawTable:
     columns = {name: converted(index) for name, index in choice.named.items()}
     columns |= {f"repeated_{name}": converted(index) for name, index in choice.repeats.items()}
     if "component" in columns:
-        columns["wave"] = as_words(columns.pop("component")).map(
-            lambda word: wave_names.COMPONENTS.get(word.lower(), word)
-        )
+        words = as_words(columns.pop("component"))
+        columns["wave"] = words.map(lambda word: wave_names.COMPONENTS.get(word.lower(), word))
     parts = []
     for index in choice.values:
-        value = headings[index]
-        own = {_carrier(value): converted(index)}
+        part = {_carrier(headings[index]): converted(index)}
         if (error := choice.errors.get(index)) is not None:
-            own |= _error(choice, index, loaded[names[error]], loaded[names[index]], rows)
-        parts.append(own)
+            part |= _error(choice, index, loaded[names[error]], loaded[names[index]], rows)
+        parts.append(part)
     values = [headings[index] for index in choice.values]
     if len(values) == 1:
         count = len(next(iter(parts[0].values())))
@@ -69,7 +67,7 @@ def load_columns(choice: ColumnChoice) -> RawTable:
 
 def _carrier(value: Heading) -> str:
     """The column that carries a value. A bare phase is doubted later: it may be a velocity."""
-    if value.quantity == "phase" and value.rank == 1 and not value.unit:
+    if value.is_bare_phase:
         return "bare_phase"
     return "velocity" if value.quantity == "slowness" else value.quantity or ""
 
@@ -81,13 +79,13 @@ def in_standard_unit(column: Any, heading: Heading, place: str, rows: RowChecker
     if scale == 1 and name not in ("colat", "slowness", *PERIODS[1:]):
         return column
     values = _numbers(column, heading, rows)
-    # A fill value is to be recognised later, and rounding keeps 3400 m/s at 3.4 km/s.
-    own = values / round(1 / scale) if scale in (0.01, 0.001) else values * scale
+    # Dividing makes 3400 m/s exactly 3.4 km/s.
+    converted = values / round(1 / scale) if scale in (0.01, 0.001) else values * scale
     if name == "colat":
-        own = 90 - own
+        converted = 90 - converted
     elif name in ("slowness", *PERIODS[1:]):
-        own = np.round(1 / np.where(own == 0, np.inf, own), 12)
-    return np.where(np.isin(values, units.FILL_VALUES), values, own)
+        converted = np.round(1 / np.where(converted == 0, np.inf, converted), 12)
+    return units.keeping_fills(values, converted)
 
 
 def _numbers(column: Any, heading: Heading, rows: RowChecker) -> np.ndarray:
@@ -96,10 +94,9 @@ def _numbers(column: Any, heading: Heading, rows: RowChecker) -> np.ndarray:
         return column
     cells = pd.Series(column)
     values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    is_filled = cells.notna() & (cells.astype(str).str.strip() != "")
     rows.reject(
-        np.isnan(values)
-        & cells.notna().to_numpy()
-        & (cells.astype(str).str.strip() != "").to_numpy(),
+        np.isnan(values) & is_filled.to_numpy(),
         lambda row: f"{heading.text} is '{cells.iloc[row]}', not a number. Correct the cell.",
     )
     return values
@@ -111,28 +108,25 @@ def _error(
     """Named sigma if it is in the unit of its value."""
     headings, place = choice.table.headings, choice.table.place
     value, error = headings[index], headings[choice.errors[index]]
-    own = units.DIMENSION.get(value.quantity or "", "")
+    of_value = units.DIMENSION.get(value.quantity or "", "")
     # The error of a phase velocity may be headed phase_err.
-    is_of_value = error.quantity in ("sigma", value.quantity)
-    is_of_value |= error.quantity == "phase" and own == "velocity"
-    dimension = own if is_of_value else units.DIMENSION[error.quantity or ""]
+    is_alike = error.quantity in ("sigma", value.quantity)
+    is_alike |= error.quantity == "phase" and of_value == "velocity"
+    dimension = of_value if is_alike else units.DIMENSION[error.quantity or ""]
     of_repeat = [headings[i].unit for name, i in choice.repeats.items() if name == error.quantity]
-    unit = error.unit or (value.unit if is_of_value else "".join(of_repeat))
+    unit = error.unit or (value.unit if is_alike else "".join(of_repeat))
     scale = 1.0
     if unit:
         options = [d for d in (dimension, *units.ERROR_DIMENSIONS) if d and units.factor(d, unit)]
         dimension = next(iter(options), "")
-        is_convertible = {
-            "ratio": value.quantity not in ("delay", "phase"),
-            "slowness": own == "slowness",
-        }
-        if not dimension or not is_convertible.get(dimension, True):
+        is_share_of_anomaly = dimension == "ratio" and value.quantity in ("delay", "phase")
+        if not dimension or is_share_of_anomaly or dimension == "slowness" != of_value:
             raise InputError(
                 f"{place}: '{error.text}' is in {unit.lower()}, which gswt cannot convert to an "
                 f"error of '{value.text}'. Give it in the same unit as that column."
             )
         scale = units.factor(dimension, unit) or 1.0
-    if scale == 1 and dimension == own != "slowness":
+    if scale == 1 and dimension == of_value != "slowness":
         return {"sigma": column}
     stated = _numbers(column, error, rows)
     sigma = stated * scale
@@ -140,9 +134,9 @@ def _error(
         raw = _numbers(values, value, rows) * value.scale(place)
         with np.errstate(divide="ignore", invalid="ignore"):
             share = sigma if dimension == "ratio" else sigma / raw
-            sigma, dimension = share * (1 / raw if own == "slowness" else raw), own
-    sigma = np.where(np.isin(stated, units.FILL_VALUES), stated, sigma)
-    return {"sigma" if dimension == own else OTHER_ERRORS[dimension]: sigma}
+            sigma, dimension = share * (1 / raw if of_value == "slowness" else raw), of_value
+    sigma = units.keeping_fills(stated, sigma)
+    return {"sigma" if dimension == of_value else OTHER_ERRORS[dimension]: sigma}
 
 
 def _stated(
@@ -150,32 +144,38 @@ def _stated(
 ) -> dict[str, Any]:
     """The wave, kind and period that the heading of each row's value states."""
     stated: dict[str, Any] = {}
-    for name, meaning in (("wave", wave_names.wave_and_orbit), ("kind", wave_names.kind_name)):
+    for name in ("wave", "kind"):
         words = [getattr(value, name) for value in values]
         if not any(words):
             continue
         if not all(words):
-            texts = " and ".join(
-                f"'{values[i].text}'" for i in (words.index(""), words.index(max(words)))
+            mute, other = (values[words.index(word)].text for word in ("", max(words)))
+            raise InputError(
+                f"{rows.name}: of '{mute}' and '{other}', only one says its {name}. Say it in both."
             )
-            raise InputError(f"{rows.name}: of {texts}, only one says its {name}. Say it in both.")
         if name not in columns:
-            own = constant_words(words[0], len(which))
-            stated[name] = own if len(set(words)) == 1 else pd.Categorical(words)[which]
-        else:
-            given = as_words(columns[name])
-            said = [(meaning(word) or [""]) for word in given.categories]
-            plain = np.array([own if name == "kind" else own[0] for own in said], object)
+            constant = constant_words(words[0], len(which))
+            stated[name] = constant if len(set(words)) == 1 else pd.Categorical(words)[which]
+        elif (differs := meanings(columns[name], name) != np.array(words, object)[which]).any():
+            row = differs.argmax()
             rows.reject(
-                plain[given.codes] != np.array(words, object)[which],
-                lambda row, name=name, given=given: (  # type: ignore[misc]
-                    f"the {name} is '{given[row]}', but the value is headed "
-                    f"'{values[which[row]].text}'. Correct one of them."
-                ),
+                differs,
+                f"the {name} is '{as_words(columns[name])[row]}', but the value is headed "
+                f"'{values[which[row]].text}'. Correct one of them.",
             )
     if values[0].period:
         stated["period"] = np.array([value.period for value in values])[which]
     return stated
+
+
+def meanings(column: Any, name: str) -> np.ndarray:
+    """Each row's "wave" or "kind", spelt in gswt's way; None where its word is unknown."""
+    words = as_words(column)
+    if name == "wave":
+        found = [(wave_names.wave_and_orbit(word) or [None])[0] for word in words.categories]
+    else:
+        found = [wave_names.kind_name(word) for word in words.categories]
+    return np.array(found, object)[words.codes]
 
 
 def _melted(
@@ -198,31 +198,30 @@ def _melted(
     filled = ~np.isnan(cells[quantity])
     filled[:, 0] |= rows.unparsed(count)  # so that the fault is reported
     row, which = np.nonzero(filled)
-    columns = {name: own[row] for name, own in columns.items()}
-    rows = rows.only(row)
-    columns |= {name: own[row, which] for name, own in cells.items()}
+    columns, rows, _ = RawTable(columns, rows).only(row)
+    columns |= {name: grid[row, which] for name, grid in cells.items()}
     return columns | _stated(values, which, columns, rows), rows
 
 
 def _reading(choice: ColumnChoice) -> str:
     """How each heading was read, where that is not its own name."""
     headings = choice.table.headings
-    meanings = {index: name for name, index in choice.named.items()}
-    meanings |= dict.fromkeys(choice.errors.values(), "sigma")
+    read_as = {index: name for name, index in choice.named.items()}
+    read_as |= dict.fromkeys(choice.errors.values(), "sigma")
     is_wide = len(choice.values) > 4
     for index in [] if is_wide else choice.values:
-        own = headings[index]
-        what = "values" if own.quantity == "wide" else own.quantity
-        at = f"at {own.period:g} s" if own.period else ""
-        meanings[index] = " ".join(filter(None, [own.wave, own.kind, what, at]))
-    for index in meanings:
-        own = headings[index]
-        meanings[index] = _SPELT_OUT.get(own.quantity or "", meanings[index])
-        unit = own.unit or {"frequency": "Hz", "omega": "rad/s"}.get(own.quantity or "", "")
-        meanings[index] += f" in {unit}" * units.is_unit(unit)
+        heading = headings[index]
+        what = "values" if heading.quantity == "wide" else heading.quantity
+        at = f"at {heading.period:g} s" if heading.period else ""
+        read_as[index] = " ".join(filter(None, [heading.wave, heading.kind, what, at]))
+    for index in read_as:
+        heading = headings[index]
+        read_as[index] = _SPELT_OUT.get(heading.quantity or "", read_as[index])
+        unit = heading.unit or {"frequency": "Hz", "omega": "rad/s"}.get(heading.quantity or "", "")
+        read_as[index] += f" in {unit}" * units.is_unit(unit)
     said = [
         f"{headings[index].text} as {meaning}"
-        for index, meaning in sorted(meanings.items())
+        for index, meaning in sorted(read_as.items())
         if headings[index].text.lower() != meaning
         and not (is_wide and index in choice.errors.values())
     ]

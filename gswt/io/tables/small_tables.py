@@ -40,11 +40,7 @@ def read_columns(
 
     if (table := find_table(text, score, columns, earth=True)) is None:
         return None
-    chosen = {
-        name: table.plainest(found, name)
-        for name in wanted
-        if (found := [i for i, own in enumerate(table.headings) if own.quantity == name])
-    }
+    chosen = {n: table.plainest(found, n) for n in wanted if (found := table.holding(n))}
     if not chosen:
         raise InputError(f"{table.place}: no column is named as one of {', '.join(wanted)}.")
     if unused := table.unused(chosen.values()):
@@ -52,7 +48,7 @@ def read_columns(
     loaded, rows, _ = table.load({index: name for name, index in chosen.items()}, ())
     _check(loaded, rows, gaps)
     headings = {name: table.headings[index] for name, index in chosen.items()}
-    values = {n: in_standard_unit(loaded[n], own, table.place, rows) for n, own in headings.items()}
+    values = {n: in_standard_unit(loaded[n], h, table.place, rows) for n, h in headings.items()}
     return EarthColumns(values, rows, headings, table.place)
 
 
@@ -69,7 +65,7 @@ def _check(columns: dict[str, np.ndarray], rows: RowChecker, gaps: Collection[st
     if not 0 < (count := len(next(iter(columns.values())))) <= _MOST_ROWS:
         raise InputError(f"{rows.name} has {count:,} rows; gswt takes 1 to {_MOST_ROWS:,}.")
     for name in set(columns) - set(gaps):
-        rows.reject(~np.isfinite(columns[name]), lambda row: "a number is missing. Fill it in.")
+        rows.reject(~np.isfinite(columns[name]), "a number is missing. Fill it in.")
     mistakes.reject_fill_values(
         {n: columns[n] for n in ("vp", "vs", "density") if n in columns}, rows
     )

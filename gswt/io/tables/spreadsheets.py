@@ -33,9 +33,7 @@ def as_csv(
             raise InputError(f"{name} unpacks to {size:,} bytes. Save the table as CSV.")
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it lacks
             book = openpyxl.load_workbook(io.BytesIO(stored), read_only=True, data_only=True)
-            sheets = {
-                own.title: _cells(own) for own in book.worksheets if sheet in (None, own.title)
-            }
+            sheets = {s.title: _cells(s) for s in book.worksheets if sheet in (None, s.title)}
     except InputError:
         raise
     except Exception as error:  # its parsers raise errors of many kinds
@@ -92,16 +90,16 @@ def _chosen(
 ) -> str:
     listed = ", ".join(f"'{title}'" for title in titles)
     if not sheets:
-        raise InputError(f"{name} has no sheet '{sheet}', only {listed}. Give one with --sheet.")
+        raise InputError(f"{name} has no sheet '{sheet}', only {listed}. Give one with `sheet`.")
     filled = [title for title, rows in sheets.items() if any(rows)]
-    tables = [
-        title
-        for title in filled
-        if any(sum(isinstance(cell, int | float) for cell in row) > 1 for row in sheets[title])
-    ] or filled
+
+    def holds_numbers(row: list[Any]) -> bool:
+        return sum(isinstance(cell, int | float) for cell in row) > 1
+
+    tables = [title for title in filled if any(map(holds_numbers, sheets[title]))] or filled
     if len(tables) > 1:
         raise InputError(
-            f"{name} has several sheets: {listed}. Choose one of measurements with --sheet; save "
+            f"{name} has several sheets: {listed}. Choose one of measurements with `sheet`; save "
             "any other table in a file of its own."
         )
     if len(filled) > 1:

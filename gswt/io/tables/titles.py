@@ -1,7 +1,7 @@
 """What the titles and comments of a file say of its wave, kind, period and overtone.
 
 Prose is too loose to act on. It stops a run that would assume otherwise, and it draws a warning
-where an option says otherwise.
+where a keyword says otherwise.
 """
 
 import re
@@ -41,6 +41,7 @@ _BLOCK_WORDS = {
     *("velocity", "velocities", "times", "period", "t", "at", "s", "sec", "seconds", "overtone"),
     *("fundamental", "higher", "mode", "first", "second", "third", "st", "nd", "rd"),
 }
+_AXIS = re.compile(r"\b(lat|lon)(?:itude|gitude|\d|\b)")
 _MOST_REMARKS = 2000
 
 
@@ -72,18 +73,18 @@ def remarks_of(text: Text, rows: RowChecker, headings: int = 0) -> list[Remark]:
 def check_remarks(
     remarks: Iterable[Remark], stated: Collection[str], given: Mapping[str, Any]
 ) -> None:
-    """`stated` are what the file's own columns or format settle; `given` are the options."""
+    """`stated` are what the file's own columns or format settle; `given` are the keywords."""
     remarks = list(remarks)
     for name in [name for name in _PATTERNS if name not in stated]:
-        claims = {own: remark for remark in remarks[::-1] for own in _claims(name, remark.text)}
+        claims = {claim: r for r in remarks[::-1] for claim in _claims(name, r.text)}
         is_given = given.get(name) is not None
         taken = given[name] if is_given else _ASSUMED.get(name)
-        if taken is None or not (others := [own for own in claims if not _is_same(own, taken)]):
+        if taken is None or not (others := [c for c in claims if not _is_same(c, taken)]):
             continue
         # A comment among the rows that names one wave, say, starts a block of that wave.
-        blocks = [own for own in remarks if own.is_among_rows and len(_claims(name, own.text)) == 1]
+        blocks = [r for r in remarks if r.is_among_rows and len(_claims(name, r.text)) == 1]
         if blocks:
-            remark = next((own for own in blocks if _claims(name, own.text) & {*others}), blocks[0])
+            remark = next((r for r in blocks if _claims(name, r.text) & {*others}), blocks[0])
             raise InputError(
                 f"{remark} suggests that the {name} changes here, but every row would be given "
                 f"{taken}. Add a column {name}, or split the file; or remove that comment."
@@ -94,21 +95,17 @@ def check_remarks(
         if not is_given:
             raise InputError(
                 f"{said} suggests the {name} {others[0]}, but no column says so. Give "
-                f"--{name} {others[0]}, or --{name} {taken}; or add a column {name}."
+                f"`{name}={others[0]!r}`, or `{name}={taken!r}`; or add a column {name}."
             )
         warn(f"{said} suggests the {name} {others[0]}, but it is taken for {taken}, as given.")
 
 
 def warn_of_longitude_first(remarks: Iterable[Remark], format: str) -> None:
-    axes = [
-        (own, axis)
-        for own in remarks
-        for axis in re.findall(r"\b(lat|lon)(?:itude|gitude|\d|\b)", own.text.lower())
-    ]
+    axes = [(remark, axis) for remark in remarks for axis in _AXIS.findall(remark.text.lower())]
     if axes and axes[0][1] == "lon":
         warn(
             f"{axes[0][0].place} names a longitude first, but the format {format} has the "
-            "latitude first. If the columns are otherwise, name them with --columns."
+            "latitude first. If the columns are otherwise, name them with `columns`."
         )
 
 

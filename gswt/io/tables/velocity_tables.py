@@ -9,9 +9,8 @@ from gswt.earth.reference import PERIOD_SLACK
 from gswt.errors import InputError
 from gswt.io.tables.column_choice import of_velocities
 from gswt.io.tables.headed_table import HeadedTable
-from gswt.io.tables.loading import load_columns
-from gswt.measurements import wave_names
-from gswt.measurements.raw_table import RawTable, as_words
+from gswt.io.tables.loading import load_columns, meanings
+from gswt.measurements.raw_table import RawTable
 
 _USUAL = {"kind": "phase", "overtone": 0}
 
@@ -40,36 +39,24 @@ def one_branch_of(
     table: RawTable, what: str, asked: dict[str, Any]
 ) -> tuple[RawTable, dict[str, Any]]:
     """The rows of what is `asked` for, and the wave, kind or period that the table states."""
-    columns, rows, reading = table
     stated = {}
-    for name in [own for own in (*asked, "overtone") if own in columns and len(columns[own])]:
-        values = _meanings(columns[name], name, table)
+    for name in [name for name in (*asked, "overtone") if name in table.columns and table.n_rows]:
+        column, rows = table.columns[name], table.rows
+        values = meanings(column, name) if name in ("wave", "kind") else np.asarray(column)
+        rows.reject(pd.isna(values), f"the {name} is missing or unknown. Correct it.")
         present = sorted(set(values.tolist()))
         wanted = asked.get(name) or (present[0] if len(present) == 1 else _USUAL.get(name))
         if name == "period" and wanted:
-            nearest = min(present, key=lambda own: abs(own / wanted - 1))
+            nearest = min(present, key=lambda period: abs(period / wanted - 1))
             wanted = nearest if abs(nearest / wanted - 1) <= max(PERIOD_SLACK, 0.01) else wanted
         if wanted not in present:
-            held = ", ".join(f"{own:g}" if name == "period" else str(own) for own in present[:20])
+            held = ", ".join(
+                f"{value:g}" if name == "period" else str(value) for value in present[:20]
+            )
             if wanted is None:
-                raise InputError(f"{rows.name} holds the {name}s {held}. Choose one with --{name}.")
+                raise InputError(f"{rows.name} holds the {name}s {held}. Choose one with `{name}`.")
             raise InputError(
                 f"{rows.name} is a {what} of {name} {held}, not {wanted}. Give the right {what}."
             )
-        kept, stated[name] = values == wanted, wanted
-        columns, rows = {key: own[kept] for key, own in columns.items()}, rows.only(kept)
-    return RawTable(columns, rows, reading), stated
-
-
-def _meanings(column: Any, name: str, table: RawTable) -> np.ndarray:
-    if name == "wave":
-        words = as_words(column)
-        found = [(wave_names.wave_and_orbit(word) or [None])[0] for word in words.categories]
-    elif name == "kind":
-        words = as_words(column)
-        found = [wave_names.kind_name(word) for word in words.categories]
-    values = (
-        np.array(found, object)[words.codes] if name in ("wave", "kind") else np.asarray(column)
-    )
-    table.rows.reject(pd.isna(values), lambda row: f"the {name} is missing or unknown. Correct it.")
-    return values
+        table, stated[name] = table.only(values == wanted), wanted
+    return table, stated
