@@ -202,7 +202,7 @@ def check_times(
         warn(doubt)
     elif is_fundamental and velocity.max() > FASTEST:
         warn(
-            f"{name}: sample rows have {velocity.max():.4g} km/s, which no fundamental "
+            f"{name}: some rows have {velocity.max():.4g} km/s, which no fundamental "
             "mode has. If that stands for no value, remove those rows."
         )
 

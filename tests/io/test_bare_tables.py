@@ -204,7 +204,7 @@ class TestCases:
 
     @pytest.mark.parametrize("name", ["phaseonly.csv", "none_p60.txt", "colatitude_radians.csv"])
     def test_refused(self, name):
-        with pytest.raises(gswt.InputError, match="`columns[`=]"):
+        with pytest.raises(gswt.InputError, match=r"`columns[`=]"):
             case(name, period=60 if "p60" in name else None)
 
     @pytest.mark.parametrize(

@@ -546,7 +546,7 @@ def test_tables_with_and_without_labels_are_joined(written):
 )
 def test_a_title_stops_a_run_that_would_assume_otherwise(read, title, settled):
     content = f"{title}\n{paths('period,velocity', 20, SPEED)}"
-    with pytest.raises(gswt.InputError, match=f"line 1: .*--{next(iter(settled))}"):
+    with pytest.raises(gswt.InputError, match=f"line 1: .*`{next(iter(settled))}="):
         read(content, wave="R")
     assert len(read(content, wave="R", **settled)) == 10
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import gswt
-from gswt.io.tables import delimited
+from gswt.io.tables import delimited, heading_rows
 from helpers import DATA, FIXTURES, etl97, needs_data, random_paths, table_of
 
 HEAD = "src_lat,src_lon,rcv_lat,rcv_lon,wave,period,velocity,sigma\n"
@@ -183,3 +183,24 @@ def test_a_spreadsheet_error_that_starts_a_row_is_no_comment(tmp_path, value):
     (tmp_path / "data.csv").write_text(CLEAN.replace("10.5", value))
     with pytest.raises(gswt.InputError, match="line 2: src_lat"):
         gswt.read(tmp_path / "data.csv")
+
+
+def test_from_table_says_which_function_has_a_keyword_that_it_lacks():
+    table = {"lat1": [0, 0], "lon1": 10, "lat2": 0, "lon2": 100, "period": 50, "velocity": [4, -4]}
+    with pytest.raises(gswt.InputError, match=r"Give `wave`.*`gswt.read`"):
+        gswt.from_table(table)
+    with pytest.raises(gswt.InputError, match=r"`skip_bad_rows=True` goes on without such rows.$"):
+        gswt.from_table(table | {"wave": "R"})
+
+
+def test_the_headings_are_sought_once(read, monkeypatch):
+    searches, search = [], heading_rows._best_headings
+    monkeypatch.setattr(heading_rows, "_best_headings", lambda *a: searches.append(a) or search(*a))
+    read(CLEAN)
+    assert len(searches) == 1
+
+
+def test_a_notebook_shows_what_was_measured(read):
+    data = read(CLEAN)
+    assert repr(data).startswith(f"<Measurements: {len(data)} rows")
+    assert data._repr_html_().count("<td>phase</td>") == len(data.observables)
