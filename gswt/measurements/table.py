@@ -169,9 +169,11 @@ class Measurements(Overviewed):
         return self.of_observables([observable.wave == wave for observable in self.observables])
 
     def by_wave(self) -> dict[str, "Measurements"]:
+        """The rows of each wave, by its letter."""
         return {wave: self.of_wave(wave) for wave in self.waves}
 
     def rows_of_wave(self, wave: str) -> np.ndarray:
+        """A mask that is True on the rows of that wave."""
         return np.array([o.wave == wave for o in self.observables])[self.observable]
 
     def to_table(self) -> pd.DataFrame:

@@ -141,7 +141,9 @@ def test_kaestles_times(read):
 
 def test_jdsurfgs_modes_have_their_own_periods(read):
     top = "2 3 2 # Rayleigh phase\n4 7.5\n10\n3 4\n0\n0 # Love phase\n1 1\n25\n"
-    blocks = "".join(f"# 40 10 {own}\n44 15 3.5\n" for own in ("0 3 2 0", "1 1 2 0", "0 1 1 1"))
+    blocks = "".join(
+        f"# 40 10 {header}\n44 15 3.5\n" for header in ("0 3 2 0", "1 1 2 0", "0 1 1 1")
+    )
     expected = {("R", 10, "phase", 0), ("R", 3, "phase", 1), ("L", 25, "group", 0)}
     assert set(read(top + blocks).observables) == expected
     with pytest.raises(gswt.InputError, match="line 11: period number 3"):
@@ -181,10 +183,10 @@ class TestCases:
         "name",
         [
             *(
-                f"{own}.csv"
-                for own in ("base", "slat", "phasevel", "NE", "freq", "ms", "dist_time")
+                f"{name}.csv"
+                for name in ("base", "slat", "phasevel", "NE", "freq", "ms", "dist_time")
             ),
-            *(f"{own}.csv" for own in ("origin_time", "hash_event", "errpct2")),
+            *(f"{name}.csv" for name in ("origin_time", "hash_event", "errpct2")),
             *("Tc.txt", "units.txt", "T_first2.txt", "base.xlsx", "base.parquet"),
         ],
     )
@@ -241,7 +243,7 @@ class TestCases:
     def test_rem3d_names_what_it_does_not_apply(self):
         with pytest.warns(gswt.GswtWarning) as warned:
             assert np.isnan(case("nosigma.rem3d").sigma).all()
-        said = " ".join(str(own.message) for own in warned)
+        said = " ".join(str(warning.message) for warning in warned)
         assert all(name in said for name in ("delweight", "iflag", "delellphase"))
 
 

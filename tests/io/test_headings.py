@@ -63,8 +63,8 @@ def test_every_released_spelling_means_what_it_did():
     for axis, words in axes.items():
         for marks, spellings in ends.items():
             for text in [t for w in words for e in spellings for t in (w + e, e + w, f"{e}_{w}")]:
-                for own in map(understood, (text, text.upper(), text.title())):
-                    assert (own.quantity, own.end in marks) == (axis, True), own
+                for heading in map(understood, (text, text.upper(), text.title())):
+                    assert (heading.quantity, heading.end in marks) == (axis, True), heading
     others = {
         "wave": "wavetype wave_type",
         "period": "per peri periods period_s",
@@ -135,7 +135,7 @@ def test_a_heading_with_a_foreign_part_is_not_understood(text):
         ("period,Messart,velocity", (20, "group", SPEED), {"kind": "group"}),
         ("period,kind,c", (20, "group", SPEED), {"kind": "group"}),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_values_however_spelt_and_in_any_unit(read, headings, columns, expected):
     wave = None if "wave" in (expected or {}) else "R"
@@ -165,7 +165,7 @@ def test_values_however_spelt_and_in_any_unit(read, headings, columns, expected)
         ("time,error (ms)", TIME, 15 * TIME),
         ("time,vel_err", TIME, 0.015 * SPEED),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_error_of_one_and_a_half_per_cent_in_any_unit(read, headings, value, error):
     data = read(paths(headings, value, error), wave="R", period=20)
@@ -385,7 +385,7 @@ def test_stray_quotation_marks_do_not_swallow_rows(read):
         ("station_pair", (NAME1.astype(object) + "_" + NAME2,)),
         ("evla,evlo,station", (LAT1, LON1, NAME2)),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_stations_give_the_coordinates(read, written, listing, headings, columns):
     head, row = listing.split("\n")
