@@ -174,7 +174,7 @@ def quoted_in_the_library():
     package = Path(gswt.__file__).parent
     files = [file for file in package.rglob("*.py") if package / "cli" not in file.parents]
     texts = (message for file in files for message in messages(file))
-    texts = (re.sub(r" (in|with) `gswt\.read(_map|_earth)?`", "", text) for text in texts)
+    texts = (re.sub(r" (in|to|with) `gswt\.read(_map|_earth)?`", "", text) for text in texts)
     return {quoted for text in texts for quoted in re.findall(r"`[a-z][^`]*`", text)}
 
 

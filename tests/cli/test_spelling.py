@@ -25,6 +25,7 @@ from gswt.cli.spelling import in_options
         ('The heading "it\'s `kind`" is no `kind`.', 'The heading "it\'s `kind`" is no --kind.'),
         ("A file's `wave` and the stations' `kind`", "A file's --wave and the stations' --kind"),
         ("Give `columns` in `gswt.read_map`.", "Give --columns."),
+        ("Give `on_prem=True` to `gswt.read_earth`.", "Give --on-prem."),
         (
             "Give `wave` in `gswt.read`, or `model` in `gswt.read_earth`.",
             "Give --wave, or --model.",
