@@ -44,9 +44,8 @@ from .io.saving import save as save
 from .measurements.table import Measurements as Measurements
 from .model.model import Fit as Fit, Model as Model
 from .model.spectrum import Expansion as Expansion
-from .named_earths import dispersion as dispersion, modes as modes
-from .normal_modes.dispersion import Dispersion as Dispersion
-from .normal_modes.modes import Modes as Modes
+from .normal_modes.dispersion import Dispersion as Dispersion, dispersion as dispersion
+from .normal_modes.modes import Modes as Modes, modes as modes
 from .plot.report import report as report
 from .synthetic.data import synthesize as synthesize
 from .version import __version__ as __version__

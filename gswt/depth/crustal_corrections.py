@@ -11,21 +11,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gswt.earth.crust import LAYERS, Columns, Crust, earths, prem_columns, simple_columns
+from gswt import defaults
+from gswt.earth.crust import LAYERS, Crust, CrustColumns, on_mantle, prem_columns, simple_columns
 from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of
+from gswt.earth.layered import Earth
 from gswt.earth.prem import prem_earth
 from gswt.errors import InputError
+from gswt.files import FilePath
 from gswt.io.crusts import read_crust
 from gswt.io.earths import read_crustal_types
-from gswt.io.inputs import (
-    as_measurements,
-    is_name,
-)
-from gswt.keywords import public
+from gswt.io.inputs import DataLike, as_measurements, is_name
+from gswt.keywords import public, require
 from gswt.measurements.table import KINDS, WAVE_NAMES, Measurements
 from gswt.measurements.wave_names import wave_letter
 from gswt.model.grids import cf_grid, field_attributes
-from gswt.normal_modes.dispersion import Dispersion, checked_request, packet_velocity, solved
+from gswt.normal_modes.dispersion import (
+    Dispersion,
+    checked_request,
+    find_dispersion,
+    packet_velocity,
+)
 from gswt.normal_modes.modes import moved_interfaces
 from gswt.operator.path_sampling import path_integrals
 from gswt.progress import stage
@@ -35,6 +40,8 @@ if TYPE_CHECKING:
 
 METHODS = ("linear", "nonlinear", "modified", "exact")
 SHIFT, PHASE, GROUP = range(3)
+_VELOCITIES = "phase_velocity", "group_velocity"
+_MILLIHERTZ = 500 / np.pi  # for each radian per second
 # Table 1: elevation, Moho depth, density, vp and vs.
 SEVEN_TYPES = np.array([
     [-3.00, 9.67, 2.86, 5.95, 3.14],
@@ -48,11 +55,14 @@ SEVEN_TYPES = np.array([
 _MOHO_LIMITS, _SHELF_KM = (10, 25, 40, 50, 60), 2.0
 MOHO_ALONE = 60.0  # seconds: at longer periods only the Moho is modified
 _LONGEST, _LONGEST_OVERTONE = 250.0, 120.0  # of the band that the modification is fitted over
+TypeShifts = dict[tuple[float, str], dict[str, np.ndarray]]
 
 
-def _modes(earth: Any, periods: Any, wave: str, overtone: Any, **more: Any) -> Dispersion:
+def _dispersion(
+    earth: Earth, periods: np.ndarray, wave: str, overtone: Any, **more: Any
+) -> Dispersion:
     # The potential's perturbation cancels from a difference between two crusts.
-    found = solved(earth, periods, wave, overtone, "cowling", **more)
+    found = find_dispersion(earth, periods, wave, overtone, "cowling", **more)
     if np.isnan(found.phase_velocity).any():
         period = np.broadcast_to(periods, found.q.shape)[np.isnan(found.phase_velocity)][0]
         raise InputError(f"That branch has no mode at {period:g} s. Give shorter periods.")
@@ -65,31 +75,31 @@ class Branch:
 
     wave: str
     periods: np.ndarray
-    overtone: Any
-    types: Columns
+    overtone: Any  # one number, or one for each period
+    types: CrustColumns
 
     @cached_property
     def _prem(self) -> Dispersion:
-        return _modes(earths(prem_columns()), self.periods, self.wave, self.overtone, kernels=True)
+        return _dispersion(
+            on_mantle(prem_columns()), self.periods, self.wave, self.overtone, kernels=True
+        )
 
     def effects(
-        self, columns: Columns, shifts: bool = True, kernels: bool = False
+        self, columns: CrustColumns, shifts: bool = True, kernels: bool = False
     ) -> tuple[np.ndarray, Any]:
         """Exactly (eq. 8); with `kernels`, their derivatives [..., surface] by depth too."""
-        earth, prem, omega = earths(columns), self._prem, 2 * np.pi / self.periods
+        earth, prem, omega = on_mantle(columns), self._prem, 2 * np.pi / self.periods
         asked: Any = {"wave": self.wave, "overtone": self.overtone, "kernels": kernels}
-        here = there = _modes(earth, self.periods, guess=prem.phase_velocity, **asked)
+        # `here` is at PREM's period, and `there` at its wavenumber.
+        here = there = _dispersion(earth, self.periods, guess=prem.phase_velocity, **asked)
         moved = omega + 0 * here.q
         for rounds_left in range(2 * shifts, -1, -1):  # Newton's method, back to PREM's wavenumber
             excess = moved / there.phase_velocity - omega / prem.phase_velocity
             moved = moved - excess * packet_velocity(there)
             if rounds_left:
                 guess = moved / omega * prem.phase_velocity
-                there = _modes(earth, 2 * np.pi / moved, guess=guess, **asked)
-        slower = (
-            1 / getattr(here, n) - 1 / getattr(prem, n)
-            for n in ("phase_velocity", "group_velocity")
-        )
+                there = _dispersion(earth, 2 * np.pi / moved, guess=guess, **asked)
+        slower = (1 / getattr(here, name) - 1 / getattr(prem, name) for name in _VELOCITIES)
         found = np.stack([moved - omega, *slower])
         return found, _slopes(columns, here, there, moved) if kernels else None
 
@@ -102,15 +112,15 @@ class Branch:
         """[effect, period, surface]."""
         return _slopes(prem_columns(), self._prem, self._prem, 2 * np.pi / self.periods)[:, 0]
 
-    def linear(self, columns: Columns, extra: Any = 0.0) -> np.ndarray:
+    def linear(self, columns: CrustColumns, extra: Any = 0.0) -> np.ndarray:
         """Eq. 3; with `extra` depths [effect, column, surface], eq. 9."""
         moved = columns.surfaces - prem_columns().surfaces + extra
         return moved @ self.prem_slopes.swapaxes(1, 2)
 
-    def nonlinear(self, columns: Columns, kind: np.ndarray) -> np.ndarray:
+    def nonlinear(self, columns: CrustColumns, type_index: np.ndarray) -> np.ndarray:
         effects, slopes = self._typical
-        moved = columns.surfaces - self.types.surfaces[kind]
-        return effects[:, kind] + np.einsum("ecps,cs->ecp", slopes[:, kind], moved)
+        moved = columns.surfaces - self.types.surfaces[type_index]
+        return effects[:, type_index] + np.einsum("ecps,cs->ecp", slopes[:, type_index], moved)
 
     def fitted_depths(self, moho_alone: bool) -> np.ndarray:
         """Eq. 11: the extra depths [effect, type, surface] that best mend the linear correction."""
@@ -123,18 +133,20 @@ class Branch:
         extra[GROUP] = extra[PHASE]  # so that group slowness stays the derivative of phase slowness
         return extra
 
-    def modified(self, columns: Columns, kind: np.ndarray) -> np.ndarray:
+    def modified(self, columns: CrustColumns, type_index: np.ndarray) -> np.ndarray:
         overtones = np.arange(1, max(5, self.overtone) + 1) if self.overtone else np.zeros(1, int)
         longest, shortest = _LONGEST_OVERTONE if self.overtone else _LONGEST, self.periods.min()
         band = 1 / np.linspace(1 / longest, 1 / min(shortest, MOHO_ALONE), 12)
         fitting = Branch(self.wave, np.tile(band, len(overtones)), overtones.repeat(12), self.types)
         if not self.overtone and np.array_equal(band, self.periods):
             fitting = self  # its modes are already found
-        return self.linear(columns, fitting.fitted_depths(shortest >= MOHO_ALONE)[:, kind])
+        return self.linear(columns, fitting.fitted_depths(shortest >= MOHO_ALONE)[:, type_index])
 
 
-def _slopes(columns: Columns, here: Dispersion, there: Dispersion, omega: np.ndarray) -> np.ndarray:
-    earth = earths(columns)
+def _slopes(
+    columns: CrustColumns, here: Dispersion, there: Dispersion, omega: np.ndarray
+) -> np.ndarray:
+    earth = on_mantle(columns)
     # Layers of no thickness at the solid surface move with it.
     together = np.zeros((len(columns), LAYERS + 1, 3))
     together[:, 0, 0] = together[:, -1, 2] = 1
@@ -148,8 +160,8 @@ def _slopes(columns: Columns, here: Dispersion, there: Dispersion, omega: np.nda
     return np.stack(by_depth) @ together
 
 
-def _type_of(columns: Columns, types: Columns | None) -> np.ndarray:
-    """The paper's regions; or of one's own types, that with the nearest surface and Moho."""
+def _type_of(columns: CrustColumns, types: CrustColumns | None) -> np.ndarray:
+    """The paper's regions; or among the user's types, the one with the nearest surface and Moho."""
     if types is not None:
         apart = np.abs(columns.surfaces[:, None] - types.surfaces) @ [0, 5, 1]
         return apart.argmin(axis=1)
@@ -157,10 +169,17 @@ def _type_of(columns: Columns, types: Columns | None) -> np.ndarray:
     return np.where((water > 0) & (water < _SHELF_KM), 6, np.searchsorted(_MOHO_LIMITS, moho))
 
 
-def own_types(types: ArrayLike | None) -> Columns | None:
+def _as_crust(crust: Any) -> Crust:
+    if is_name(crust):
+        return read_crust(crust)
+    require("crust", crust, lambda given: isinstance(given, Crust), "a Crust, or a folder's name")
+    return crust
+
+
+def _as_types(types: Any) -> CrustColumns | None:
     if types is None:
         return None
-    table = np.atleast_2d(np.asarray(types, float))
+    table = np.atleast_2d(read_crustal_types(types) if is_name(types) else np.asarray(types, float))
     if table.ndim != 2 or table.shape[1] != 5 or not table.size:
         raise InputError("Each crustal type is five numbers: elevation, moho, density, vp and vs.")
     sound = (table[:, 1] > -table[:, 0]) & (np.abs(table[:, 0]) < 12) & (table[:, 1] < 100)
@@ -173,77 +192,152 @@ def own_types(types: ArrayLike | None) -> Columns | None:
 
 
 def _effects(
-    crust: Crust, periods: Any, wave: str, overtone: int, method: str, types: Any, shifts: bool
+    crust: Crust,
+    periods: ArrayLike,
+    wave: str,
+    overtone: int,
+    method: str,
+    types: CrustColumns | None,
+    shifts: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    if method not in METHODS:
-        raise InputError(f"--method {method}: give {', '.join(METHODS)}.")
+    """Each cell's effects, and its crustal type."""
+    require("method", method, lambda name: name in METHODS, ", ".join(METHODS))
     if types is not None and method in ("linear", "exact"):
-        raise InputError(f"--method {method} has no crustal types. Leave out --types.")
-    periods, own = checked_request(wave, periods, overtone, "cowling")[1], own_types(types)
-    branch = Branch(wave, periods, overtone, own or simple_columns(SEVEN_TYPES))
-    columns, kind = crust.columns, _type_of(crust.columns, own)
+        raise InputError(f"`method={method!r}` has no crustal types. Leave out `types`.")
+    listed, wave = checked_request(periods, wave, overtone)
+    branch = Branch(wave, listed, overtone, types or simple_columns(SEVEN_TYPES))
+    columns, type_index = crust.columns, _type_of(crust.columns, types)
     with stage(f"Crust, {WAVE_NAMES[wave]}"):
         if method == "exact":
-            return branch.effects(columns, shifts)[0], kind
+            return branch.effects(columns, shifts)[0], type_index
         if method == "linear":
-            return branch.linear(columns), kind
-        return getattr(branch, method)(columns, kind), kind
+            return branch.linear(columns), type_index
+        return getattr(branch, method)(columns, type_index), type_index
 
 
 @public
 def crustal_maps(
-    crust: Crust,
+    crust: Crust | FilePath,
     periods: ArrayLike,
     wave: str,
     *,
-    method: str = "exact",
-    overtone: int = 0,
-    types: ArrayLike | None = None,
+    method: str = defaults.CRUSTAL_METHOD,
+    overtone: int = defaults.OVERTONE,
+    types: ArrayLike | FilePath | None = None,
 ) -> "Dataset":
-    """Velocities and frequency shifts [period, lat, lon] of PREM's mantle under each cell's crust.
+    """Maps of the dispersion of PREM's mantle under each cell's crust.
 
-    `method` is "linear", "nonlinear", "modified" or "exact". `types` replaces the seven crustal
-    types of the middle two, as rows of elevation and Moho depth (km), density, vp and vs.
+    Parameters
+    ----------
+    crust : Crust or folder name
+        As from `gswt.read_crust`.
+    periods : array_like
+        In seconds.
+    wave : {"R", "L"}
+    method : {"exact", "linear", "nonlinear", "modified"}
+        "exact" finds the modes of every cell. The others approximate that: see Notes.
+    overtone : int
+        0 is the fundamental mode.
+    types : array_like or file name, optional
+        Crustal types for "nonlinear" and "modified", in place of the paper's seven. Each is a row
+        of elevation and Moho depth in km, density in g/cm³, and vp and vs in km/s.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `period`, `lat` and `lon`: `phase_velocity` and `group_velocity` in km/s, and the
+        `frequency_shift` from PREM at its wavenumber, in mHz. A method that has types adds each
+        cell's `crustal_type`.
+
+    Notes
+    -----
+    The methods are those of Lekić, Panning & Romanowicz (2010). "linear" uses PREM's kernels
+    (eq. 3). "nonlinear" takes the exact effect of the cell's type, and that type's kernels for the
+    rest (eq. 8). "modified" uses PREM's kernels, with depths changed to match that (eqs 9-11).
+
+    Examples
+    --------
+    With a crust 35 km thick everywhere, in the files of CRUST1.0:
+
+    >>> import gswt
+    >>> from pathlib import Path
+    >>> rows = dict(bnds="0 " * 8 + "-35", rho="2.8 " * 9, vp="6.3 " * 9, vs="3.6 " * 9)
+    >>> for suffix, row in rows.items():
+    ...     _ = Path(f"crust1.{suffix}").write_text(f"{row}\\n" * 180 * 360)
+    >>> maps = gswt.crustal_maps(".", 40, "L", method="linear")
+    >>> round(float(maps["phase_velocity"].mean()), 2)
+    4.29
     """
-    crust = read_crust(str(crust)) if is_name(crust) else crust
-    types = read_crustal_types(str(types)) if is_name(types) else types
-    wave, periods = wave_letter(wave), np.unique(np.asarray(periods, float))
-    effects, kind = _effects(crust, periods, wave, overtone, method, types, shifts=True)
-    prem, (lat, lon) = solved(prem_earth(), periods, wave, overtone), crust.axes
+    crust, type_columns = _as_crust(crust), _as_types(types)
+    listed, wave = checked_request(periods, wave_letter(wave), overtone)
+    periods = np.unique(listed)
+    effects, type_index = _effects(crust, periods, wave, overtone, method, type_columns, True)
+    prem, (lat, lon) = find_dispersion(prem_earth(), periods, wave, overtone), crust.axes
     maps = effects.swapaxes(1, 2).reshape(3, len(periods), len(lat), len(lon))
     fields: dict[str, Any] = {}
-    for name, slower in zip(("phase_velocity", "group_velocity"), maps[1:], strict=True):
+    for name, slower in zip(_VELOCITIES, maps[1:], strict=True):
         velocity = 1 / (1 / getattr(prem, name)[:, None, None] + slower)
         fields[name] = ("period", "lat", "lon"), velocity, field_attributes(name)
     about = {"long_name": "frequency shift from PREM", "units": "mHz"}
-    fields["frequency_shift"] = ("period", "lat", "lon"), maps[SHIFT] * 500 / np.pi, about
+    fields["frequency_shift"] = ("period", "lat", "lon"), maps[SHIFT] * _MILLIHERTZ, about
     if method in METHODS[1:3]:
         about = {"long_name": "crustal type", "units": "1"}
-        fields["crustal_type"] = ("lat", "lon"), kind.reshape(len(lat), -1) + 1.0, about
+        fields["crustal_type"] = ("lat", "lon"), type_index.reshape(len(lat), -1) + 1.0, about
     title = f"{crust.name}, {method}: {WAVE_NAMES[wave]} waves"
-    grid = cf_grid(
-        fields, lat, lon, crust.step, {"title": title, "wave": wave, "overtone": overtone}
-    )
+    attributes = {"title": title, "wave": wave, "overtone": overtone}
+    grid = cf_grid(fields, lat, lon, crust.step, attributes)
     return grid.assign_coords(period=("period", periods, {"long_name": "period", "units": "s"}))
 
 
 @public
 def remove_crust(
-    data: Measurements, crust: Crust, *, method: str = "exact", types: ArrayLike | None = None
+    data: DataLike,
+    crust: Crust | FilePath,
+    *,
+    method: str = defaults.CRUSTAL_METHOD,
+    types: ArrayLike | FilePath | None = None,
 ) -> Measurements:
-    """The same rows with the times that PREM's crust would have given, along each great circle."""
-    data = as_measurements(data)
-    crust = read_crust(str(crust)) if is_name(crust) else crust
-    types = read_crustal_types(str(types)) if is_name(types) else types
+    """The same measurements, with the times that PREM's crust would have given.
+
+    Parameters
+    ----------
+    data : Measurements, file name or table
+        Phase or group times, of any orbit and overtone.
+    crust, method, types
+        As in `gswt.crustal_maps`.
+
+    Returns
+    -------
+    Measurements
+
+    Notes
+    -----
+    The crust's change of slowness (Lekić, Panning & Romanowicz 2010) is integrated along each
+    great circle, and taken off the time.
+
+    Examples
+    --------
+    A crust 35 km thick delays a Love wave more than PREM's does:
+
+    >>> import gswt
+    >>> from pathlib import Path
+    >>> rows = dict(bnds="0 " * 8 + "-35", rho="2.8 " * 9, vp="6.3 " * 9, vs="3.6 " * 9)
+    >>> for suffix, row in rows.items():
+    ...     _ = Path(f"crust1.{suffix}").write_text(f"{row}\\n" * 180 * 360)
+    >>> ends = dict(src_lat=[0], src_lon=0, rcv_lat=0, rcv_lon=10)
+    >>> data = gswt.from_table(ends | dict(wave="L", period=40, time=270))
+    >>> gswt.remove_crust(data, ".", method="linear").time.round().tolist()
+    [261.0]
+    """
+    data, crust, type_columns = as_measurements(data), _as_crust(crust), _as_types(types)
     slower = np.zeros((len(crust.columns), len(data.observables)))
-    for wave, overtone in sorted({(c.wave, c.overtone) for c in data.observables}):
-        own = {
-            i: c for i, c in enumerate(data.observables) if (c.wave, c.overtone) == (wave, overtone)
-        }
-        periods = sorted({observable.period for observable in own.values()})
-        effects = _effects(crust, periods, wave, overtone, method, types, shifts=False)[0]
-        for index, c in own.items():
-            slower[:, index] = effects[1 + KINDS.index(c.kind), :, periods.index(c.period)]
+    branches = [(observable.wave, observable.overtone) for observable in data.observables]
+    for wave, overtone in sorted(set(branches)):
+        chosen = {i: o for i, o in enumerate(data.observables) if branches[i] == (wave, overtone)}
+        periods = sorted({observable.period for observable in chosen.values()})
+        effects = _effects(crust, periods, wave, overtone, method, type_columns, shifts=False)[0]
+        for index, (_, period, kind, _) in chosen.items():
+            slower[:, index] = effects[PHASE + KINDS.index(kind), :, periods.index(period)]
     with stage("Crossing the crust"):
         step = min(np.radians(crust.step) / 4, np.median(data.paths.length_km) / RADIUS_KM / 20)
         delays = path_integrals(
@@ -252,30 +346,32 @@ def remove_crust(
     return replace(data, time=data.time - RADIUS_KM * delays[data.path, data.observable])
 
 
-def type_shifts(types: ArrayLike | None = None) -> dict[tuple[float, str], dict[str, np.ndarray]]:
+def type_shifts(
+    types: ArrayLike | FilePath | None = None,
+) -> TypeShifts:
     """For the paper's Fig. 4. By shortest period and wave: mHz, and each method's [type, mHz]."""
-    columns = own_types(types) or simple_columns(SEVEN_TYPES)
+    columns = _as_types(types) or simple_columns(SEVEN_TYPES)
     result = {}
     for shortest in (MOHO_ALONE, 30.0):
         for wave in "LR":
             frequency = np.linspace(1 / _LONGEST, 1 / shortest, 12)
-            branch, kind = Branch(wave, 1 / frequency, 0, columns), np.arange(len(columns))
+            branch, type_index = Branch(wave, 1 / frequency, 0, columns), np.arange(len(columns))
             effects = {
-                "nonlinear": branch.nonlinear(columns, kind),
+                "nonlinear": branch.nonlinear(columns, type_index),
                 "linear": branch.linear(columns),
-                "modified": branch.modified(columns, kind),
+                "modified": branch.modified(columns, type_index),
             }
-            shifts = {name: own[SHIFT] * 500 / np.pi for name, own in effects.items()}
+            shifts = {name: effect[SHIFT] * _MILLIHERTZ for name, effect in effects.items()}
             result[shortest, wave] = {"frequency": 1000 * frequency, **shifts}
     return result
 
 
-def type_misfits(shifts: dict[tuple[float, str], dict[str, np.ndarray]]) -> list[dict[str, Any]]:
+def type_misfits(shifts: TypeShifts) -> list[dict[str, Any]]:
     """The rms by which the linear and the modified shifts miss the non-linear one, in mHz."""
     rows = []
-    for (shortest, wave), own in shifts.items():
+    for (shortest, wave), by_method in shifts.items():
         linear, modified = (
-            np.sqrt(np.mean((own[name] - own["nonlinear"]) ** 2, axis=1))
+            np.sqrt(np.mean((by_method[name] - by_method["nonlinear"]) ** 2, axis=1))
             for name in ("linear", "modified")
         )
         for index, (before, after) in enumerate(zip(linear, modified, strict=True), 1):

@@ -5,21 +5,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from gswt.depth.fitting import Curves, Predictor, fit, slopes
+from gswt import defaults
+from gswt.depth.fitting import Curves, Fitted, Predictor, fit, slopes
 from gswt.depth.profiles import DEEPEST, Profiles, starting_profiles
 from gswt.earth.crust import Crust
 from gswt.earth.ellipsoid import coordinates_of
 from gswt.earth.layered import Earth
 from gswt.errors import InputError, SolveError, warn
+from gswt.files import FilePath
 from gswt.io.crusts import read_crust
 from gswt.io.earths import read_earth
-from gswt.io.inputs import (
-    as_model,
-    is_name,
-)
-from gswt.keywords import no_effect, public
+from gswt.io.inputs import ModelLike, as_model, is_name
+from gswt.keywords import no_effect, public, require
 from gswt.model.fields import local_slowness
 from gswt.model.grids import Grid
 from gswt.model.model import Model, WaveModel
@@ -46,57 +46,84 @@ _FIELDS = {
 
 @public
 def invert_depth(
-    model: Model,
+    model: ModelLike,
     step: float | None = None,
     *,
-    start: Crust | Earth | None = None,
+    start: Crust | Earth | FilePath | None = None,
     wave: str | None = None,
-    periods: Sequence[float] | None = None,
-    phase_error: float = 0.5,
-    group_error: float = 1.5,
+    periods: ArrayLike | None = None,
+    phase_error: float = defaults.PHASE_ERROR,
+    group_error: float = defaults.GROUP_ERROR,
     fix_crust: bool = False,
-    depth_step: float = 5.0,
+    depth_step: float = defaults.DEPTH_STEP,
 ) -> "Dataset":
-    """vsv and vsh to 400 km, the Moho and the sediments, with errors, in cells `step` degrees wide.
+    """Shear velocity to 400 km, the Moho and the sediments, from a dispersion model.
 
-    `start` is a crustal model, one profile for all points, or by default a plain crust. `wave`
-    uses one wave alone. The model's isotropic curves are read at `periods`, each wave taking those
-    in its band, and have errors of `phase_error` and `group_error` per cent.
+    Parameters
+    ----------
+    model : Model or file name
+        The fundamental mode at several periods, from `gswt.invert`.
+    step : float, optional
+        The width of a cell in degrees. The default is 4, or less in a region.
+    start : Crust, Earth, "prem", or folder or file name, optional
+        A crustal model or its folder; or one profile for all cells, whose file is laid on PREM. The
+        default is a Moho at 38 km under land, and 7 km of crust under 4 km of sea.
+    wave : {"R", "L"}, optional
+        Use this wave alone.
+    periods : array_like, optional
+        Where the isotropic curves are read, in seconds. Each wave takes those in its band. The
+        default is five to eight across the band.
+    phase_error, group_error : float
+        The standard errors of the curves, in per cent.
+    fix_crust : bool
+        Solve for the mantle alone.
+    depth_step : float
+        The spacing of the result's depths, in km.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `depth`, `lat` and `lon`: `vsv` and `vsh` in km/s, and `radial_anisotropy` in per cent.
+        By `lat` and `lon`: `moho_depth` and `sediment_thickness` in km, and `crust_vs` and
+        `sediment_vs` in km/s. Each has its standard deviation, as in `vsv_error`. `chi2`, `misfit`
+        and `converged` describe the fit.
+
+    Notes
+    -----
+    Each cell's curves are fitted by one profile, after Ritzwoller (2000), chapter 9, section 4.
+    The errors are those of the linearised posterior.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> data, model = gswt.synthesize("tiny")
+    >>> gswt.invert_depth(model, 90, wave="L", depth_step=100)["vsh"].shape
+    (5, 2, 4)
     """
-    model = as_model(model, wave=wave, period=periods)
-    if is_name(start):
-        is_crust = start != "prem" and Path(str(start)).is_dir()
-        start = read_crust(str(start)) if is_crust else read_earth(str(start), on_prem=True)
+    model, start = as_model(model, wave=wave, period=periods), _as_start(start)
     parts = [model.part(wave)] if wave else list(model.parts)
     if any(part.is_map or part.overtone or part.wave not in "LR" for part in parts):
         raise InputError(
             "Depth needs the fundamental mode's dispersion at several periods. "
-            "Give a model from gswt invert."
+            "Give a model from `gswt.invert`."
         )
-    if not (0 < phase_error <= 100 and 0 < group_error <= 100 and 0.1 <= depth_step <= 100):
-        raise InputError(
-            "--phase-error and --group-error take a positive per cent, --depth-step 0.1 to 100 km."
-        )
+    for name, percent in (("phase_error", phase_error), ("group_error", group_error)):
+        require(name, percent, lambda p: 0 < p <= 100, "a positive per cent, up to 100")
+    require("depth_step", depth_step, lambda km: 0.1 <= km <= 100, "0.1 to 100 km")
     grid = Grid.over(parts[0], step, 4.0)
     if not len(grid.points):
         raise InputError(
-            f"--grid {grid.step:g} puts no cell in the model's region. Give a finer one."
+            f"`step={grid.step:g}` puts no cell in the model's region. Give a finer one."
         )
-    if periods:
-        inside = np.any([part.covers(periods) for part in parts], axis=0)
-        if not inside.any():
-            parts[0].checked_period(periods)
-        if not inside.all():
-            outside = ", ".join(f"{period:g}" for period in np.array(periods)[~inside])
-            warn(f"The model does not reach {outside} s, so those periods are not used.")
-    if {own.kind for own in model.fits if own.wave in [part.wave for part in parts]} == {"group"}:
+    periods = _checked_periods(periods, parts) if periods else None
+    if _has_only_group(model, parts):
         no_effect("on a model made from group velocities alone", "phase_error")
     curves = [
         _curves(model, part, grid.points, periods, phase_error, group_error) for part in parts
     ]
-    curves = [own for own in curves if len(own.periods)]
-    for own in curves:
-        log.info(f"Wave {own.wave}: fitting {', '.join(f'{t:.3g}' for t in own.periods)} s.")
+    curves = [curve for curve in curves if len(curve.periods)]
+    for curve in curves:
+        log.info(f"Wave {curve.wave}: fitting {', '.join(f'{t:.3g}' for t in curve.periods)} s.")
     profiles = starting_profiles(start, *coordinates_of(grid.points), fix_crust)
     depths = np.arange(0, DEEPEST + 1e-6, depth_step)
     found = invert_curves(profiles, curves, depths)
@@ -107,30 +134,52 @@ def invert_depth(
     if (chi2 := np.nanmedian(found["chi2"])) > 2:
         warn(
             f"The median χ² is {chi2:.1f}: no such profile fits the curves to their errors, so the "
-            f"model is overfitted. Raise --phase-error and --group-error {np.sqrt(chi2):.1f} times."
+            f"model is overfitted. Raise `phase_error` and `group_error` {np.sqrt(chi2):.1f} times."
         )
     fields = {}
     for name, values in found.items():
         about, units = _FIELDS[name.removesuffix("_error")]
         fields[name] = values, about + ": standard deviation" * name.endswith("_error"), units
-    waves = "".join(own.wave for own in curves)
+    waves = "".join(curve.wave for curve in curves)
     result = grid.filled(fields, {"title": "Shear velocity with depth", "waves": waves}, "depth")
     axis = {"long_name": "depth beneath sea level", "units": "km", "positive": "down", "axis": "Z"}
     return result.assign_coords(depth=("depth", depths, axis))
 
 
+def _as_start(start: Any) -> Crust | Earth | None:
+    if is_name(start):
+        is_crust = start != "prem" and Path(start).is_dir()
+        return read_crust(start) if is_crust else read_earth(start, on_prem=True)
+    expected = "a Crust, an Earth, or the name of a folder or a file"
+    require("start", start, lambda given: isinstance(given, Crust | Earth | None), expected)
+    return start
+
+
+def _checked_periods(periods: Any, parts: Sequence[WaveModel]) -> np.ndarray:
+    inside = np.any([part.covers(periods) for part in parts], axis=0)
+    if not inside.any():
+        parts[0].checked_period(periods)
+    if not inside.all():
+        outside = ", ".join(f"{period:g}" for period in np.array(periods)[~inside])
+        warn(f"The model does not reach {outside} s, so those periods are not used.")
+    return np.array(periods, float)
+
+
+def _has_only_group(model: Model, parts: Sequence[WaveModel]) -> bool:
+    waves = [part.wave for part in parts]
+    return {fitted.kind for fitted in model.fits if fitted.wave in waves} == {"group"}
+
+
 def _curves(
     model: Model, part: WaveModel, points: np.ndarray, asked: Any, phase: float, group: float
 ) -> Curves:
+    """At the periods `asked` for, if any, with errors of `phase` and `group` per cent."""
     count = int(np.clip(part.frequencies.size, _FEWEST_PERIODS, _MOST_PERIODS))
-    periods = (
-        np.array(asked, float)[part.covers(asked)] if asked else np.geomspace(*part.band, count)
-    )
+    periods = np.geomspace(*part.band, count) if asked is None else asked[part.covers(asked)]
     observed = np.empty((len(points), 2, len(periods)))
     for index, period in enumerate(periods):
         observed[:, :, index] = 1 / local_slowness(part, points, np.array([period]))[:, 0]
-    kinds = {own.kind for own in model.fits if own.wave == part.wave}
-    percent = np.array([np.inf if kinds == {"group"} else phase, group])
+    percent = np.array([np.inf if _has_only_group(model, [part]) else phase, group])
     return Curves(part.wave, periods, observed, np.abs(observed) * percent[:, None] / 100)
 
 
@@ -140,12 +189,12 @@ def invert_curves(
     predictor, parts = Predictor(curves), []
     groups = np.array_split(np.arange(len(profiles)), 1 + len(profiles) // _POINTS_AT_ONCE)
     for some in tracked(groups, "Inverting for depth"):
-        own = [c._replace(observed=c.observed[some], error=c.error[some]) for c in curves]
-        parts.append(_described(profiles[some], fit(profiles[some], own, predictor), depths))
+        chosen = [c._replace(observed=c.observed[some], error=c.error[some]) for c in curves]
+        parts.append(_described(profiles[some], fit(profiles[some], chosen, predictor), depths))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _described(profiles: Profiles, fitted: Any, depths: np.ndarray) -> dict[str, np.ndarray]:
+def _described(profiles: Profiles, fitted: Fitted, depths: np.ndarray) -> dict[str, np.ndarray]:
     earth = profiles.earths(fitted.unknowns)
     values = profiles.readings(earth, depths)
 
@@ -156,18 +205,12 @@ def _described(profiles: Profiles, fitted: Any, depths: np.ndarray) -> dict[str,
     gradient = slopes(side_by_side, fitted.unknowns)
     gradient[np.abs(gradient) > 1e4] = 0
     spreads = np.linalg.norm(gradient @ fitted.root, axis=-1)
-    ends = np.cumsum([own[0].size for own in values.values()])[:-1]
-    errors = {
-        n: e.reshape(values[n].shape) for n, e in zip(values, np.hsplit(spreads, ends), strict=True)
-    }
+    pieces = np.hsplit(spreads, np.cumsum([reading[0].size for reading in values.values()])[:-1])
+    errors = {name: e.reshape(values[name].shape) for name, e in zip(values, pieces, strict=True)}
     above = ndtr((values["moho_depth"][:, None] - depths) / (errors["moho_depth"][:, None] + 1e-9))
     for name in ("vsv", "vsh"):
-        own, moho = getattr(earth, name), profiles.crust.stop
-        jump = own[:, moho, :1] - own[:, moho - 1, 1:]
+        speed, moho = getattr(earth, name), profiles.crust.stop
+        jump = speed[:, moho, :1] - speed[:, moho - 1, 1:]
         errors[name] = np.sqrt(errors[name] ** 2 + above * (1 - above) * jump**2)
-    result = values | {f"{name}_error": error for name, error in errors.items()}
-    return result | {
-        "chi2": fitted.chi2,
-        "misfit": fitted.misfit,
-        "converged": fitted.converged * 1.0,
-    }
+    quality = {"chi2": fitted.chi2, "misfit": fitted.misfit, "converged": fitted.converged * 1.0}
+    return values | {f"{name}_error": error for name, error in errors.items()} | quality

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gswt.earth.crust import CRYSTALLINE, SEDIMENTS, Crust, earths, simple_columns
+from gswt.earth.crust import CRYSTALLINE, SEDIMENTS, Crust, on_mantle, simple_columns
 from gswt.earth.layered import (
     Earth,
     is_flat,
@@ -70,18 +70,17 @@ class Profiles:
 
         ends = np.stack([start.depth[:, :-1], start.depth[:, 1:]], axis=-1)
         top, foot = (start.depth[:, index, None, None] for index in (self.crust.start, moho))
-        own = unknowns.T[:, :, None, None]
+        logs = unknowns.T[:, :, None, None]
         shear, radial = np.zeros((2, *ends.shape))
-        shear[:, self.sediments] = own[0]
-        shear[:, self.crust] = own[2] + (own[3] - own[2]) * (ends[:, self.crust] - top) / (
-            foot - top
-        )
+        shear[:, self.sediments] = logs[0]
+        down_crust = (ends[:, self.crust] - top) / (foot - top)
+        shear[:, self.crust] = logs[2] + (logs[3] - logs[2]) * down_crust
         upper = slice(moho, int(np.searchsorted(start.depth[0], DEEPEST - 1e-6)))
         first = np.clip((ends[:, upper] - foot) / np.maximum(_KNOTS[0] - foot, 1), 0, 1)
         place = first + np.interp(ends[:, upper], _KNOTS, range(len(_KNOTS)))
         hats = np.maximum(1 - np.abs(place - np.arange(6)[:, None, None, None]), 0)
-        shear[:, upper] = np.sum(hats * own[_MANTLE], axis=0)
-        radial[:, upper] = np.sum(hats[:3] * own[_RADIAL], axis=0)
+        shear[:, upper] = np.sum(hats * logs[_MANTLE], axis=0)
+        radial[:, upper] = np.sum(hats[:3] * logs[_RADIAL], axis=0)
         vp = np.exp(shear * np.where(np.arange(ends.shape[1]) < moho, 1, _MANTLE_VP)[:, None])
         vsv, vsh = start.vsv * np.exp(shear), start.vsh * np.exp(shear + radial)
         return replace(start, depth=depth, vsv=vsv, vsh=vsh, vpv=start.vpv * vp, vph=start.vph * vp)
@@ -89,25 +88,21 @@ class Profiles:
     def readings(self, earth: Earth, depths: np.ndarray) -> dict[str, np.ndarray]:
         """What a user reads off each Earth: velocities [point, depth], and single numbers."""
         thickness, rows = np.diff(earth.depth), np.arange(len(self))[:, None]
-        layer = (earth.depth[:, None, :] < np.minimum(depths, DEEPEST - 1e-6)[:, None] + 1e-9).sum(
-            -1
-        ) - 1
-        layer = np.maximum(layer, 0)
+        above = earth.depth[:, None, :] < np.minimum(depths, DEEPEST - 1e-6)[:, None] + 1e-9
+        layer = np.maximum(above.sum(axis=-1) - 1, 0)
         share = (depths - earth.depth[rows, layer]) / np.maximum(thickness[rows, layer], 1e-9)
         found = {}
         for name in ("vsv", "vsh"):
             upper, lower = np.moveaxis(getattr(earth, name)[rows, layer], -1, 0)
-            found[name] = np.where(
-                (upper > 0) & (share > -1e-6), upper + share * (lower - upper), np.nan
-            )
-        found["radial_anisotropy"] = (
-            200 * (found["vsh"] - found["vsv"]) / (found["vsh"] + found["vsv"])
-        )
+            in_solid = (upper > 0) & (share > -1e-6)
+            found[name] = np.where(in_solid, upper + share * (lower - upper), np.nan)
+        mean = (found["vsh"] + found["vsv"]) / 2
+        found["radial_anisotropy"] = 100 * (found["vsh"] - found["vsv"]) / mean
         found["moho_depth"] = earth.depth[:, self.crust.stop]
         found["sediment_thickness"] = thickness[:, self.sediments].sum(axis=1)
-        for name, own in (("sediment_vs", self.sediments), ("crust_vs", self.crust)):
-            total = thickness[:, own].sum(axis=1)
-            summed = np.sum(thickness[:, own] * earth.vsv[:, own].mean(axis=-1), axis=1)
+        for name, layers in (("sediment_vs", self.sediments), ("crust_vs", self.crust)):
+            total = thickness[:, layers].sum(axis=1)
+            summed = np.sum(thickness[:, layers] * earth.vsv[:, layers].mean(axis=-1), axis=1)
             found[name] = summed / np.where(total > 0, total, np.nan)
         return found
 
@@ -123,20 +118,21 @@ def starting_profiles(
     if start is None:
         log.info("No crust was given: starting from 38 km under land, and 7 km under 4 km of sea.")
         land = is_land(lat, lon)
-        columns = simple_columns(
-            np.where(land[:, None], _CONTINENT, _OCEAN), np.where(land, 1, 0.3)
-        )
+        sediment_km = np.where(land, 1, 0.3)
+        columns = simple_columns(np.where(land[:, None], _CONTINENT, _OCEAN), sediment_km)
         spreads[4] *= _UNKNOWN_THICKNESS / _SPREADS[4]
     else:
         columns = start.columns[start.cell(lat, lon)]
-    return Profiles(
-        earths(columns, split(prem_earth(COARSE_KM), _KNOTS)), SEDIMENTS, CRYSTALLINE, spreads
-    )
+    mantle = split(prem_earth(COARSE_KM), _KNOTS)
+    return Profiles(on_mantle(columns, mantle), SEDIMENTS, CRYSTALLINE, spreads)
 
 
 def _from_profile(earth: Earth, count: int, spreads: np.ndarray) -> Profiles:
     if np.ndim(stacked(earth)) != 3 or is_flat(earth):
-        raise InputError("The start must be one spherical Earth. Read layers with on_prem=True.")
+        raise InputError(
+            "`start` must be one spherical Earth. For flat layers, give `on_prem=True` in "
+            "`gswt.read_earth`."
+        )
     require_physical(earth)
     earth = split(earth, _KNOTS)
     solid, moho = int(np.argmax(earth.vsv[:, 0] > 0)), moho_layer(earth)
@@ -146,7 +142,6 @@ def _from_profile(earth: Earth, count: int, spreads: np.ndarray) -> Profiles:
             f"The starting profile needs a crust with vs of {_SLOWEST_CRYSTALLINE:g} to 4.15 km/s, "
             f"and a Moho above {_KNOTS[0]:g} km."
         )
-    many = with_layers(earth, earth.depth[None], stacked(earth)[None])
-    return Profiles(many, slice(solid, basement), slice(basement, moho), spreads)[
-        np.zeros(count, int)
-    ]
+    copies = (array[None].repeat(count, axis=0) for array in (earth.depth, stacked(earth)))
+    sediments, crust = slice(solid, basement), slice(basement, moho)
+    return Profiles(with_layers(earth, *copies), sediments, crust, spreads)

@@ -1,1 +1,1 @@
-"""The Earth's figure, surface and reference dispersion. Internal."""
+"""The Earth's shape, surface, layers, crust and reference dispersion. Internal."""

@@ -6,9 +6,12 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError
+from gswt.overview import Overviewed
 from gswt_kernels.sphere import Array, namespace
 
 PROPERTIES = ("density", "vpv", "vph", "vsv", "vsh", "eta", "q_mu", "q_kappa")
@@ -20,14 +23,35 @@ DENSITY, VPV, VPH, VSV, VSH, ETA, Q_MU, Q_KAPPA = range(8)
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
-class Earth:
-    """A transversely isotropic, attenuating Earth; a pytree, whose fields are public.
+class Earth(Overviewed):
+    """A layered Earth that may be transversely isotropic and attenuating, or many such Earths.
 
-    `depth[..., interface]` is in km beneath `radius`, from the surface to the centre. The others
-    are [..., layer, top or foot]: density in g/cm³ and velocities in km/s, at `reference_period`
-    seconds (0 for no physical dispersion). A layer with vsv = 0 is fluid, and a Q of 0 is no loss.
-    `q_kappa` is negative where P waves lose less than `q_mu` alone would make them. Leading axes
-    run over models.
+    It is a JAX pytree. Leading axes run over models. Each property is [..., layer, top or foot],
+    and varies linearly within a layer.
+
+    Attributes
+    ----------
+    depth : array
+        [..., interface] in km beneath `radius`, from the surface to the centre.
+    density : array
+        In g/cm³.
+    vpv, vph, vsv, vsh : array
+        In km/s. A layer with vsv = 0 is fluid.
+    eta : array
+        F / (A - 2L), which is 1 in an isotropic layer.
+    q_mu, q_kappa : array
+        Shear and bulk Q, or 0 for no loss. `q_kappa` is negative where P waves lose less than
+        `q_mu` alone would make them.
+    radius : float
+        In km.
+    reference_period : float
+        The period in seconds at which the velocities hold, or 0 for no physical dispersion.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> gswt.read_earth("prem").depth[:4].round(1).tolist()
+    [0.0, 3.0, 15.0, 24.4]
     """
 
     depth: Array
@@ -42,33 +66,77 @@ class Earth:
     radius: Any = RADIUS_KM
     reference_period: Any = 0.0
 
-    def __repr__(self) -> str:
-        return f"<Earth: {np.shape(self.depth)[-1] - 1} layers>"
+    def _overview(self) -> tuple[str, pd.DataFrame | None]:
+        count = np.shape(self.depth)[-1] - 1
+        is_one = all(np.shape(getattr(self, name)) == (count, 2) for name in PROPERTIES)
+        if not (is_one and np.ndim(self.depth) == 1 and is_concrete(self)):
+            return f"{count} layers", None
+        tops = np.column_stack([self.depth[:-1], stacked(self)[:, 0]])
+        return f"{count} layers", pd.DataFrame(tops, columns=["top_km", *PROPERTIES])
 
     @classmethod
     def from_layers(
-        cls, thickness: Any, vp: Any, vs: Any, density: Any, q_mu: Any = 0.0, q_kappa: Any = 0.0
+        cls,
+        thickness: ArrayLike,
+        vp: ArrayLike,
+        vs: ArrayLike,
+        density: ArrayLike,
+        q_mu: ArrayLike = 0.0,
+        q_kappa: ArrayLike = 0.0,
     ) -> "Earth":
-        """Flat isotropic layers [..., layer] without gravity. The last is a half-space."""
-        xp = namespace(thickness, vp, vs, density, q_mu, q_kappa)
-        given = (xp.asarray(own) * 1.0 for own in (thickness, density, vp, vs, 1, q_mu, q_kappa))
-        thickness, *rest = xp.broadcast_arrays(*given)
-        density, vp, vs, eta, q_mu, q_kappa = (xp.stack([own, own], axis=-1) for own in rest)
-        none = 0 * thickness[..., :1]
-        steps = xp.concatenate([none, thickness[..., :-1], none + HALF_SPACE], axis=-1)
+        """Flat, uniform, isotropic layers without gravity. The arrays broadcast to [..., layer].
+
+        Parameters
+        ----------
+        thickness : array_like
+            In km. The last layer is a half-space, whatever its thickness.
+        vp, vs : array_like
+            In km/s. An ocean on top has a vs of 0.
+        density : array_like
+            In g/cm³.
+        q_mu, q_kappa : array_like
+            Shear and bulk Q, or 0 for no loss. They cause no dispersion.
+
+        Returns
+        -------
+        Earth
+
+        Examples
+        --------
+        >>> import gswt
+        >>> gswt.Earth.from_layers([35, 0], vp=[6.3, 8.1], vs=[3.6, 4.5], density=[2.8, 3.3])
+        <Earth: 2 layers>
+        """
+        given = (thickness, density, vp, vs, 1, q_mu, q_kappa)
+        xp = namespace(*given)
+        thicknesses, *uniform = xp.broadcast_arrays(*(xp.asarray(array) * 1.0 for array in given))
+        density, vp, vs, eta, q_mu, q_kappa = (xp.stack([top, top], axis=-1) for top in uniform)
+        none = 0 * thicknesses[..., :1]
+        steps = xp.concatenate([none, thicknesses[..., :-1], none + HALF_SPACE], axis=-1)
         values = density, vp, vp, vs, vs, eta, q_mu, q_kappa
         return cls(xp.cumsum(steps, axis=-1), *values, FLAT_RADIUS)
 
 
 def stacked(earth: Earth) -> Array:
     """[..., layer, top or foot, property]."""
-    own = [getattr(earth, name) for name in PROPERTIES]
-    xp = namespace(*own)
-    return xp.stack(xp.broadcast_arrays(*own), axis=-1)
+    properties = [getattr(earth, name) for name in PROPERTIES]
+    xp = namespace(*properties)
+    return xp.stack(xp.broadcast_arrays(*properties), axis=-1)
 
 
 def with_layers(earth: Earth, depth: Array, values: Array) -> Earth:
     return replace(earth, depth=depth, **{n: values[..., i] for i, n in enumerate(PROPERTIES)})
+
+
+def is_concrete(arrays: Any) -> bool:
+    """Whether a pytree holds numbers, and none of the stand-ins that JAX's transforms use."""
+    stand_ins = jax.core.Tracer, jax.ShapeDtypeStruct
+    return not any(isinstance(leaf, stand_ins) for leaf in jax.tree.leaves(arrays))
+
+
+def is_core(vs: np.ndarray) -> np.ndarray:
+    """Which layers [..., layer] are fluid and lie beneath a solid."""
+    return (vs == 0) & (np.cumsum(vs != 0, axis=-1) > 0)
 
 
 def is_flat(earth: Earth) -> Any:
@@ -106,7 +174,7 @@ def redispersed(values: np.ndarray, p_ratio: Any, s_ratio: Any) -> np.ndarray:
     return result
 
 
-def values_at(earth: Earth, depth: np.ndarray, layer: np.ndarray) -> np.ndarray:
+def values_at(earth: Earth, depth: np.ndarray, layer: np.ndarray | int) -> np.ndarray:
     """One model's properties [..., property] at depths in, or near, the given layers."""
     values, top = stacked(earth)[layer], earth.depth[layer]
     share = ((depth - top) / np.maximum(earth.depth[layer + 1] - top, 1e-9))[..., None]
@@ -132,7 +200,7 @@ def laid_on(layers: Earth, base: Earth) -> Earth:
     base = split(base, [foot] * bool(foot > base.depth[moho]))
     first = max(moho, int(np.searchsorted(base.depth, foot - 1e-6)))
     values = np.concatenate([stacked(layers)[:-1], stacked(base)[first:]])
-    values[len(layers.depth) - 2, 0] = values_at(base, np.array(foot), np.array(first))
+    values[len(layers.depth) - 2, 0] = values_at(base, foot, first)
     return with_layers(base, np.r_[layers.depth[:-1], base.depth[first + 1 :]], values)
 
 
@@ -141,12 +209,12 @@ def moho_layer(earth: Earth) -> int:
     return int(np.argmax((earth.vsv[:, 0] > 4.15) | (earth.vpv[:, 0] > 7.6)))
 
 
-def material_faults(values: np.ndarray) -> list[tuple[np.ndarray, str]]:
-    """Which of the materials [..., property] are not physical, and why."""
+def material_faults(values: np.ndarray) -> dict[str, np.ndarray]:
+    """Each rule of physics, and which of the materials [..., property] break it."""
     density, vpv, vph, vsv, vsh, eta, q_mu, q_kappa = np.moveaxis(values, -1, 0)
     with np.errstate(invalid="ignore", over="ignore"):
         gains = p_loss(values) < -1e-4
-    tests = {
+    return {
         "every value must be a finite number": ~np.isfinite(values).all(axis=-1),
         "density must be 0.3 to 30 g/cm³; check the units": (density < 0.3) | (density > 30),
         "P velocity must be 0.05 to 30 km/s; check the units": (np.minimum(vpv, vph) < 0.05)
@@ -160,36 +228,30 @@ def material_faults(values: np.ndarray) -> list[tuple[np.ndarray, str]]:
         | ((q_mu != 0) & (q_mu < 3))
         | ((q_kappa > 0) & (q_kappa < 3)),
     }
-    return [(bad, why) for why, bad in tests.items()]
 
 
-def faults(earth: Earth) -> list[tuple[np.ndarray, str]]:
-    """Which layers [..., layer] are not physical, and why."""
+def first_fault(earth: Earth) -> tuple[np.ndarray, str] | None:
+    """The index [..., layer] of a layer that is not physical, and why it is not."""
     values = np.asarray(stacked(earth), float)
     depth, fluid = np.asarray(earth.depth), values[..., 0, VSV] == 0
+    half_fluid = (values[..., 1, VSV] == 0) != fluid
     shallow = depth[..., :-1] < _SHALLOWEST_CORE * np.asarray(earth.radius)[..., None]
     last = np.arange(fluid.shape[-1]) == fluid.shape[-1] - 1
-    return [(np.asarray(bad.any(axis=-1)), why) for bad, why in material_faults(values)] + [
-        (
-            (values[..., 1, VSV] == 0) != fluid,
-            "a fluid needs no S velocity throughout, and an interface at each end",
-        ),
-        (~(np.diff(depth) >= 0), "thickness must be zero or more"),
-        (
-            fluid & (np.cumsum(~fluid, axis=-1) > 0) & shallow,
-            "a fluid may be an ocean on top or a spherical model's core, but not lie under flat "
-            "layers, or under shallow rock or ice",
-        ),
-        (fluid.all(axis=-1, keepdims=True) & last, "some layer must be solid"),
-    ]
+    faults = {why: bad.any(axis=-1) for why, bad in material_faults(values).items()} | {
+        "a fluid needs no S velocity throughout, and an interface at each end": half_fluid,
+        "thickness must be zero or more": ~(np.diff(depth) >= 0),
+        "a fluid may be an ocean on top or a spherical model's core, but not lie under flat "
+        "layers, or under shallow rock or ice": is_core(values[..., 0, VSV]) & shallow,
+        "some layer must be solid": fluid.all(axis=-1, keepdims=True) & last,
+    }
+    return next(((np.argwhere(bad)[0], why) for why, bad in faults.items() if bad.any()), None)
 
 
 def require_physical(earth: Earth) -> None:
     shape = np.shape(earth.depth)[-1] - 1, 2
     if any(np.shape(getattr(earth, name))[-2:] != shape for name in PROPERTIES):
         raise InputError(f"Each property of this Earth needs the shape [..., {shape[0]}, 2].")
-    for bad, why in faults(earth):
-        if bad.any():
-            *model, layer = np.argwhere(bad)[0]
-            which = f"Model {', '.join(map(str, model))}, layer" if model else "Layer"
-            raise InputError(f"{which} {layer}: {why}.")
+    if fault := first_fault(earth):
+        (*model, layer), why = fault
+        which = f"Model {', '.join(map(str, model))}, layer" if model else "Layer"
+        raise InputError(f"{which} {layer}: {why}.")

@@ -60,7 +60,7 @@ def prem_earth(step: float = 110.0) -> Earth:
             # The line through the two Gauss points has the curve's mean.
             x = (radii[-1] + low + np.array([1, -1]) * (radii[-1] - low) / 3**0.5) / 2 / RADIUS_KM
             losses = (q_mu,), (57823 if foot else 1327.7,)
-            values = np.array([polyval(x, own) for own in (*series, *losses)])
+            values = np.array([polyval(x, powers) for powers in (*series, *losses)])
             mean = values.mean(axis=1, keepdims=True)
             layers.append(mean + 3**0.5 * (values - mean))
             radii.append(low)

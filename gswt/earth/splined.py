@@ -11,7 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
-from scipy.interpolate import CubicSpline
 
 from gswt.earth.layered import DENSITY, ETA, Q_MU, VPV, reciprocal
 
@@ -38,6 +37,8 @@ def splined_layers(radius: np.ndarray, cards: np.ndarray) -> tuple[np.ndarray, n
 
 def _curve(radius: np.ndarray, cards: np.ndarray) -> Curve:
     """Density, the four velocities and eta, at any radii between two discontinuities."""
+    from scipy.interpolate import CubicSpline  # slow to load, and only decks need it
+
     density = cards[:, DENSITY]
     c, a, el, en = density * cards[:, VPV:ETA].T ** 2
     moduli = np.column_stack([density, c, a, el, en, cards[:, ETA] * (a - 2 * el)])

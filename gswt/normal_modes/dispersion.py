@@ -8,13 +8,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import lax
 from numpy.typing import ArrayLike
 
-from gswt import runtime
+from gswt import defaults, runtime
 from gswt.earth.layered import (
     PROPERTIES,
     Earth,
+    is_concrete,
     is_flat,
     reciprocal,
     require_physical,
@@ -22,9 +24,14 @@ from gswt.earth.layered import (
     with_layers,
 )
 from gswt.errors import InputError, SolveError, warn
+from gswt.files import FilePath
+from gswt.io.earths.completion import WholeEarth, completed
+from gswt.io.earths.reading import read_stated
+from gswt.keywords import require
+from gswt.overview import Overviewed
 from gswt.progress import counting
 from gswt_kernels import mode_search
-from gswt_kernels.mode_search import SIDES, Discretization
+from gswt_kernels.mode_search import FOUND, SIDES, TOO_FEW_ELEMENTS, UNSETTLED, Discretization
 from gswt_kernels.radial import Layers, points_of
 from gswt_kernels.sphere import Array, namespace
 
@@ -36,19 +43,29 @@ _ELEMENTS = 32, 128, 1024  # those modes that need more are solved again
 _FEW = 500
 _LAYER_STEP = 32
 _TRACED_ELEMENTS = 96
+_FAILURES = {
+    TOO_FEW_ELEMENTS: "it spans too many layers or wavelengths. Merge thin layers",
+    UNSETTLED: "the search did not converge. Check the model, or move the period a little",
+}
 _WAVES = {"r": "R", "rayleigh": "R", "l": "L", "love": "L"}
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class Dispersion:
-    """Arrays [..., period], NaN where there is no such mode. Velocities are in km/s.
+@dataclass(frozen=True, eq=False, repr=False)
+class Dispersion(Overviewed):
+    """Dispersion curves, from `gswt.dispersion`. It is a JAX pytree.
 
-    The group velocity holds the moduli fixed, as MINEOS and published tables do. With physical
-    dispersion, the slope dω/dk of the phase-velocity curve is that over 1 - 1/πQ.
-
-    The kernels, if asked for, are Earths that hold each velocity's derivative with respect to
-    each of the model's numbers, as [..., period, layer, top or foot] and [..., period, interface].
+    Attributes
+    ----------
+    phase_velocity, group_velocity : array
+        [..., period] in km/s, and NaN where there is no such mode. The group velocity holds the
+        moduli fixed, as MINEOS and published tables do. With physical dispersion, the slope dω/dk
+        of the phase-velocity curve is that over 1 - 1/πQ.
+    q : array
+        [..., period]: each mode's quality factor.
+    phase_kernels, group_kernels : Earth or None
+        With `kernels=True`, the velocity's derivative with respect to each of the model's numbers,
+        as [..., period, layer, top or foot] and [..., period, interface].
     """
 
     phase_velocity: Array
@@ -57,44 +74,55 @@ class Dispersion:
     phase_kernels: Earth | None = None
     group_kernels: Earth | None = None
 
+    def _overview(self) -> tuple[str, pd.DataFrame | None]:
+        line = f"velocities and Q of shape {np.shape(self.q)}"
+        if not is_concrete(self) or not np.isfinite(self.phase_velocity).any():
+            return line, None
+        curves = {n: np.ravel(getattr(self, n)) for n in ("phase_velocity", "group_velocity", "q")}
+        slowest, fastest = np.nanmin(self.phase_velocity), np.nanmax(self.phase_velocity)
+        return f"{line}, phase velocity {slowest:.4g} to {fastest:.4g} km/s", pd.DataFrame(curves)
+
 
 def packet_velocity(found: Dispersion) -> Array:
     """dω/dk with physical dispersion: what a wave packet travels at."""
     return found.group_velocity / (1 - 1 / (np.pi * found.q))
 
 
-def checked_request(wave: str, periods: Any, overtone: Any, gravity: str) -> tuple[int, Any]:
-    """The solver's number of components, and the periods."""
+def checked_request(periods: Any, wave: str, overtone: Any) -> tuple[Array, str]:
+    """The periods as an array, and the wave's letter."""
     if (letter := _WAVES.get(str(wave).lower())) is None:
-        raise InputError(f"--wave {wave}: give R (spheroidal modes) or L (toroidal modes).")
-    if gravity not in GRAVITIES:
-        raise InputError(f"--gravity {gravity}: give {', '.join(GRAVITIES)}.")
+        raise InputError(f"`wave={wave!r}`: give R (spheroidal modes) or L (toroidal modes).")
     if not np.size(overtone) or not np.isin(overtone, range(MOST_OVERTONE + 1)).all():
-        raise InputError(f"--overtone {overtone}: give 0, the fundamental, to {MOST_OVERTONE}.")
+        raise InputError(f"`overtone={overtone!r}`: give 0, the fundamental, to {MOST_OVERTONE}.")
     if not isinstance(periods, jax.core.Tracer):
         try:
             periods, (low, high) = np.atleast_1d(np.asarray(periods, float)), PERIOD_RANGE
         except (TypeError, ValueError):
-            raise InputError(f"--periods {periods}: give numbers, in seconds.") from None
+            raise InputError(f"`periods={periods!r}`: give numbers, in seconds.") from None
         if not periods.size or not ((periods >= low) & (periods <= high)).all():
-            raise InputError(f"--periods: give one or more, from {low:g} to {high:g} seconds.")
-    return 1 if letter == "L" else 2 + (gravity == "full"), periods
+            raise InputError(f"`periods`: give one or more, from {low:g} to {high:g} seconds.")
+    return periods, letter
+
+
+def opened(earth: Earth | FilePath) -> WholeEarth:
+    return WholeEarth(earth) if isinstance(earth, Earth) else completed(read_stated(earth))
 
 
 def chosen_gravity(earth: Earth, wave: str, gravity: str | None) -> str:
     """The default, or the caller's choice, which draws a warning where it cannot act."""
-    if not isinstance(earth, Earth):
-        raise InputError(
-            f"Expected an Earth, 'prem' or a file's name, not a {type(earth).__name__}. "
-            "gswt.Earth.from_layers makes an Earth of arrays."
-        )
     if gravity is None:
         return GRAVITIES[0]
-    if checked_request(wave, 1.0, 0, gravity)[0] == 1:
-        warn(f"--gravity {gravity} has no effect on Love waves, which do not feel gravity.")
-    elif not isinstance(earth.radius, jax.core.Tracer) and np.all(is_flat(earth)):
-        warn(f"--gravity {gravity} has no effect on flat layers, which have no gravity.")
+    require("gravity", gravity, lambda name: name in GRAVITIES, ", ".join(GRAVITIES))
+    if wave == "L":
+        warn(f"`gravity={gravity!r}` has no effect on Love waves, which do not feel gravity.")
+    elif is_concrete(earth.radius) and np.all(is_flat(earth)):
+        warn(f"`gravity={gravity!r}` has no effect on flat layers, which have no gravity.")
     return gravity
+
+
+def component_count(wave: str, gravity: str, flat: bool) -> int:
+    """The unknowns at each node: W; or U and V; or those two and the potential."""
+    return 1 if wave == "L" else 3 if gravity == "full" and not flat else 2
 
 
 def layers_of(earth: Earth, gravity: str) -> tuple[Layers, tuple[int, ...]]:
@@ -107,12 +135,12 @@ def layers_of(earth: Earth, gravity: str) -> tuple[Layers, tuple[int, ...]]:
     reference = (period > 0) * 2 * np.pi / xp.where(period > 0, period, 1)
     attraction = xp.where(is_flat(earth), 0, ATTRACTION * (gravity != "none"))
 
-    def flat(array: Any, kept: int) -> Any:
-        own = np.shape(array)[np.ndim(array) - kept :]
-        return xp.broadcast_to(xp.asarray(array) * 1.0, (*shape, *own)).reshape(-1, *own)
+    def by_model(array: Any, kept_axes: int) -> Any:
+        kept = np.shape(array)[np.ndim(array) - kept_axes :]
+        return xp.broadcast_to(xp.asarray(array) * 1.0, (*shape, *kept)).reshape(-1, *kept)
 
-    scalars = (flat(own, 0) for own in (earth.radius, reference, attraction))
-    return Layers(flat(depth, 1), flat(values, 3), *scalars), shape
+    scalars = (by_model(scalar, 0) for scalar in (earth.radius, reference, attraction))
+    return Layers(by_model(depth, 1), by_model(values, 3), *scalars), shape
 
 
 def velocities(omega: Array, sides: Array) -> tuple[Array, Array]:
@@ -131,10 +159,10 @@ def solve_chunk(
     """The status, c, U and Q of each mode; with `kernels`, c's and U's by depth and by values."""
     found = mode_search.find(layers, omega, overtone, guess, sizes)
 
-    def side(own: tuple[Array, ...]) -> tuple[Array, ...]:
+    def solve_side(side: tuple[Array, ...]) -> tuple[Array, ...]:
         def wavenumber(depth: Array, values: Array, probe: Array) -> Array:
             moved = layers._replace(depth=depth, values=values)
-            return mode_search.wavenumber(moved, points_of(moved, found.mesh), omega, own, probe)
+            return mode_search.wavenumber(moved, points_of(moved, found.mesh), omega, side, probe)
 
         if kernels:
             q, pull = jax.vjp(wavenumber, layers.depth, layers.values, 0 * omega)
@@ -143,16 +171,16 @@ def solve_chunk(
             partial(wavenumber, layers.depth, layers.values), (0 * omega,), (0 * omega + 1,)
         )
 
-    sides, by_probe, *slopes = lax.map(side, (jnp.asarray(SIDES), found.q, found.nodal))
+    sides, by_probe, *slopes = lax.map(solve_side, (jnp.asarray(SIDES), found.q, found.nodal))
     c, u = velocities(omega, sides)
     quality = lax.stop_gradient(omega / jnp.abs(2 * u * by_probe.mean(axis=0)))
     result = [c, u, quality]
     for slope in slopes[::-1]:
-        own = (-1, *[1] * (slope.ndim - 2))
-        result.append(-(c**2 / omega).reshape(own) * slope.mean(axis=0))
-        result.append(-(u**2 / omega).reshape(own) * (slope[1] - slope[0]) / np.ptp(SIDES))
-    sound = found.status == mode_search.FOUND
-    return found.status, *(jnp.where(sound, own.T, np.nan).T for own in result)
+        by_mode = (-1, *[1] * (slope.ndim - 2))
+        result.append(-(c**2 / omega).reshape(by_mode) * slope.mean(axis=0))
+        result.append(-(u**2 / omega).reshape(by_mode) * (slope[1] - slope[0]) / np.ptp(SIDES))
+    sound = found.status == FOUND
+    return found.status, *(jnp.where(sound, array.T, np.nan).T for array in result)
 
 
 _compiled = runtime.quick_jit(solve_chunk, static_argnames=("sizes", "kernels"))
@@ -170,82 +198,100 @@ def solve_all(
     # Compiling takes seconds, so small jobs share one shape, and so do models of like size.
     first = first._replace(elements=max(first.elements, _ELEMENTS[len(model) <= _FEW]))
     spare = -layers.values.shape[1] % _LAYER_STEP
-    layers = layers._replace(
-        depth=np.pad(layers.depth, ((0, 0), (0, spare)), "edge"),
-        values=np.concatenate(
-            [layers.values, layers.values[:, -1:, [1, 1]].repeat(spare, axis=1)], 1
-        ),
-    )
+    depth = np.pad(layers.depth, ((0, 0), (0, spare)), "edge")
+    empty_layers = layers.values[:, -1:, [1, 1]].repeat(spare, axis=1)
+    layers = layers._replace(depth=depth, values=np.concatenate([layers.values, empty_layers], 1))
     left = np.argsort(given[0], kind="stable")  # like periods need like work
     for elements in [n for n in _ELEMENTS if n >= first.elements]:
         width = (128 if runtime.on_cpu() else 8192) * _ELEMENTS[0] // elements
         chunks = [np.resize(left[i : i + width], width) for i in range(0, len(left), width)]
         with counting("Normal modes", len(chunks)) as tick:
 
-            def run(own: np.ndarray, elements: int = elements) -> Any:
-                arguments = Layers(*(a[model[own]] for a in layers)), *(a[own] for a in given)
+            def run(chunk: np.ndarray, elements: int = elements) -> Any:
+                arguments = Layers(*(a[model[chunk]] for a in layers)), *(a[chunk] for a in given)
                 found = jax.device_get(program(*arguments, first._replace(elements=elements)))
                 tick()
                 return found
 
             parts = [run(chunks[0]), *runtime.map_in_lanes(run, chunks[1:])]
-        for own, part in zip(chunks, parts, strict=True):
+        for chunk, part in zip(chunks, parts, strict=True):
             results = results or [np.zeros((len(model), *a.shape[1:]), a.dtype) for a in part]
             for index, array in enumerate(part):
                 if results[index].shape[1:] != array.shape[1:]:  # a value for each element
-                    wider = zip(results[index].shape[1:], array.shape[1:], strict=True)
-                    results[index] = np.pad(
-                        results[index], [(0, 0), *((0, b - a) for a, b in wider)]
-                    )
-                results[index][own] = array
-        if not len(left := left[results[0][left] == mode_search.TOO_FEW_ELEMENTS]):
+                    growth = np.subtract(array.shape[1:], results[index].shape[1:])
+                    results[index] = np.pad(results[index], [(0, n) for n in (0, *growth)])
+                results[index][chunk] = array
+        if not len(left := left[results[0][left] == TOO_FEW_ELEMENTS]):
             break
     return results
 
 
 def require_settled(status: np.ndarray, omega: np.ndarray) -> None:
-    for code, cause in (
-        (
-            mode_search.TOO_FEW_ELEMENTS,
-            "it spans too many layers or wavelengths. Merge thin layers",
-        ),
-        (
-            mode_search.UNSETTLED,
-            "the search did not converge. Check the model, or move the period a little",
-        ),
-    ):
+    for code, cause in _FAILURES.items():
         if (status == code).any():
             period = 2 * np.pi / omega[np.argmax(status == code)]
             raise SolveError(f"The mode at {period:g} s could not be found: {cause}.")
 
 
 def dispersion(
-    earth: Earth,
+    earth: Earth | FilePath,
     periods: ArrayLike,
     wave: str,
     *,
-    overtone: ArrayLike = 0,
+    overtone: ArrayLike = defaults.OVERTONE,
     gravity: str | None = None,
     kernels: bool = False,
 ) -> Dispersion:
-    """Phase velocity, group velocity and Q of wave "R" or "L" at `periods` (s), for every model.
+    """Phase velocity, group velocity and Q of one layered Earth, or of many at once.
 
-    `overtone` is one number, or one for each period. `gravity` is "full" (the default), "cowling"
-    (no perturbation of the potential: quicker) or "none".
-    Velocities have first derivatives under `jax.grad` and `jax.jvp`. JAX's transforms need its
-    64-bit types, and under them a mode that cannot be found is NaN rather than an error.
+    Parameters
+    ----------
+    earth : Earth, "prem" or file name
+        A file is read as by `gswt.read_earth`.
+    periods : array_like
+        In seconds.
+    wave : {"R", "L"}
+        Rayleigh waves (spheroidal modes) or Love waves (toroidal modes).
+    overtone : int or array_like
+        One number, or one for each period. 0 is the fundamental mode.
+    gravity : {"full", "cowling", "none"}, optional
+        The default is "full". "cowling" leaves out the change of the potential, and is quicker.
+    kernels : bool
+        Also give the velocities' derivatives with respect to the model.
+
+    Returns
+    -------
+    Dispersion
+
+    Notes
+    -----
+    A mode makes the energy integral of Dahlen & Tromp (1998), chapter 8, stationary.
+
+    It works under `jax.jit` and `jax.vmap`, and velocities have first derivatives under `jax.grad`
+    and `jax.jvp`. These need JAX's 64-bit types. Under them, a mode that cannot be found is NaN
+    and raises no error.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> gswt.dispersion("prem", [50, 100], "L").phase_velocity.round(2).tolist()
+    [4.49, 4.64]
     """
-    gravity = chosen_gravity(earth, wave, gravity)
-    listed = checked_request(wave, periods, overtone, gravity)[1]
-    if np.shape(overtone)[-1:] not in ((), (1,), np.shape(listed)[-1:]):
+    whole = opened(earth)
+    periods, wave = checked_request(periods, wave, overtone)
+    gravity = chosen_gravity(whole.earth, wave, gravity)
+    if np.shape(overtone)[-1:] not in ((), (1,), np.shape(periods)[-1:]):
         raise InputError(
-            "overtone takes one number, or one for each period. gswt.modes gives every overtone "
-            "at every period."
+            "`overtone` takes one number, or one for each period. `gswt.modes` gives every "
+            "overtone at every period."
         )
-    return solved(earth, listed, wave, overtone, gravity, kernels)
+    found = find_dispersion(whole.earth, periods, wave, overtone, gravity, kernels)
+    if is_concrete(found):
+        whole.warn_beyond(periods, found.phase_velocity)
+    return found
 
 
-def solved(
+def find_dispersion(
     earth: Earth,
     periods: Any,
     wave: str,
@@ -255,12 +301,12 @@ def solved(
     guess: Any = np.inf,
     strict: bool = True,
 ) -> Dispersion:
-    """`periods`, `overtone` and a `guess` of c may differ between models.
+    """For a request that has been checked.
 
-    Unless `strict`, models are not checked, and a failed search gives NaN.
+    `periods`, `overtone` and a `guess` of c may differ between models. Unless `strict`, models are
+    not checked, and a failed search gives NaN.
     """
-    components, periods = checked_request(wave, periods, overtone, gravity)
-    traced = any(isinstance(a, jax.core.Tracer) for a in jax.tree.leaves((earth, periods)))
+    traced = not is_concrete((earth, periods))
     if traced and not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         raise InputError(
             "Modes need float64. Call jax.config.update('jax_enable_x64', True) first."
@@ -269,26 +315,26 @@ def solved(
         earth = jax.tree.map(lambda array: np.asarray(array, float), earth)
         if strict:
             require_physical(earth)
-        components = min(components, 2) if is_flat(earth).all() else components
     layers, shape = layers_of(earth, gravity)
     xp = jnp if traced else np
     omega = 2 * np.pi / xp.atleast_1d(periods)
     shape = (*shape, omega.shape[-1])
-    given = omega, np.asarray(overtone, np.int32), omega / guess
-    given = [xp.broadcast_to(own, shape).ravel() for own in given]  # type: ignore[assignment]
+    request = omega, np.asarray(overtone, np.int32), omega / guess
+    given = [xp.broadcast_to(array, shape).ravel() for array in request]
     model = np.arange(len(layers.radius)).repeat(shape[-1])
+    components = component_count(wave, gravity, flat=not traced and is_flat(earth).all())
     sizes = Discretization(components, _ELEMENTS[0])
     if traced:
         elements = max(_TRACED_ELEMENTS, layers.values.shape[1] + 32)
-        own = Layers(*(jnp.asarray(array)[model] for array in layers))
-        _, *found = _compiled(own, *given, sizes._replace(elements=elements), kernels)
+        by_mode = Layers(*(jnp.asarray(array)[model] for array in layers))
+        _, *found = _compiled(by_mode, *given, sizes._replace(elements=elements), kernels)
     else:
         with runtime.using():
             program = partial(_compiled, kernels=kernels)
-            status, *found = solve_all(program, layers, model, list(given), sizes)
+            status, *found = solve_all(program, layers, model, given, sizes)
         if strict:
             require_settled(status, given[0])
-    c, u, quality, *slopes = (own.reshape(*shape, *own.shape[1:]) for own in found)
+    c, u, quality, *slopes = (array.reshape(*shape, *array.shape[1:]) for array in found)
     if not kernels:
         return Dispersion(c, u, quality)
     return Dispersion(c, u, quality, *(_as_earth(earth, *slopes[i::2]) for i in (0, 1)))

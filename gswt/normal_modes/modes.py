@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,24 @@ import pandas as pd
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
-from gswt import runtime
-from gswt.earth.layered import PROPERTIES, Earth, is_flat, stacked, with_layers
+from gswt import defaults, runtime
+from gswt.earth.layered import DENSITY, PROPERTIES, Earth, is_flat, stacked, with_layers
 from gswt.errors import InputError, warn
-from gswt.normal_modes import dispersion as solver
+from gswt.files import FilePath
+from gswt.keywords import public
+from gswt.normal_modes.dispersion import (
+    checked_request,
+    chosen_gravity,
+    component_count,
+    find_dispersion,
+    layers_of,
+    opened,
+    require_settled,
+    solve_all,
+    unpadded,
+    velocities,
+)
+from gswt.overview import Overviewed
 from gswt_kernels import mode_search, radial
 
 _ELASTIC = PROPERTIES[:6]
@@ -33,18 +47,18 @@ def _details(
     found = mode_search.find(layers, omega, overtone, guess, sizes)
     points = radial.points_of(layers, found.mesh)
 
-    def side(own: tuple[Array, ...]) -> tuple[Array, ...]:
+    def solve_side(side: tuple[Array, ...]) -> tuple[Array, ...]:
         def wavenumber(change: Array, gravity: Array, depth: Array, values: Array) -> Array:
             moved = layers._replace(depth=depth, values=values)
             at = radial.points_of(moved, found.mesh)
             at = at._replace(values=at.values * (1 + change), gravity=at.gravity + gravity)
-            return mode_search.wavenumber(moved, at, omega, own)
+            return mode_search.wavenumber(moved, at, omega, side)
 
         q, pull = jax.vjp(wavenumber, 0 * points.values, 0 * points.gravity, *layers[:2])
         by_change, by_gravity, *by_layers = pull(jnp.ones_like(q))
         return q, jnp.concatenate([by_change[:6], by_gravity[None]]).T, *by_layers
 
-    sides, *slopes = lax.map(side, (jnp.asarray(mode_search.SIDES), found.q, found.nodal))
+    sides, *slopes = lax.map(solve_side, (jnp.asarray(mode_search.SIDES), found.q, found.nodal))
     nodal, middle = found.nodal, radial.at_points
     shapes = (
         middle(nodal[0]) + middle(nodal[1]) * jnp.sign(jnp.sum(nodal[0] * nodal[1], (0, 1, 2)))
@@ -74,88 +88,94 @@ def moved_interfaces(earth: Earth, kernels: Earth) -> np.ndarray:
     return result
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Modes:
-    """From `gswt.modes`. Public: four tables, each with a row's `overtone` and `period`.
+class _Mode(NamedTuple):
+    """One mode at the Gauss points of its mesh. A kind is phase or group velocity."""
 
-    `table`: phase and group velocity in km/s, `q`, `frequency_mhz` and `angular_order`; all but
-    the frequency are NaN where `found` is False.
-    `eigenfunctions`: by `depth_km`, u and v (or w) and their derivatives by radius, with u (or w)
-    1 at the solid surface.
-    `kernels`: for each `kind` of velocity, δc/c = Σ kernel × δm/m × `thickness_km`.
-    `discontinuities`: δc/c for each km by which one moves up.
+    label: dict[str, Any]  # its overtone and period
+    places: np.ndarray  # [(depth, weight, density, layer), point]
+    shapes: np.ndarray  # [(u, du, v, dv, ...) or (w, dw), point]
+    by_points: np.ndarray  # [kind, elastic property or gravity, point]
+    by_layers: list[np.ndarray]  # [kind, ...] by the interfaces' depths, and by the layers' values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes(Overviewed):
+    """One Earth's modes, from `gswt.modes`. Each table has the columns `overtone` and `period`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        `phase_velocity` and `group_velocity` in km/s, `q`, `frequency_mhz` and `angular_order`.
+        All but the frequency are NaN where `found` is False.
+    eigenfunctions : DataFrame
+        By `depth_km`: u and v (or w) and their derivatives by radius. u (or w) is 1 at the solid
+        surface.
+    kernels : DataFrame
+        For each `kind` of velocity, δc/c = Σ kernel × δm/m × `thickness_km`, with a column for
+        each property m.
+    discontinuities : DataFrame
+        δc/c for each km by which one moves up.
     """
 
     table: pd.DataFrame
     _earth: Earth
-    _wave: str
-    _gravity: str
+    _layers: radial.Layers
+    _components: int
+
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        kind, periods = "toroidal" if self._components == 1 else "spheroidal", self.table["period"]
+        count = self.table["found"].sum()
+        return f"{count} {kind}, at {periods.min():g} to {periods.max():g} s", self.table
 
     @cached_property
-    def _each(self) -> list[tuple[dict[str, Any], list[np.ndarray]]]:
-        rows = self.table[self.table["found"]]
-        components = solver.checked_request(self._wave, 1.0, 0, self._gravity)[0]
-        components = min(components, 2) if is_flat(self._earth) else components
-        layers, result = solver.layers_of(self._earth, self._gravity)[0], []
+    def _each(self) -> list[_Mode]:
+        rows, result = self.table[self.table["found"]], []
         omega = 2 * np.pi / rows["period"].to_numpy()
-        given = [
-            omega,
-            rows["overtone"].to_numpy(np.int32),
-            omega / rows["phase_velocity"].to_numpy(),
-        ]
+        guess = omega / rows["phase_velocity"].to_numpy()
+        given = [omega, rows["overtone"].to_numpy(np.int32), guess]
+        model = np.zeros(len(rows), int)
+        sizes = mode_search.Discretization(self._components, *_FINE)
         with runtime.using():
-            status, *found = solver.solve_all(
-                _compiled_details,
-                layers,
-                np.zeros(len(rows), int),
-                given,
-                mode_search.Discretization(components, *_FINE),
-            )
-        solver.require_settled(status, omega)
-        for index, row in enumerate(rows.itertuples()):
-            sides, places, shapes, by_points, *by_layers = (own[index] for own in found)
+            status, *found = solve_all(_compiled_details, self._layers, model, given, sizes)
+        require_settled(status, omega)
+        for index, label in enumerate(rows[["overtone", "period"]].to_dict("records")):
+            sides, places, shapes, *slopes = (array[index] for array in found)
             used = places[:, :, 1].T * sides[0] > _SLIVER
-            c, u = solver.velocities(omega[index], sides)
+            c, u = velocities(omega[index], sides)
             # From each side's δq to δc/c and δU/U.
-            mix = (
-                np.array([[c / 2, c / 2], np.array([-u, u]) / np.ptp(mode_search.SIDES)])
-                / -omega[index]
-            )
-            by_points, *by_layers = (np.tensordot(mix, own, 1) for own in (by_points, *by_layers))
-            own = [places.swapaxes(0, 1)[used].T, shapes.swapaxes(0, 1)[used].T]
-            own += [by_points.transpose(0, 3, 2, 1)[:, :, used], *by_layers]
-            result.append(({"overtone": row.overtone, "period": row.period}, own))
+            mix = np.array([[c / 2, c / 2], np.array([-u, u]) / np.ptp(mode_search.SIDES)])
+            by_points, *by_layers = (np.tensordot(mix / -omega[index], s, 1) for s in slopes)
+            places, shapes = (array.swapaxes(0, 1)[used].T for array in (places, shapes))
+            by_points = by_points.transpose(0, 3, 2, 1)[:, :, used]
+            result.append(_Mode(label, places, shapes, by_points, by_layers))
         return result
 
     @cached_property
     def eigenfunctions(self) -> pd.DataFrame:
-        tables = []
-        for about, ((depth, _, _, layer), shapes, *_) in self._each:
-            names = ["w", "dw"] if len(shapes) == 2 else ["u", "du", "v", "dv"]
-            if len(shapes) == 2:
+        names, tables = ["w", "dw"] if self._components == 1 else ["u", "du", "v", "dv"], []
+        for mode in self._each:
+            (depth, _, _, layer), shapes = mode.places, mode.shapes
+            if self._components == 1:  # a fluid takes no part in a toroidal mode
                 shapes = shapes * (self._earth.vsv[layer.astype(int), 0] > 0)
             columns = dict(zip(names, shapes, strict=False))
-            tables.append(pd.DataFrame(about | {"depth_km": depth} | columns))
-        return _joined(tables)
+            tables.append(pd.DataFrame(mode.label | {"depth_km": depth} | columns))
+        return pd.concat(tables, ignore_index=True)
 
     @cached_property
     def kernels(self) -> pd.DataFrame:
-        attraction = solver.layers_of(self._earth, self._gravity)[0].attraction[0]
         tables = []
-        for about, ((depth, weight, density, _), _, by_points, *_) in self._each:
+        for mode in self._each:
+            depth, weight, density, _ = mode.places
             radius = self._earth.radius - depth
-            for kind, (*own, by_gravity) in zip(("phase", "group"), by_points, strict=True):
+            attraction = self._layers.attraction[0] * density * radius**2 * weight
+            for kind, (*slopes, by_gravity) in zip(("phase", "group"), mode.by_points, strict=True):
                 # More mass here pulls harder on all that lies above.
                 pull = by_gravity / radius**2
-                own[0] = own[0] + attraction * density * radius**2 * weight * (
-                    pull.cumsum() - pull / 2
-                )
-                columns = {
-                    name: values / weight for name, values in zip(_ELASTIC, own, strict=True)
-                }
+                slopes[DENSITY] = slopes[DENSITY] + attraction * (pull.cumsum() - pull / 2)
+                columns = dict(zip(_ELASTIC, slopes / weight, strict=True))
                 place = {"kind": kind, "depth_km": depth, "thickness_km": weight}
-                tables.append(pd.DataFrame(about | place | columns))
-        return _joined(tables)
+                tables.append(pd.DataFrame(mode.label | place | columns))
+        return pd.concat(tables, ignore_index=True)
 
     @cached_property
     def discontinuities(self) -> pd.DataFrame:
@@ -163,40 +183,65 @@ class Modes:
         steps = np.abs(values[1:, 0] - values[:-1, 1]) > _JUMP * values[1:, 0]
         jumps = np.flatnonzero(np.r_[True, steps.any(axis=1)])
         tables = []
-        for about, (*_, by_depth, by_values) in self._each:
-            phase, group = -moved_interfaces(
-                earth, with_layers(earth, *solver.unpadded(earth, by_depth, by_values))
-            )[:, jumps]
+        for mode in self._each:
+            slopes = with_layers(earth, *unpadded(earth, *mode.by_layers))
+            phase, group = -moved_interfaces(earth, slopes)[:, jumps]
             columns = {"depth_km": earth.depth[jumps], "phase": phase, "group": group}
-            tables.append(pd.DataFrame(about | columns))
-        return _joined(tables)
+            tables.append(pd.DataFrame(mode.label | columns))
+        return pd.concat(tables, ignore_index=True)
 
 
-def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, ignore_index=True)
-
-
+@public
 def modes(
-    earth: Earth,
+    earth: Earth | FilePath,
     periods: ArrayLike,
     wave: str,
     *,
-    overtone: ArrayLike = 0,
+    overtone: ArrayLike = defaults.OVERTONE,
     gravity: str | None = None,
 ) -> Modes:
-    """The spheroidal ("R") or toroidal ("L") modes of one Earth at `periods` (s).
+    """The dispersion, Q, eigenfunctions and sensitivity kernels of one Earth's normal modes.
 
-    Overtones are numbered without Stoneley and inner-core modes. `gravity` is as in `dispersion`.
+    Parameters
+    ----------
+    earth : Earth, "prem" or file name
+        One model. A file is read as by `gswt.read_earth`.
+    periods : array_like
+        In seconds.
+    wave : {"R", "L"}
+        Rayleigh waves (spheroidal modes) or Love waves (toroidal modes).
+    overtone : int or list of int
+        Each is found at every period. 0 is the fundamental mode, and Stoneley and inner-core modes
+        are not counted.
+    gravity : {"full", "cowling", "none"}, optional
+        As in `gswt.dispersion`.
+
+    Returns
+    -------
+    Modes
+
+    Notes
+    -----
+    A mode makes the energy integral of Dahlen & Tromp (1998), chapter 8, stationary. It is found
+    at the period asked for, so its angular order l is not a whole number. Its phase velocity is
+    ωa / (l + ½), where a is the Earth's radius.
+
+    Examples
+    --------
+    >>> import gswt
+    >>> gswt.modes("prem", 100, "L", overtone=[0, 1]).table["angular_order"].round().tolist()
+    [86.0, 68.0]
     """
-    gravity = solver.chosen_gravity(earth, wave, gravity)
-    if np.ndim(earth.depth) != 1 or np.ndim(stacked(earth)) != 3:
-        raise InputError("gswt.modes takes one model. For many at once, use gswt.dispersion.")
-    earth = jax.tree.map(lambda array: np.asarray(array, float), earth)
-    listed = solver.checked_request(wave, periods, overtone, gravity)[1]
-    grid = np.meshgrid(np.asarray(overtone, int), listed, indexing="ij")
+    whole = opened(earth)
+    listed, wave = checked_request(periods, wave, overtone)
+    gravity = chosen_gravity(whole.earth, wave, gravity)
+    if np.ndim(whole.earth.depth) != 1 or np.ndim(stacked(whole.earth)) != 3:
+        raise InputError("`gswt.modes` takes one model. For many at once, use `gswt.dispersion`.")
+    model = jax.tree.map(lambda array: np.asarray(array, float), whole.earth)
+    grid, flat = np.meshgrid(np.asarray(overtone, int), listed, indexing="ij"), is_flat(model)
     number, period = (array.ravel() for array in grid)
-    found = solver.solved(earth, period, wave, number, gravity)
-    order = 2 * np.pi * earth.radius / (period * found.phase_velocity) - 0.5
+    found = find_dispersion(model, period, wave, number, gravity)
+    order = 2 * np.pi * model.radius / (period * found.phase_velocity) - 0.5
     table = pd.DataFrame({
         "period": period,
         "phase_velocity": found.phase_velocity,
@@ -204,17 +249,16 @@ def modes(
         "q": found.q,
         "overtone": number,
         "frequency_mhz": 1000 / period,
-        "angular_order": np.where(is_flat(earth), np.nan, order),
+        "angular_order": np.where(flat, np.nan, order),
         "found": np.isfinite(found.phase_velocity),
     })  # fmt: skip
-    why = (
-        "it would leak into the half-space" if is_flat(earth) else "that is beyond its branch's end"
-    )
+    why = "it would leak into the half-space" if flat else "that is beyond its branch's end"
     if not table["found"].any():
         raise InputError(
             f"There is no such mode at any of these periods: {why}. Give shorter ones."
         )
-    for own, rows in table[~table["found"]].groupby("overtone"):
+    for branch, rows in table[~table["found"]].groupby("overtone"):
         which = ", ".join(f"{period:g}" for period in rows["period"])
-        warn(f"Overtone {own} has no mode at {which} s: {why}. Those rows are left empty.")
-    return Modes(table, earth, wave, gravity)
+        warn(f"Overtone {branch} has no mode at {which} s: {why}. Those rows are left empty.")
+    whole.warn_beyond(period, found.phase_velocity)
+    return Modes(table, model, layers_of(model, gravity)[0], component_count(wave, gravity, flat))

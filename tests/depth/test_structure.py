@@ -11,7 +11,7 @@ from gswt.depth import crustal_corrections as crustal
 from gswt.depth.fitting import Curves, fit
 from gswt.depth.invert_depth import invert_curves
 from gswt.depth.profiles import UNKNOWNS, starting_profiles
-from gswt.earth.crust import Crust, earths, prem_columns, simple_columns
+from gswt.earth.crust import Crust, on_mantle, prem_columns, simple_columns
 from gswt.earth.layered import split
 from gswt.earth.prem import prem_earth
 from gswt.earth.reference import prem as prem_curve
@@ -32,7 +32,7 @@ def test_the_modified_correction_beats_the_standard_for_every_type(cli, tmp_path
 def test_a_frequency_shift_keeps_the_wavenumber_and_the_methods_meet_near_a_type():
     maps = gswt.crustal_maps(HALVES, [40], "L")
     period = 1000 / (25 + maps["frequency_shift"][0, 0, 3].item())
-    shifted = gswt.dispersion(earths(TYPES[[4]]), period, "L").phase_velocity.item()
+    shifted = gswt.dispersion(on_mantle(TYPES[[4]]), period, "L").phase_velocity.item()
     assert period * shifted == pytest.approx(
         40 * gswt.dispersion(prem_earth(), 40, "L").phase_velocity[0], 1e-5
     )
@@ -59,7 +59,7 @@ def prem_moved(interfaces, km):
 @pytest.mark.parametrize("interfaces", [slice(1, 7), -1], ids=["floor", "moho"])
 def test_the_linear_correction_is_the_slope_of_the_exact_one(interfaces):
     crusts = [prem_moved(interfaces, km) for km in (0.1, -0.1)]
-    deeper, shallower = (gswt.dispersion(earths(c.columns[[0]]), 40, "L") for c in crusts)
+    deeper, shallower = (gswt.dispersion(on_mantle(c.columns[[0]]), 40, "L") for c in crusts)
     maps = [gswt.crustal_maps(crust, [40], "L", method="linear") for crust in crusts]
     for name in ("phase_velocity", "group_velocity"):
         expected = (getattr(deeper, name) - getattr(shallower, name)).item()
@@ -78,7 +78,7 @@ def test_the_modified_maps_follow_lekics_equation_11():
     np.testing.assert_allclose(
         (modified - linear)["frequency_shift"], np.outer(h, h @ missing) / (h @ h), rtol=0.01
     )
-    before, after = ((own - exact)["phase_velocity"] ** 2 for own in (linear, modified))
+    before, after = ((maps - exact)["phase_velocity"] ** 2 for maps in (linear, modified))
     assert (after.sum("period") < 0.25 * before.sum("period")).all()
     # What is added to the group slowness is the slope of what is added to the wavenumber.
     added, omega = 1 / modified - 1 / linear, 2 * np.pi / exact["period"].to_numpy()
@@ -103,7 +103,7 @@ def test_a_correction_is_for_its_own_overtone_and_for_geographic_cells(overtone)
     )
     thin, thick, usual = (
         1 / gswt.dispersion(earth, 40, "L", overtone=overtone).phase_velocity.item()
-        for earth in (earths(TYPES[[1]]), earths(TYPES[[4]]), prem_earth())
+        for earth in (on_mantle(TYPES[[1]]), on_mantle(TYPES[[4]]), prem_earth())
     )
     slower = (data.time - gswt.remove_crust(data, crust).time) / data.length_km
     assert slower[0] == pytest.approx((thin + thick) / 2 - usual, abs=0.03 * (thick - thin))
@@ -162,7 +162,8 @@ def test_ocean_craton_and_tibet_come_back_within_their_errors(waves):
         ((0.5, 68, 2.8, 6.1, 3.48), 1.0, mantle(0.01, 0.025), (33, 90)),
     ]
     truths = [
-        earths(simple_columns(np.array([row]), sediment), base) for row, sediment, base, _ in cases
+        on_mantle(simple_columns(np.array([row]), sediment), base)
+        for row, sediment, base, _ in cases
     ]
     periods, random, curves = np.geomspace(12, 180, 10), np.random.default_rng(0), []
     for wave in waves:
@@ -178,7 +179,7 @@ def test_ocean_craton_and_tibet_come_back_within_their_errors(waves):
     assert result["converged"].all() and (result["chi2"] < 1.5).all()
     true = [profiles[[0]].readings(truth, depths) for truth in truths]
     for name in ("vsv", "vsh", "moho_depth"):
-        scores = np.abs(result[name] - [own[name][0] for own in true]) / result[f"{name}_error"]
+        scores = np.abs(result[name] - [truth[name][0] for truth in true]) / result[f"{name}_error"]
         assert scores.max() < 3 and (scores < 2).mean() > 0.9, name
     assert result["vsv_error"][:, 4].max() < 0.08 and result["moho_depth_error"].max() < 6
 
@@ -208,6 +209,13 @@ def test_phase_and_group_velocities_are_weighed_by_their_own_errors():
     phase = slope / periods / prem_curve("L").slowness(periods)
     group = 2 * slope / periods / prem_curve("L").slowness(periods, "group")
     assert grid["chi2"][0, 0] == pytest.approx(np.mean(np.r_[phase / 0.4, group] ** 2), rel=0.02)
+
+
+def test_a_crust_or_a_start_of_the_wrong_type_is_refused():
+    with pytest.raises(gswt.InputError, match="`crust=None`: give a Crust"):
+        gswt.crustal_maps(None, [40], "L")
+    with pytest.raises(gswt.InputError, match="`start=35`: give a Crust, an Earth"):
+        gswt.invert_depth(prem_dispersion("L"), 90, start=35)
 
 
 def test_a_linear_problem_gets_the_gaussian_posterior():

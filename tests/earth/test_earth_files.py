@@ -245,7 +245,7 @@ def test_splines_leave_an_ordinary_deck_few_layers():
 
 
 def test_splitting_a_layer_keeps_the_loss_linear():
-    values = (np.array([own], float) for own in ([3, 3], *[[8, 8]] * 2, *[[4, 4]] * 2, [1, 1]))
+    values = (np.array([ends], float) for ends in ([3, 3], *[[8, 8]] * 2, *[[4, 4]] * 2, [1, 1]))
     earth = gswt.Earth(np.array([0, 6371.0]), *values, np.array([[0, 100.0]]), np.zeros((1, 2)))
     assert split(earth, [6371 / 2]).q_mu.tolist() == [[0, 200], [200, 100]]
 

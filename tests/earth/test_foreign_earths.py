@@ -112,7 +112,7 @@ def test_a_spherical_model96_is_its_flattened_layers_and_a_core_row_is_a_fluid()
     wanted = 2 * np.pi / 100 / np.hypot(wavenumber, 1.5 / 6371)
     for name in ("spherical.mod", "core_row.mod"):
         assert phase_velocity(CASES / name, 100, "L")[0] == pytest.approx(wanted, rel=1e-4)
-    with pytest.raises(gswt.InputError, match=r"line 19: .* Give --spherical"):
+    with pytest.raises(gswt.InputError, match=r"line 19: .* Give `spherical=True`"):
         gswt.read_earth(CASES / "core_row.mod", spherical=False)
 
 

@@ -42,18 +42,20 @@ def test_love_overtones_and_q_are_mineoss(source):
     rows = np.loadtxt(DATA / "prem" / "PREM750_LoveWaves_QFile_Output", skiprows=13)
     earth = gswt.read_earth(source)
     for overtone in range(6):
-        own = rows[
+        branch = rows[
             (rows[:, 0] == overtone)
             & (rows[:, 1] >= 12)  # below it, five decimals of ω do not fix c
             & (rows[:, 2] > 2 * np.pi / 250)
             & (rows[:, 2] < 2 * np.pi / 25)
         ][::25]
-        found = gswt.dispersion(earth, 2 * np.pi / own[:, 2], "L", overtone=overtone)
+        found = gswt.dispersion(earth, 2 * np.pi / branch[:, 2], "L", overtone=overtone)
         # That file's velocities take √(l(l+1)) for the wavenumber, where the others take l + ½.
-        own[:, 5] = own[:, 2] * 6371 / (own[:, 1] + 0.5)
-        np.testing.assert_allclose(found.phase_velocity, own[:, 5], rtol=5e-4 if overtone else 3e-4)
-        np.testing.assert_allclose(found.group_velocity, own[:, 6], rtol=2e-3)
-        np.testing.assert_allclose(found.q, own[:, 3], rtol=0.02)
+        branch[:, 5] = branch[:, 2] * 6371 / (branch[:, 1] + 0.5)
+        np.testing.assert_allclose(
+            found.phase_velocity, branch[:, 5], rtol=5e-4 if overtone else 3e-4
+        )
+        np.testing.assert_allclose(found.group_velocity, branch[:, 6], rtol=2e-3)
+        np.testing.assert_allclose(found.q, branch[:, 3], rtol=0.02)
 
 
 @needs_data
@@ -103,7 +105,7 @@ def test_a_uniform_sphere_has_lambs_frequencies(wave, degree):
     x = np.linspace(0.8 * degree, degree + 50, 4000)
     signs = np.flatnonzero(np.diff(np.sign(lamb(x, degree, wave))))[:4]
     periods = [2 * np.pi * 3000 / 5 / brentq(lamb, x[i], x[i + 1], (degree, wave)) for i in signs]
-    values = (np.full((1, 2), own) for own in (4, 9, 9, 5, 5, 1, 0, 0))
+    values = (np.full((1, 2), value) for value in (4, 9, 9, 5, 5, 1, 0, 0))
     ball = gswt.Earth(np.array([0, 3000.0]), *values, radius=3000.0)
     gravity = "none" if wave == "R" else None
     for overtone, period in enumerate(periods):
@@ -201,18 +203,35 @@ def test_jax_grad_matches_finite_differences(float64, wave):
 
     gradient, random = jax.grad(total)(PREM), np.random.default_rng(0)
     for name in ("depth", "density", "vsv", "vsh", "q_mu"):
-        own = getattr(PREM, name)
+        values = getattr(PREM, name)
         step = (
             1e-4
-            * own
-            * random.uniform(size=own.shape)
-            * (own < 6000)
+            * values
+            * random.uniform(size=values.shape)
+            * (values < 6000)
             * np.sign(getattr(gradient, name))
         )
-        up, down = (total(replace(PREM, **{name: own + s * step})) for s in (1, -1))
+        up, down = (total(replace(PREM, **{name: values + s * step})) for s in (1, -1))
         assert np.vdot(getattr(gradient, name), step) == pytest.approx((up - down) / 2, rel=1e-3), (
             name
         )
+
+
+def test_results_show_themselves_inside_and_outside_jaxs_transforms(float64):
+    shown = []
+
+    def velocity(factor):
+        earth = replace(PREM, vsh=factor * PREM.vsh)
+        found = gswt.dispersion(earth, [40], "L")
+        shown.extend([repr(found), found._repr_html_(), earth._repr_html_()])
+        return found
+
+    batch = jax.jit(jax.vmap(velocity))(np.array([1.0, 1.02]))
+    assert not any("km/s" in text or "<table" in text for text in shown)
+    plain = [velocity(factor).phase_velocity for factor in (1.0, 1.02)]
+    np.testing.assert_allclose(batch.phase_velocity, plain, rtol=1e-6)
+    assert "km/s" in repr(batch) and all("<table" in html for html in shown[-2:])
+    assert repr(gswt.modes(PREM, [40, 90], "L")) == "<Modes: 2 toroidal, at 40 to 90 s>"
 
 
 def test_a_batch_is_its_members_and_splitting_a_layer_changes_nothing():

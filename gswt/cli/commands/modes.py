@@ -62,7 +62,8 @@ def run(
     device: str = defaults.DEVICE,
 ) -> Printout:
     from gswt import runtime
-    from gswt.io.earths.reading import open_earth
+    from gswt.io.earths.completion import completed
+    from gswt.io.earths.reading import read_stated
 
     tables = {"table": output, "eigenfunctions": eigenfunctions, "kernels": kernels}
     asked = {k: v for k, v in (tables | {"discontinuities": discontinuities}).items() if v}
@@ -74,7 +75,8 @@ def run(
         check_output(plot, FIGURE_SUFFIXES, [earth])
     overtones = whole_numbers(overtone, "--overtone")
     with runtime.using(device):
-        read = open_earth(earth, on_prem, format, columns, model, spherical, reference_period)
+        stated = read_stated(earth, format, columns, model)
+        read = completed(stated, on_prem, spherical, reference_period)
         listed: Any = period_list(periods)
         found = gswt.modes(read.earth, listed, wave, overtone=overtones, gravity=gravity)
         read.warn_beyond(found.table["period"], found.table["phase_velocity"])

@@ -8,8 +8,8 @@ geodynamics/axisem).
 from dataclasses import replace
 
 from gswt.errors import InputError, warn
-from gswt.io.earths.profile import FASTEST, Profile, materials, of_depths, of_radii
 from gswt.io.earths.rows import content_lines, parse_rows, words_of
+from gswt.io.earths.stated_earth import FASTEST, StatedEarth, materials, of_depths, of_radii
 from gswt.io.text import Line, Text
 
 _KEYWORDS = "NAME", "ANELASTIC", "ANISOTROPIC", "UNITS", "COLUMNS", "OVERRIDE_RADIUS_CHECK"
@@ -29,7 +29,7 @@ def recognises(text: Text) -> bool:
     return len(found & set(_KEYWORDS)) > 1 and bool(found & set(_SWITCHED))
 
 
-def read(text: Text) -> Profile:
+def read(text: Text) -> StatedEarth:
     lines = content_lines(text)
     settings: dict[str, list[str]] = {}
     for line in lines:
@@ -49,10 +49,8 @@ def read(text: Text) -> Profile:
         if unit == "m" or columns[group[0]].max() > FASTEST:
             columns |= {name: columns[name] / 1000 for name in group if name in columns}
     axis, build = ("radius", of_radii) if "radius" in columns else ("depth", of_depths)
-    profile = build(
-        "an AxiSEM model", columns[axis] / _PER_KM[unit], materials(columns, rows), rows
-    )
-    return replace(profile, reference_period=1.0)
+    stated = build("an AxiSEM model", columns[axis] / _PER_KM[unit], materials(columns, rows), rows)
+    return replace(stated, reference_period=1.0)
 
 
 def _column_names(text: Text, settings: dict[str, list[str]]) -> list[str | None]:

@@ -5,8 +5,8 @@ order as Qs Qp, and the newer as Qp Qs, so the larger is taken for Qp. A file ma
 """
 
 from gswt.errors import InputError, warn
-from gswt.io.earths.profile import FASTEST, Profile, materials, of_layers
 from gswt.io.earths.rows import content_lines, numbers_of, parse_rows, usual_width
+from gswt.io.earths.stated_earth import FASTEST, StatedEarth, materials, of_layers
 from gswt.io.text import Line, Text
 
 _ROW = "thickness", "vp", "vs", "density", "q_p", "q_mu"
@@ -27,17 +27,20 @@ def recognises(text: Text) -> bool:
     return len(row) in (4, 6) and row[1] > FASTEST
 
 
-def read(text: Text, number: int | None = None) -> Profile:
+def read(text: Text, number: int | None = None) -> StatedEarth:
     """The model with that `number`, counting from 1."""
     lines = content_lines(text, _MOST_LINES)
     starts = [index for index, line in enumerate(lines) if _is_count(line)]
     if not starts:
         raise InputError(f"{text.name} has no line with a count of layers, as Geopsy's files do.")
     if number is None and len(starts) > 1:
-        warn(f"{text.name} holds {len(starts):,} models. This is the first; --model picks another.")
+        warn(
+            f"{text.name} holds {len(starts):,} models, and the first is read. For another, give "
+            "`model` in `gswt.read_earth`."
+        )
     number = 1 if number is None else number
     if number not in range(1, len(starts) + 1):
-        raise InputError(f"--model {number}: {text.name} holds models 1 to {len(starts):,}.")
+        raise InputError(f"`model={number!r}`: {text.name} holds models 1 to {len(starts):,}.")
     count, *body = lines[starts[int(number) - 1] : [*starts, None][int(number)]]
     if len(body) != numbers_of(count)[0]:
         raise InputError(

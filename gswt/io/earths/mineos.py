@@ -13,8 +13,8 @@ import numpy as np
 from gswt.earth.layered import ETA, VSV, material_faults
 from gswt.earth.splined import splined_layers
 from gswt.errors import InputError, warn
-from gswt.io.earths.profile import Profile, materials, of_radii
-from gswt.io.earths.rows import Columns, content_lines, numbers_of, parse_rows, usual_width
+from gswt.io.earths.rows import Quantities, content_lines, numbers_of, parse_rows, usual_width
+from gswt.io.earths.stated_earth import StatedEarth, materials, of_radii
 from gswt.io.text import Line, Text
 from gswt.measurements.raw_table import RowChecker
 
@@ -45,7 +45,7 @@ def recognises(text: Text) -> bool:
     return _header(text) is not None
 
 
-def read(text: Text) -> Profile:
+def read(text: Text) -> StatedEarth:
     if not (header := _header(text)):
         raise InputError(
             f"{text.name} lacks a MINEOS deck's header: a title; ifanis, tref and ifdeck; then "
@@ -80,7 +80,7 @@ def read(text: Text) -> Profile:
     return replace(_splined(straight, radius, cards), reference_period=max(period, 0.0))
 
 
-def _cards(text: Text, after: Line, anisotropic: bool) -> tuple[Columns, RowChecker]:
+def _cards(text: Text, after: Line, anisotropic: bool) -> tuple[Quantities, RowChecker]:
     lines = content_lines(text, after=after)
     while lines and not any(map(str.isdigit, lines[-1].text[:9])):  # MINEOS reads no further
         lines.pop()
@@ -109,13 +109,13 @@ def _separated(card: Line, width: int) -> Line:
     return spaced if fits else card
 
 
-def _splined(straight: Profile, radius: np.ndarray, cards: np.ndarray) -> Profile:
+def _splined(straight: StatedEarth, radius: np.ndarray, cards: np.ndarray) -> StatedEarth:
     ends, values = (array[::-1, ::-1] for array in splined_layers(radius, cards))
     # The cards at or just beyond each layer's ends.
     low = np.searchsorted(radius, ends[:, 1], "right") - 1
     high = np.searchsorted(radius, ends[:, 0], "left")
     remedy = "If the model jumps near there, give two cards the same radius."
-    for bad, _ in material_faults(values):
+    for bad in material_faults(values).values():
         if bad.any():
             warn(
                 f"{straight.rows.place(low[bad.any(axis=1).argmax()])}: MINEOS's cubic spline "

@@ -12,8 +12,8 @@ import numpy as np
 
 from gswt.earth.layered import Q_MU, p_loss, reciprocal, redispersed
 from gswt.errors import InputError, warn
-from gswt.io.earths.profile import Profile, materials, of_layers
-from gswt.io.earths.rows import Columns, content_lines, numbers_of, parse_rows, usual_width
+from gswt.io.earths.rows import Quantities, content_lines, numbers_of, parse_rows, usual_width
+from gswt.io.earths.stated_earth import StatedEarth, materials, of_layers
 from gswt.io.text import Line, Text
 from gswt.measurements.raw_table import RowChecker
 
@@ -54,7 +54,7 @@ def recognises(text: Text) -> bool:
     return bool(_header(text)) or (has_shape and any(s.startswith("MODEL.") for s in starts))
 
 
-def read(text: Text) -> Profile:
+def read(text: Text) -> StatedEarth:
     if not (header := _header(text)):
         raise InputError(
             f"{text.name} lacks model96's header: MODEL, a title, ISOTROPIC, KGS, FLAT EARTH, 1-D "
@@ -81,11 +81,11 @@ def read(text: Text) -> Profile:
         above & (np.cumsum(thickness > 0) > 0),
         lambda row: "only the first layers, above sea level, may have a negative thickness.",
     )
-    profile = of_layers("a CPS model96 file", abs(thickness), values, rows, thickness[above].sum())
-    return replace(profile, spherical=_key(header[2]) == "SPH", reference_period=period)
+    stated = of_layers("a CPS model96 file", abs(thickness), values, rows, thickness[above].sum())
+    return replace(stated, spherical=_key(header[2]) == "SPH", reference_period=period)
 
 
-def _rows(text: Text, after: Line, anisotropic: bool) -> tuple[Columns, RowChecker]:
+def _rows(text: Text, after: Line, anisotropic: bool) -> tuple[Quantities, RowChecker]:
     lines, due = content_lines(text, after=after), after.number + _FREE_LINES + 1 + anisotropic
     # Any number starts the rows where they are due, so that a damaged first row is not passed over.
     is_row = [len(numbers_of(line)) >= (4 if line.number < due else 1) for line in lines]
@@ -119,9 +119,9 @@ def _rows(text: Text, after: Line, anisotropic: bool) -> tuple[Columns, RowCheck
     return columns | second | {"eta": eta}, rows
 
 
-def _at_one_frequency(values: np.ndarray, columns: Columns) -> tuple[np.ndarray, float]:
+def _at_one_frequency(values: np.ndarray, columns: Quantities) -> tuple[np.ndarray, float]:
     """Each velocity has its own reference frequency. An Earth has one: the first that matters."""
-    stated = (columns.get(name, np.ones(len(values))) for name in ("FREFP", "FREFS"))
-    of_p, of_s = (np.where(frequency > 0, frequency, 1.0) for frequency in stated)
+    frequencies = (columns.get(name, np.ones(len(values))) for name in ("FREFP", "FREFS"))
+    of_p, of_s = (np.where(frequency > 0, frequency, 1.0) for frequency in frequencies)
     common = np.r_[of_s[values[:, Q_MU] > 0], of_p[p_loss(values) > 0], 1.0][0]
     return redispersed(values, common / of_p, common / of_s), 1 / common

@@ -6,8 +6,8 @@ import numpy as np
 
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError
-from gswt.io.earths.profile import FASTEST
-from gswt.io.earths.rows import Columns
+from gswt.io.earths.rows import COLUMNS_KEYWORD, Quantities
+from gswt.io.earths.stated_earth import FASTEST, vertical
 from gswt.measurements.raw_table import RowChecker
 
 LENGTHS = "thickness", "top", "bottom", "radius", "depth"
@@ -20,7 +20,7 @@ _LARGEST_RADIUS = 1e5  # km
 
 
 def is_rock(vp: np.ndarray, vs: np.ndarray, density: np.ndarray) -> bool:
-    """Whether these could be the Earth's own, in km/s or m/s, and in g/cm³ or kg/m³."""
+    """Whether these could be real rocks, in km/s or m/s, and in g/cm³ or kg/m³."""
     vp, vs = (speed / (1000 if vp.max() > FASTEST else 1) for speed in (vp, vs))
     density = density / (1000 if density.max() > FASTEST else 1)
     core = (vp > 7.9) & (vs < 4) & (density > 9) & (density < 14)
@@ -29,9 +29,9 @@ def is_rock(vp: np.ndarray, vs: np.ndarray, density: np.ndarray) -> bool:
     return bool((elastic & (core | crust)).all() and (vs[-1] > 0 or core[-1]))
 
 
-def in_own_units(
-    columns: Columns, stated: Collection[str], rows: RowChecker, is_si: bool = False
-) -> tuple[Columns, list[str]]:
+def in_standard_units(
+    columns: Quantities, stated: Collection[str], rows: RowChecker, is_si: bool = False
+) -> tuple[Quantities, list[str]]:
     """Columns in km, km/s and g/cm³, and the names of those that were found to be in SI units.
 
     Those `stated` are in gswt's units already; `is_si` says that the velocities were in m/s.
@@ -42,16 +42,19 @@ def in_own_units(
     is_si = is_si or bool(in_si)
     if "density" in unstated and np.median(columns["density"]) > FASTEST:
         in_si.append("density")
-    own = columns | {name: columns[name] / 1000 for name in in_si}
+    scaled = columns | {name: columns[name] / 1000 for name in in_si}
     lengths = [name for name in LENGTHS if name in unstated]
     is_needed = lengths and not any(name in stated for name in LENGTHS[: LENGTHS.index(lengths[0])])
-    if is_needed and _is_in_metres(lengths[0], own, rows, is_si, columns):
+    if is_needed and _is_in_metres(lengths[0], columns, vertical(scaled, "vs"), rows, is_si):
         in_si += lengths
     return columns | {name: columns[name] / 1000 for name in in_si}, in_si
 
 
-def _is_in_metres(name: str, own: Columns, rows: RowChecker, is_si: bool, given: Columns) -> bool:
-    length, vs = own[name], own["vsv" if "vsv" in own else "vs"]
+def _is_in_metres(
+    name: str, columns: Quantities, vs: np.ndarray, rows: RowChecker, is_si: bool
+) -> bool:
+    """Of the length `name`. The columns are as in the file, but `vs` is in km/s."""
+    length = columns[name]
     if name == "radius":
         return bool(length.max() > _LARGEST_RADIUS)
     # How deep each row's material is known to go, and where it starts.
@@ -69,7 +72,7 @@ def _is_in_metres(name: str, own: Columns, rows: RowChecker, is_si: bool, given:
     buried = foot - top[solid].min(initial=foot.max())
     too_soft = solid & np.any([(vs < speed) & (buried > depth) for speed, depth in _SOFT], axis=0)
     too_hard = (vs > _MANTLE[0]) & (top / 1000 < _MANTLE[1])
-    remedy = f"State the units in the headings or with --columns, as {name}(m) or {name}(km)."
+    remedy = f"Write {name}(m) or {name}(km) in the headings, or with {COLUMNS_KEYWORD}."
     if too_soft.any() and not is_si:
         row = int(too_soft.argmax())
         raise InputError(
@@ -78,7 +81,7 @@ def _is_in_metres(name: str, own: Columns, rows: RowChecker, is_si: bool, given:
         )
     if is_si and too_soft.any() == too_hard.any() and foot.any():
         raise InputError(
-            f"{rows.place(0)}: density is {given['density'][0]:g} and the velocities are in m/s, "
+            f"{rows.place(0)}: density is {columns['density'][0]:g} and the velocities are in m/s, "
             f"but the units of {name} could be m or km. {remedy}"
         )
     return bool(too_soft.any())

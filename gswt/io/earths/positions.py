@@ -6,8 +6,8 @@ import numpy as np
 
 from gswt.errors import InputError, warn
 from gswt.io.earths.plausibility import is_rock
-from gswt.io.earths.profile import EARTH_RADII, has_steps
-from gswt.io.earths.rows import Columns
+from gswt.io.earths.rows import COLUMNS_KEYWORD, Quantities
+from gswt.io.earths.stated_earth import EARTH_RADII, has_steps
 from gswt.io.tables.delimited import Layout
 from gswt.io.tables.heading_rows import refuse_unread_headings
 from gswt.io.tables.small_tables import number_columns
@@ -16,16 +16,16 @@ from gswt.io.text import Text
 from gswt.measurements.raw_table import RowChecker
 
 _USUAL = "thickness", "vp", "vs", "density", "q_mu", "q_kappa"
-_EXAMPLE = "'thickness(km),vp,vs,density'"
+_EXAMPLE = "thickness(km),vp,vs,density"
 _MANY_ROWS = 5
 
 
-def read_by_position(text: Text) -> tuple[Columns, RowChecker]:
+def read_by_position(text: Text) -> tuple[Quantities, RowChecker]:
     """The columns, in the file's order and units."""
     if (found := first_rows(text, 4)) is None:
         raise InputError(
             f"{text.name}: expected rows of thickness or depth, vp, vs and density, or a model of "
-            "MINEOS, CPS, TauP, AxiSEM or Geopsy. Check it, or name its format with --format."
+            "MINEOS, CPS, TauP, AxiSEM or Geopsy. Check it, or give `format` in `gswt.read_earth`."
         )
     refuse_unread_headings(text, found.after, width := found.width(), _EXAMPLE)
     if width > len(_USUAL):
@@ -39,11 +39,14 @@ def read_by_position(text: Text) -> tuple[Columns, RowChecker]:
     columns = {axis if name == "thickness" else name: v for name, v in columns.items()}
     names = _qualities(columns, *table[4:]) if width == 6 else _USUAL[4:]
     if width == 6 and names == _USUAL[4:] and list(columns)[1:] != list(_USUAL[1:4]):
-        warn(f"{text.name}: the last columns are read as Qμ and Qκ. If not, give --columns.")
+        warn(
+            f"{text.name}: the last columns are read as Qμ and Qκ. "
+            f"If not, name them with {COLUMNS_KEYWORD}."
+        )
     return columns | dict(zip(names, table[4:], strict=False)), rows
 
 
-def _qualities(columns: Columns, first: np.ndarray, second: np.ndarray) -> tuple[str, ...]:
+def _qualities(columns: Quantities, first: np.ndarray, second: np.ndarray) -> tuple[str, ...]:
     """Qμ is the smaller of two. The other is Qp only if shear alone would not lose far more."""
     solid = columns["vs"] > 0
     if 2 * ((first > second) & (second > 0))[solid].sum() <= solid.sum():
@@ -53,9 +56,8 @@ def _qualities(columns: Columns, first: np.ndarray, second: np.ndarray) -> tuple
 
 
 def _unsure(name: str, why: str, example: str = _EXAMPLE) -> InputError:
-    return InputError(
-        f"{name}: {why}. Add headings, or name the columns, as in --columns {example}."
-    )
+    keyword = f'`columns="{example}"` in `gswt.read_earth`'
+    return InputError(f"{name}: {why}. Add headings, or name the columns, as with {keyword}.")
 
 
 def _order(table: list[np.ndarray], name: str) -> tuple[str, ...]:
@@ -70,16 +72,12 @@ def _order(table: list[np.ndarray], name: str) -> tuple[str, ...]:
     _, vp, vs, density = table
     could_be_made_up = (vs <= 0.86 * vp).all() and (density > 0).all()
     if len(orders) > 1 or could_be_made_up:
-        raise _unsure(
-            name,
-            "no rock has these values of vp, vs and density, so the columns seem to be in another "
-            "order",
-            ",".join(orders[0]),
-        )
+        why = "no rock has this vp, vs and density, so the columns seem to be in another order"
+        raise _unsure(name, why, ",".join(orders[0]))
     return orders[0]
 
 
-def _axis(columns: Columns, name: str) -> str:
+def _axis(columns: Quantities, name: str) -> str:
     """Whether the lengths are thicknesses, depths or radii."""
     length, density = columns["thickness"], columns["density"]
     steps, listed = np.diff(length), ",".join(columns)
@@ -111,5 +109,8 @@ def _axis(columns: Columns, name: str) -> str:
         why = "each length exceeds the last, so they could be the depths of the layers' bottoms"
         if is_long and length[-1] < 2 * length[-2]:
             raise _unsure(name, why, listed.replace("thickness", "bottom"))
-        warn(f"{name}: {why}. They are read as thicknesses; a heading or --columns settles it.")
+        warn(
+            f"{name}: {why}. They are read as thicknesses. Settle it with a heading, or with "
+            f"{COLUMNS_KEYWORD}."
+        )
     return "thickness"

@@ -13,19 +13,20 @@ from gswt.io.tables.delimited import (
     bare_delimiter,
     is_comment,
     leading_numbers,
-    parse_table,
     split,
 )
+from gswt.io.tables.small_tables import number_columns
 from gswt.io.text import Line, Text
-from gswt.measurements import mistakes
 from gswt.measurements.raw_table import RowChecker
 
-MOST_ROWS = 20_000
-Columns = dict[str, np.ndarray]
+Quantities = dict[str, np.ndarray]  # a file's columns, by name
+# Other functions take a file's name too, so a message says which one has the keyword.
+COLUMNS_KEYWORD = "`columns` in `gswt.read_earth`"
+_MOST_LINES = 40_000  # twice the rows that a model may have
 _REMARK = re.compile(r"(?:(?<=\s)#(?![A-Z/]+[A!?]|#)|(?<!\S)!|//|/\*).*")
 
 
-def content_lines(text: Text, most: int = 2 * MOST_ROWS, after: Line | None = None) -> list[Line]:
+def content_lines(text: Text, most: int = _MOST_LINES, after: Line | None = None) -> list[Line]:
     """Lines that hold more than a comment, less their comments and empty last fields."""
     lines = (line for line in text.lines(most, after) if not is_comment(line))
     cut = (line._replace(text=_REMARK.sub("", line.text).strip().rstrip(",; \t")) for line in lines)
@@ -49,22 +50,13 @@ def usual_width(lines: Sequence[Line]) -> int:
 
 def parse_rows(
     text: Text, lines: Sequence[Line], names: Sequence[str | None], free_text: bool = False
-) -> tuple[Columns, RowChecker]:
+) -> tuple[Quantities, RowChecker]:
     """Those lines, each of which must hold a number for every name."""
-    if not 0 < len(lines) <= MOST_ROWS:
-        raise InputError(f"{text.name} has {len(lines):,} rows; gswt takes 1 to {MOST_ROWS:,}.")
+    if not lines:
+        raise InputError(f"{text.name} has no rows of numbers. Check that the file is whole.")
     kept = [""] * lines[-1].number
     for line in lines:
         kept[line.number - 1] = line.text
     alone = replace(text, content="\n".join([*kept, ""]).encode())
     layout = Layout(names, (), bare_delimiter(lines[len(lines) // 2].text), free_text)
-    table = parse_table(alone, layout, None)
-    columns, rows = table.columns, table.rows
-    rows.reject_unparsed()
-    for name, values in columns.items():
-        missing = f"{name} is missing. Fill it in."
-        rows.reject(~np.isfinite(values), lambda row, missing=missing: missing)  # type: ignore[misc]
-    mistakes.reject_fill_values(
-        {n: columns[n] for n in ("vp", "vs", "density") if n in columns}, rows
-    )
-    return columns, rows
+    return number_columns(alone, layout, None)

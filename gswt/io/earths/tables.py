@@ -11,8 +11,16 @@ from gswt.errors import InputError, warn
 from gswt.io.earths import plausibility
 from gswt.io.earths.plausibility import LENGTHS, SPEEDS
 from gswt.io.earths.positions import read_by_position
-from gswt.io.earths.profile import Profile, has_steps, materials, of_depths, of_layers, of_radii
-from gswt.io.earths.rows import Columns
+from gswt.io.earths.rows import COLUMNS_KEYWORD, Quantities
+from gswt.io.earths.stated_earth import (
+    StatedEarth,
+    has_steps,
+    materials,
+    of_depths,
+    of_layers,
+    of_radii,
+    vertical,
+)
 from gswt.io.tables.small_tables import read_columns
 from gswt.io.tables.titles import remarks_of
 from gswt.io.text import Text
@@ -31,7 +39,7 @@ _DEEPEST_FLAT = 100.0  # km: a table by depth that goes further is taken as a sp
 _ROUNDING = 1e-3  # of the whole depth
 
 
-def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
+def read(text: Text, names: str | Sequence[str] | None = None) -> StatedEarth:
     table = read_columns(text, _WANTED, names, gaps=("thickness", "bottom", *_QUALITIES))
     if table is None:
         columns, rows = read_by_position(text)
@@ -41,7 +49,7 @@ def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
         columns = _gaps_filled(_chosen(table.values, table.place), rows)
         units = {name: h.scale(table.place) for name, h in table.headings.items() if h.unit}
     is_si = any(units.get(name, 1) != 1 for name in SPEEDS)
-    columns, in_si = plausibility.in_own_units(columns, units, rows, is_si)
+    columns, in_si = plausibility.in_standard_units(columns, units, rows, is_si)
     _check_title(text, rows, set(columns) - set(units) - set(in_si))
     listed = (f"{name} in {_SI_UNITS[name]}" if name in in_si else name for name in columns)
     format = f"a table of {', '.join(listed)}"
@@ -49,8 +57,8 @@ def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
     if {"thickness", "top", "bottom"} & set(columns):
         top, thickness = _layers(columns, rows)
         _check_empty_layers(thickness, values[:, VSV], rows)
-        profile = of_layers(format, thickness, values, rows, top)
-        return replace(profile, spherical=bool(profile.core.any()))
+        stated = of_layers(format, thickness, values, rows, top)
+        return replace(stated, spherical=bool(stated.core.any()))
     if "radius" in columns:
         return of_radii(format, columns["radius"], values, rows)
     if columns["depth"][-1] < columns["depth"][0] and values[-1, VPV] > values[0, VPV]:
@@ -59,13 +67,13 @@ def read(text: Text, names: str | Sequence[str] | None = None) -> Profile:
             "deepest. Give depths that are positive downward; for layers, the headings need one "
             "thickness."
         )
-    profile = of_depths(format, columns["depth"], values, rows)
+    stated = of_depths(format, columns["depth"], values, rows)
     if names is None and has_steps(columns["depth"], values[:, VSV]):
         warn(
             f"{text.name}: no depth is repeated, so the model has no jumps, and is linear between "
             "its rows. If each row starts a uniform layer, head that column 'top'."
         )
-    return replace(profile, spherical=bool(profile.depth[-1] > _DEEPEST_FLAT))
+    return replace(stated, spherical=bool(stated.depth[-1] > _DEEPEST_FLAT))
 
 
 def _check_empty_layers(thickness: np.ndarray, vs: np.ndarray, rows: RowChecker) -> None:
@@ -78,12 +86,8 @@ def _check_empty_layers(thickness: np.ndarray, vs: np.ndarray, rows: RowChecker)
             "depths of the layers' tops, head them top; if the half-space is first, put it last."
         )
     for row in empty:
-        if (
-            row
-            and thickness[-1] == 0
-            and vs[row] == vs[: row + 1].max()
-            and vs[row + 1] < 0.9 * vs[row - 1]
-        ):
+        is_half_space = row > 0 and thickness[-1] == 0 and vs[row] == vs[: row + 1].max()
+        if is_half_space and vs[row + 1] < 0.9 * vs[row - 1]:
             raise InputError(
                 f"{rows.place(row)}: this half-space has slower layers beneath it, as if a second "
                 "model followed. Keep one model in the file."
@@ -91,18 +95,18 @@ def _check_empty_layers(thickness: np.ndarray, vs: np.ndarray, rows: RowChecker)
 
 
 def _check_title(text: Text, rows: RowChecker, unstated: set[str]) -> None:
-    title = " ".join(own.text for own in remarks_of(text, rows))
+    title = " ".join(line.text for line in remarks_of(text, rows))
     said = re.search(
         r"(thickness|depth)(?:es|s)? (?:(?:is|are) )?in (?:m|met(?:er|re)s)\b(?!/)", title, re.I
     )
     if said and said[1].lower() in unstated:
         raise InputError(
             f"{text.name} says '{said[0]}' above its rows, but not in a heading. Head that column "
-            f"{said[1].lower()}(m), or name the columns with --columns."
+            f"{said[1].lower()}(m), or name the columns with {COLUMNS_KEYWORD}."
         )
 
 
-def _chosen(columns: Columns, place: str) -> Columns:
+def _chosen(columns: Quantities, place: str) -> Quantities:
     """Those that make the model. Of two that say the same, one is kept."""
     needs = {
         "thickness or depth": LENGTHS,
@@ -113,7 +117,7 @@ def _chosen(columns: Columns, place: str) -> Columns:
     if missing := [need for need, names in needs.items() if not set(names) & set(columns)]:
         raise InputError(
             f"{place}: the headings need one {' and one '.join(missing)}. Add what is missing, or "
-            "name the columns with --columns."
+            f"name the columns with {COLUMNS_KEYWORD}."
         )
     unused = {name: other for name, other in _BETTER if {name, other} <= set(columns)}
     for name, other in unused.items():
@@ -121,9 +125,9 @@ def _chosen(columns: Columns, place: str) -> Columns:
     return {name: values for name, values in columns.items() if name not in unused}
 
 
-def _gaps_filled(columns: Columns, rows: RowChecker) -> Columns:
+def _gaps_filled(columns: Quantities, rows: RowChecker) -> Quantities:
     """A half-space needs no thickness or bottom, and a fluid no Qμ. An infinite Q is no loss."""
-    filled, fluid = dict(columns), columns["vsv" if "vsv" in columns else "vs"] == 0
+    filled, fluid = dict(columns), vertical(columns, "vs") == 0
     for name, values in columns.items():
         gap = ~np.isfinite(values)
         if name in _QUALITIES:
@@ -137,7 +141,7 @@ def _gaps_filled(columns: Columns, rows: RowChecker) -> Columns:
     return filled
 
 
-def _layers(columns: Columns, rows: RowChecker) -> tuple[float, np.ndarray]:
+def _layers(columns: Quantities, rows: RowChecker) -> tuple[float, np.ndarray]:
     """The depth of the surface, and each layer's thickness."""
     tops, bottoms = columns.get("top"), columns.get("bottom")
     if "thickness" in columns:

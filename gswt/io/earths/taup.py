@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from gswt.errors import InputError
-from gswt.io.earths.profile import Profile, materials, of_depths
 from gswt.io.earths.rows import content_lines, numbers_of, parse_rows, usual_width
+from gswt.io.earths.stated_earth import StatedEarth, materials, of_depths
 from gswt.io.tables.heading_rows import find_headings
 from gswt.io.tables.headings import Heading, understood
 from gswt.io.text import Line, Text
@@ -64,11 +64,11 @@ def _is_headed_otherwise(text: Text) -> bool:
     )
 
 
-def read(text: Text) -> Profile:
+def read(text: Text) -> StatedEarth:
     if _is_headed_otherwise(text):
         raise InputError(
             f"{text.name}: its headings are not TauP's depth, vp, vs and density in km, km/s and "
-            "g/cm³. Leave out --format, and it is read as it is headed."
+            "g/cm³. Leave out `format`, and it is read as it is headed."
         )
     lines = [line for line in _parts(text)[1] if not _is_name(line)]
     width = usual_width(lines)
@@ -78,5 +78,5 @@ def read(text: Text) -> Profile:
             "and then both Qp and Qs or neither."
         )
     columns, rows = parse_rows(text, lines, _ROW[:width])
-    profile = of_depths("a TauP model", columns["depth"], materials(columns, rows), rows)
-    return replace(profile, reference_period=1.0)
+    stated = of_depths("a TauP model", columns["depth"], materials(columns, rows), rows)
+    return replace(stated, reference_period=1.0)

@@ -6,9 +6,9 @@ import numpy as np
 
 from gswt.earth import layered
 from gswt.earth.ellipsoid import RADIUS_KM
-from gswt.earth.layered import Q_KAPPA, Q_MU, VPV, VSH, VSV, reciprocal
+from gswt.earth.layered import Q_KAPPA, Q_MU, VPV, VSH, VSV, is_core, reciprocal
 from gswt.errors import InputError
-from gswt.io.earths.rows import Columns
+from gswt.io.earths.rows import Quantities
 from gswt.measurements.raw_table import RowChecker
 
 FASTEST = 30.0  # km/s or g/cm³: a greater value is in m/s or kg/m³
@@ -20,7 +20,7 @@ _STEP = 0.05  # of vs, between two rows
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class StatedEarth:
     format: str  # in words
     depth: np.ndarray  # [interface] in km
     values: np.ndarray  # [layer, top or foot, property]
@@ -34,18 +34,21 @@ class Profile:
 
     @property
     def core(self) -> np.ndarray:
-        """Which layers are fluid and lie beneath a solid."""
-        fluid = self.values[:, 0, VSV] == 0
-        return fluid & (np.cumsum(~fluid) > 0)
+        return is_core(self.values[:, 0, VSV])
 
 
-def materials(columns: Columns, rows: RowChecker) -> np.ndarray:
+def vertical(columns: Quantities, speed: str) -> np.ndarray:
+    """For "vs", the column vsv if there is one, or else vs; and likewise for "vp"."""
+    return columns[f"{speed}v" if f"{speed}v" in columns else speed]
+
+
+def materials(columns: Quantities, rows: RowChecker) -> np.ndarray:
     """Checked properties [row, property], from columns in km/s and g/cm³.
 
     The velocities are vp or vpv, vs or vsv, and any of vph and vsh. Q is q_mu, and q_kappa or q_p.
     """
     density = columns["density"]
-    vpv, vsv = (columns[f"{v}v"] if f"{v}v" in columns else columns[v] for v in ("vp", "vs"))
+    vpv, vsv = vertical(columns, "vp"), vertical(columns, "vs")
     vph, vsh = columns.get("vph", vpv), columns.get("vsh", vsv)
     eta, none = columns.get("eta", np.ones_like(density)), np.zeros_like(density)
     q_mu, q_kappa, q_p = (columns.get(name, none) for name in ("q_mu", "q_kappa", "q_p"))
@@ -56,7 +59,7 @@ def materials(columns: Columns, rows: RowChecker) -> np.ndarray:
         (values[:, Q_KAPPA] < 0) | ((q_p != 0) & (q_p < 3)),
         lambda row: "Q must be 0, for no loss, or at least 3.",
     )
-    for bad, why in layered.material_faults(values):
+    for why, bad in layered.material_faults(values).items():
         if bad.any():
             raise InputError(f"{rows.place(int(bad.argmax()))}: {why}.")
     if "q_p" in columns and "q_kappa" not in columns:
@@ -67,11 +70,11 @@ def materials(columns: Columns, rows: RowChecker) -> np.ndarray:
 
 def of_layers(
     format: str, thickness: np.ndarray, values: np.ndarray, rows: RowChecker, top: float = 0.0
-) -> Profile:
+) -> StatedEarth:
     """Flat uniform layers, of which the last is a half-space."""
-    depth = top + np.r_[0, thickness.cumsum()]
+    depth, row = top + np.r_[0, thickness.cumsum()], np.arange(len(values))
     layers = np.stack([values, values], axis=1)
-    return Profile(format, depth, layers, values[-1], rows, np.arange(len(values)), True)
+    return StatedEarth(format, depth, layers, values[-1], rows, row, half_space=True)
 
 
 def of_depths(
@@ -80,15 +83,14 @@ def of_depths(
     values: np.ndarray,
     rows: RowChecker,
     radius: float | None = None,
-) -> Profile:
+) -> StatedEarth:
     """A sphere that is linear between rows, which run down or up. A repeated depth is a jump."""
-    order = np.arange(len(depth))
     sign = 1 if depth[-1] >= depth[0] else -1
     rows.reject(
         sign * np.diff(depth, prepend=depth[0]) < 0,
         lambda row: "this row is out of order. Sort the rows by depth.",
     )
-    order = order[::sign]
+    order = np.arange(len(depth))[::sign]
     depth, values = depth[order], values[order]
     if depth[0] == depth[-1]:
         raise InputError(f"{rows.name} has values at one depth alone. Give two or more.")
@@ -105,10 +107,11 @@ def of_depths(
     tops = np.flatnonzero(np.diff(depth) > 0)
     layers = np.stack([values[tops], values[tops + 1]], axis=1)
     interfaces = np.r_[depth[tops], depth[-1]]
-    return Profile(format, interfaces, layers, values[-1], rows, order[tops], False, True, radius)
+    stated = format, interfaces, layers, values[-1], rows, order[tops]
+    return StatedEarth(*stated, spherical=True, radius=radius)
 
 
-def of_radii(format: str, radius: np.ndarray, values: np.ndarray, rows: RowChecker) -> Profile:
+def of_radii(format: str, radius: np.ndarray, values: np.ndarray, rows: RowChecker) -> StatedEarth:
     if radius.min() < 0 or not 10 <= radius.max() <= 1e5:
         raise InputError(
             f"{rows.name}: radii of {radius.min():g} to {radius.max():g} km are no planet's. "
@@ -124,8 +127,7 @@ def has_steps(depth: np.ndarray, vs: np.ndarray) -> bool:
 
 def _radius(depth: np.ndarray, values: np.ndarray) -> float:
     """The last depth if it is a centre; otherwise this is the Earth, cut off."""
-    fluid, last = values[:, VSV] == 0, depth[-1]
-    core = depth[fluid & (np.cumsum(~fluid) > 0)]
+    core, last = depth[is_core(values[:, VSV])], depth[-1]
     is_earth = EARTH_RADII[0] <= last <= EARTH_RADII[1]
     has_other_core = len(core) and core[0] < _SHALLOWEST_EARTH_CORE and last > 1000
     # At the Moon's radius, the Earth's vp is over 12 km/s.
