@@ -19,7 +19,7 @@ from gswt.earth.prem import prem_earth
 from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.io.crusts import read_crust
-from gswt.io.earths import read_crustal_types
+from gswt.io.earths.crustal_types import read_crustal_types
 from gswt.io.inputs import DataLike, as_measurements, is_name
 from gswt.keywords import public, require
 from gswt.measurements.table import KINDS, WAVE_NAMES, Measurements
@@ -58,17 +58,6 @@ _LONGEST, _LONGEST_OVERTONE = 250.0, 120.0  # of the band that the modification 
 TypeShifts = dict[tuple[float, str], dict[str, np.ndarray]]
 
 
-def _dispersion(
-    earth: Earth, periods: np.ndarray, wave: str, overtone: Any, **more: Any
-) -> Dispersion:
-    # The potential's perturbation cancels from a difference between two crusts.
-    found = find_dispersion(earth, periods, wave, overtone, "cowling", **more)
-    if np.isnan(found.phase_velocity).any():
-        period = np.broadcast_to(periods, found.q.shape)[np.isnan(found.phase_velocity)][0]
-        raise InputError(f"That branch has no mode at {period:g} s. Give shorter periods.")
-    return found
-
-
 @dataclass(frozen=True, eq=False)
 class Branch:
     """One wave at some periods, each with its overtone number."""
@@ -78,27 +67,32 @@ class Branch:
     overtone: Any  # one number, or one for each period
     types: CrustColumns
 
+    def _dispersion(self, earth: Earth, periods: np.ndarray, **options: Any) -> Dispersion:
+        # The potential's perturbation cancels from a difference between two crusts.
+        found = find_dispersion(earth, periods, self.wave, self.overtone, "cowling", **options)
+        if (absent := np.isnan(found.phase_velocity)).any():
+            period = np.broadcast_to(periods, absent.shape)[absent][0]
+            raise InputError(f"That branch has no mode at {period:g} s. Give shorter periods.")
+        return found
+
     @cached_property
     def _prem(self) -> Dispersion:
-        return _dispersion(
-            on_mantle(prem_columns()), self.periods, self.wave, self.overtone, kernels=True
-        )
+        return self._dispersion(on_mantle(prem_columns()), self.periods, kernels=True)
 
     def effects(
         self, columns: CrustColumns, shifts: bool = True, kernels: bool = False
     ) -> tuple[np.ndarray, Any]:
         """Exactly (eq. 8); with `kernels`, their derivatives [..., surface] by depth too."""
         earth, prem, omega = on_mantle(columns), self._prem, 2 * np.pi / self.periods
-        asked: Any = {"wave": self.wave, "overtone": self.overtone, "kernels": kernels}
         # `here` is at PREM's period, and `there` at its wavenumber.
-        here = there = _dispersion(earth, self.periods, guess=prem.phase_velocity, **asked)
-        moved = omega + 0 * here.q
+        here = self._dispersion(earth, self.periods, guess=prem.phase_velocity, kernels=kernels)
+        there, moved = here, omega + 0 * here.q
         for rounds_left in range(2 * shifts, -1, -1):  # Newton's method, back to PREM's wavenumber
             excess = moved / there.phase_velocity - omega / prem.phase_velocity
             moved = moved - excess * packet_velocity(there)
             if rounds_left:
                 guess = moved / omega * prem.phase_velocity
-                there = _dispersion(earth, 2 * np.pi / moved, guess=guess, **asked)
+                there = self._dispersion(earth, 2 * np.pi / moved, guess=guess, kernels=kernels)
         slower = (1 / getattr(here, name) - 1 / getattr(prem, name) for name in _VELOCITIES)
         found = np.stack([moved - omega, *slower])
         return found, _slopes(columns, here, there, moved) if kernels else None
@@ -346,9 +340,7 @@ def remove_crust(
     return replace(data, time=data.time - RADIUS_KM * delays[data.path, data.observable])
 
 
-def type_shifts(
-    types: ArrayLike | FilePath | None = None,
-) -> TypeShifts:
+def type_shifts(types: ArrayLike | FilePath | None = None) -> TypeShifts:
     """For the paper's Fig. 4. By shortest period and wave: mHz, and each method's [type, mHz]."""
     columns = _as_types(types) or simple_columns(SEVEN_TYPES)
     result = {}

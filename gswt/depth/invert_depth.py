@@ -17,7 +17,7 @@ from gswt.earth.layered import Earth
 from gswt.errors import InputError, SolveError, warn
 from gswt.files import FilePath
 from gswt.io.crusts import read_crust
-from gswt.io.earths import read_earth
+from gswt.io.earths.reading import read_earth
 from gswt.io.inputs import ModelLike, as_model, is_name
 from gswt.keywords import no_effect, public, require
 from gswt.model.fields import local_slowness

@@ -10,7 +10,7 @@ import pytest
 
 import gswt
 from gswt.earth.layered import is_flat, split, stacked, values_at
-from gswt.io.earths import read_crustal_types
+from gswt.io.earths.crustal_types import read_crustal_types
 from helpers import DATA, needs_data
 
 pytestmark = pytest.mark.filterwarnings("error::gswt.GswtWarning")

@@ -46,7 +46,7 @@ def run(
     device: str = defaults.DEVICE,
 ) -> Printout:
     from gswt import runtime
-    from gswt.io.earths import read_crustal_types
+    from gswt.io.earths.crustal_types import read_crustal_types
     from gswt.io.measurements.native import TABLE_SUFFIXES
 
     suffixes = TABLE_SUFFIXES if files else (".nc", ".csv") if folder else FIGURE_SUFFIXES

@@ -68,13 +68,11 @@ def read(text: Text) -> StatedEarth:
     radius[0] = 0
     for card in np.flatnonzero(np.abs(np.diff(radius)) < _SAME_RADIUS * radius[-1]):
         radius[card + 1] = radius[card]
-    rows.reject(
-        np.diff(radius, prepend=0) < 0, lambda row: "the radius falls. Go from the centre outward."
-    )
+    rows.reject(np.diff(radius, prepend=0) < 0, "the radius falls. Go from the centre outward.")
     cards = materials(columns, rows)
     rows.reject(
         np.r_[False, np.diff(cards[:, VSV] == 0) & (np.diff(radius) > 0)],
-        lambda row: "a fluid meets a solid here, so this card needs the radius of the one before.",
+        "a fluid meets a solid here, so this card needs the radius of the one before.",
     )
     straight = of_radii("a MINEOS deck", radius, cards, rows)
     return replace(_splined(straight, radius, cards), reference_period=max(period, 0.0))

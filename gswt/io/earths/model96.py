@@ -79,7 +79,7 @@ def read(text: Text) -> StatedEarth:
     above = thickness < 0
     rows.reject(
         above & (np.cumsum(thickness > 0) > 0),
-        lambda row: "only the first layers, above sea level, may have a negative thickness.",
+        "only the first layers, above sea level, may have a negative thickness.",
     )
     stated = of_layers("a CPS model96 file", abs(thickness), values, rows, thickness[above].sum())
     return replace(stated, spherical=_key(header[2]) == "SPH", reference_period=period)

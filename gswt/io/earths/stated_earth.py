@@ -57,7 +57,7 @@ def materials(columns: Quantities, rows: RowChecker) -> np.ndarray:
     values[:, [VSV, VSH, Q_MU]] *= ~fluid[:, None]
     rows.reject(
         (values[:, Q_KAPPA] < 0) | ((q_p != 0) & (q_p < 3)),
-        lambda row: "Q must be 0, for no loss, or at least 3.",
+        "Q must be 0, for no loss, or at least 3.",
     )
     for why, bad in layered.material_faults(values).items():
         if bad.any():
@@ -88,7 +88,7 @@ def of_depths(
     sign = 1 if depth[-1] >= depth[0] else -1
     rows.reject(
         sign * np.diff(depth, prepend=depth[0]) < 0,
-        lambda row: "this row is out of order. Sort the rows by depth.",
+        "this row is out of order. Sort the rows by depth.",
     )
     order = np.arange(len(depth))[::sign]
     depth, values = depth[order], values[order]

@@ -135,8 +135,7 @@ def _gaps_filled(columns: Quantities, rows: RowChecker) -> Quantities:
         else:
             allowed = np.arange(len(values)) == len(values) - 1
             fill = np.r_[0, values][-2] if name == "bottom" else 0.0
-        missing = f"{name} is missing. Fill it in."
-        rows.reject(gap & ~allowed, lambda row, missing=missing: missing)  # type: ignore[misc]
+        rows.reject(gap & ~allowed, f"{name} is missing. Fill it in.")
         filled[name] = np.where(gap, fill, values)
     return filled
 
@@ -160,7 +159,7 @@ def _layers(columns: Quantities, rows: RowChecker) -> tuple[float, np.ndarray]:
         if given is not None:
             _require_meeting(name, given[: len(due)], due, rows)
     if "thickness" not in columns:
-        rows.reject(thickness < 0, lambda row: "the depths are out of order here. Sort the rows.")
+        rows.reject(thickness < 0, "the depths are out of order here. Sort the rows.")
     return surface, thickness
 
 
