@@ -53,6 +53,7 @@ VALUES = {
     "anisotropy": 4,
     "anisotropy_damping": 90,
     "group_damping": 30,
+    "regularization": gswt.regularization.Gaussian(4000),
     "smoothing": 4000,
     "norm_damping": 5,
     "coverage_decay": Beside(0.001, {"norm_damping": 5}),
@@ -220,7 +221,8 @@ CALLS = {
         FIT,
         "anisotropy anisotropy_damping basis check checkpoint checkpoint_every coverage_decay"
         " damping frequency_functions fresnel_n group_damping max_iterations norm_damping "
-        "path_weights region robust sigma_floor smoothing solver statics theory tolerance",
+        "path_weights region robust sigma_floor smoothing solver statics theory tolerance "
+        "regularization",
     ),
     "invert_map": Call(
         "invert_map",
@@ -228,7 +230,7 @@ CALLS = {
         FIT,
         "anisotropy basis check checkpoint checkpoint_every coverage_decay damping fresnel_n "
         "max_iterations norm_damping path_weights reference region robust sigma_floor "
-        "smoothing solver statics theory tolerance",
+        "regularization smoothing solver statics theory tolerance",
         ITERATING,
     ),
     "sweep": Call(
@@ -237,7 +239,7 @@ CALLS = {
         FIT,
         "anisotropy anisotropy_damping basis coverage_decay damping folds frequency_functions"
         " fresnel_n group_damping inverse_frequency keep maps max_iterations norm_damping "
-        "path_weights region sigma_floor smoothing statics terms theory",
+        "path_weights region regularization sigma_floor smoothing statics terms theory",
     ),
     "clean": Call(
         "clean",
@@ -246,7 +248,7 @@ CALLS = {
         "anisotropy antipode basis cell checkpoint checkpoint_every coverage_decay damping "
         "fresnel_n max_distance max_iterations merge min_distance min_wavelengths "
         "norm_damping path_weights reference region robust set_errors sigma_floor smoothing solver "
-        "statics theory threshold tolerance",
+        "regularization statics theory threshold tolerance",
         {"robust": False},
     ),
     "clean by a reference": Call(
@@ -262,14 +264,15 @@ CALLS = {
         ("@one.csv",),
         FIT | {"anisotropy": 2},
         "anisotropy anisotropy_damping basis coverage_decay damping fresnel_n max_iterations "
-        "model norm_damping path_weights reference region sigma_floor smoothing theory tolerance",
+        "model norm_damping path_weights reference region sigma_floor smoothing theory tolerance "
+        "regularization",
     ),
     "differentiable of a model": Call(
         "differentiable",
         ("@rayleigh.csv",),
         {"model": "@rayleigh.h5"},
         "anisotropy_damping coverage_decay damping fresnel_n group_damping max_iterations "
-        "norm_damping path_weights sigma_floor smoothing theory tolerance",
+        "norm_damping path_weights regularization sigma_floor smoothing theory tolerance",
     ),
     "minimize": Call(
         "minimize", (lambda small: lambda p: (p - 3.7) ** 4, 0.0), {}, "optimizer steps tolerance"
