@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -102,6 +103,18 @@ def refuse_given(why: str, *names: str) -> None:
     """For keywords that it would mislead to ignore."""
     for name in filter(was_given, names):
         raise InputError(f"`{name}` cannot act: {why}.")
+
+
+@contextmanager
+def pointing_to(reader: str, *keywords: str) -> Iterator[None]:
+    """For a function that reads a file, but has only some of the reader's keywords."""
+    try:
+        yield
+    except InputError as error:
+        named, function = set(re.findall(r"`(\w+)[`=]", str(error))), f"`gswt.{reader}`"
+        if named - set(keywords) and function not in str(error):
+            error.args = (f"{error} To give such keywords, read it first with {function}.",)
+        raise
 
 
 def require(name: str, value: Any, allowed: Callable[[Any], Any], expected: str) -> None:

@@ -56,7 +56,7 @@ def test_files_tables_and_numbers_stand_for_objects(small):
 
 
 def test_what_is_no_model_is_refused(small):
-    with pytest.raises(gswt.InputError, match="`data` takes measurements.*not a Model"):
+    with pytest.raises(gswt.InputError, match=r"`data` takes measurements.*not a Model"):
         gswt.predict(gswt.read(small / "one.csv"), gswt.load(small / "one.h5"))
     with pytest.raises(gswt.InputError, match=r"gswt\.read\(\.\.\., period="):
         gswt.invert_map(small / "both.csv", period=70, wave="R")

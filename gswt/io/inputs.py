@@ -13,7 +13,7 @@ from gswt.bases.regions import Region, box_region
 from gswt.errors import InputError
 from gswt.files import FilePath, is_hdf5
 from gswt.io import model_file
-from gswt.keywords import no_effect
+from gswt.keywords import no_effect, pointing_to
 from gswt.measurements.selection import describe_observables
 from gswt.measurements.table import Measurements, Observable
 from gswt.model.model import ANY_PERIOD, ANY_WAVE, Model
@@ -45,7 +45,8 @@ def as_measurements(data: Any, model: Model | None = None) -> Measurements:
     if is_table or is_name(data) or (isinstance(data, list | tuple) and all(map(is_name, data))):
         from gswt.io.measurements.reading import read
 
-        data = read(data, **selection_of(model) if model else {})
+        with pointing_to("read"):
+            data = read(data, **selection_of(model) if model else {})
     if not isinstance(data, Measurements):
         raise InputError(
             f"`data` takes measurements, a table or a file's name, not a {type(data).__name__}. "
@@ -84,7 +85,8 @@ def as_model(
         stated = dict(zip(("wave", "period", "kind"), about.observables[0], strict=False)) | stated
     if (period := stated.get("period")) is not None and np.size(period):
         stated["period"] = float(np.ravel(period)[0])  # any other is then refused by the map
-    return map_model(model, **stated)
+    with pointing_to("read_map", *stated):
+        return map_model(model, **stated)
 
 
 def as_region(region: Any) -> Region | str | None:

@@ -27,7 +27,7 @@ from gswt.errors import InputError, SolveError, warn
 from gswt.files import FilePath
 from gswt.io.earths.completion import WholeEarth, completed
 from gswt.io.earths.reading import read_stated
-from gswt.keywords import require
+from gswt.keywords import pointing_to, require
 from gswt.overview import Overviewed
 from gswt.progress import counting
 from gswt_kernels import mode_search
@@ -105,7 +105,8 @@ def checked_request(periods: Any, wave: str, overtone: Any) -> tuple[Array, str]
 
 
 def opened(earth: Earth | FilePath) -> WholeEarth:
-    return WholeEarth(earth) if isinstance(earth, Earth) else completed(read_stated(earth))
+    with pointing_to("read_earth"):
+        return WholeEarth(earth) if isinstance(earth, Earth) else completed(read_stated(earth))
 
 
 def chosen_gravity(earth: Earth, wave: str, gravity: str | None) -> str:

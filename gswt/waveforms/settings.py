@@ -1,6 +1,7 @@
 """How records are to be measured: the keywords of `gswt.measure`, checked."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,13 +28,21 @@ def _number(least: float, most: float = np.inf) -> Rule:
     return lambda n: np.ndim(n) == 0 and least <= n <= most and np.isfinite(n), expected
 
 
+def _numbers(given: Any) -> Any:
+    """As a tuple, where they are numbers or spell them; else as they are, to be refused."""
+    with suppress(TypeError, ValueError):
+        if not isinstance(given, str):
+            return tuple(np.array([*given] if np.iterable(given) else [given], float).tolist())
+    return given
+
+
 def _is_band(periods: Any) -> bool:
     shortest, longest = np.min(periods), np.max(periods)
     return np.ndim(periods) == 1 and 0.01 <= shortest <= longest <= 500 and longest < 200 * shortest
 
 
 def _is_range(speeds: Any) -> bool:
-    return len(speeds) == 2 and 0.02 <= speeds[0] < speeds[1] <= 10
+    return speeds == () or (len(speeds) == 2 and 0.02 <= speeds[0] < speeds[1] <= 10)
 
 
 _RULES: dict[str, Rule] = {
@@ -72,13 +81,10 @@ class MeasuringSettings:
         for name, rule in _RULES.items():
             if (value := getattr(self, name)) is None:
                 setattr(self, name, getattr(MeasuringSettings, name))
-            elif name in _LISTS:
-                if not isinstance(value, str | tuple):
-                    value = [np.array(n).tolist() for n in value] if np.iterable(value) else [value]
-                require(name, value, *rule)
-                setattr(self, name, tuple(map(_LISTS[name], value)))
             else:
+                value = _numbers(value) if name in _LISTS else value
                 require(name, value, *rule)
+                setattr(self, name, tuple(map(_LISTS[name], value)) if name in _LISTS else value)
         if self.wave:
             self.wave = wave_letter(self.wave)
             require("wave", self.wave, *_one_of("R", "L"))

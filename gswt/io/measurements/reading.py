@@ -1,9 +1,7 @@
 """Reading measurements: choosing a file's format, and filling in what it does not state."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -22,7 +20,7 @@ from gswt.io.stations import needs_stations, placed, read_stations
 from gswt.io.tables.headed_table import from_frame
 from gswt.io.tables.loading import path_columns
 from gswt.io.tables.titles import check_remarks
-from gswt.keywords import public, require
+from gswt.keywords import pointing_to, public, require
 from gswt.measurements import wave_names
 from gswt.measurements.selection import select
 from gswt.measurements.table import Measurements, concatenate
@@ -234,17 +232,6 @@ def from_table(
     >>> data.time.round().tolist()
     [1251.0, 2502.0]
     """
-    with pointing_to_read("geocentric", "skip_bad_rows", "trust_units"):
+    with pointing_to("read", "geocentric", "skip_bad_rows", "trust_units"):
         raw = path_columns(from_frame(table))
         return checked_measurements(raw, geocentric, skip_bad_rows, trust_units)
-
-
-@contextmanager
-def pointing_to_read(*keywords: str) -> Iterator[None]:
-    """For a function that reads data and has only `keywords`: errors say who has the others."""
-    try:
-        yield
-    except InputError as error:
-        if set(re.findall(r"`(\w+)[`=]", str(error))) - set(keywords):
-            error.args = (f"{error} To give such keywords, read the data with `gswt.read`.",)
-        raise

@@ -64,8 +64,8 @@ def _check(columns: dict[str, np.ndarray], rows: RowChecker, gaps: Collection[st
     rows.reject_unparsed()
     if not 0 < (count := len(next(iter(columns.values())))) <= _MOST_ROWS:
         raise InputError(f"{rows.name} has {count:,} rows; gswt takes 1 to {_MOST_ROWS:,}.")
-    for name in set(columns) - set(gaps):
-        rows.reject(~np.isfinite(columns[name]), "a number is missing. Fill it in.")
+    for name in (name for name in columns if name not in gaps):
+        rows.reject(~np.isfinite(columns[name]), f"{name} is missing. Fill it in.")
     mistakes.reject_fill_values(
         {n: columns[n] for n in ("vp", "vs", "density") if n in columns}, rows
     )
