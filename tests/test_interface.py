@@ -137,3 +137,17 @@ def test_an_error_names_the_keyword_in_python_and_the_option_in_a_command(small,
     with pytest.raises(gswt.InputError, match="`step=7`"):
         gswt.evaluate_grid(small / "one.h5", 7)
     assert "--grid 7:" in cli("eval", small / "one.h5", "--grid 7 -o a.nc").err
+
+
+def test_an_error_in_a_named_file_points_to_the_reader_that_has_the_keyword(small, cli):
+    Path("bare.csv").write_text("lat1,lon1,lat2,lon2,period,velocity\n0,0,9,9,20,3.5\n")
+    with pytest.raises(gswt.InputError, match=r"`wave`.*`gswt\.read`"):
+        gswt.invert("bare.csv")
+    with pytest.raises(gswt.InputError, match=r"`gswt\.read_map`"):
+        gswt.evaluate(small / "grid.xyz", 0, 0)
+    for line in ("invert bare.csv -o m.h5", f"eval {small / 'grid.xyz'} --grid 30 -o a.nc"):
+        assert (
+            "--wave" in (said := cli(line).err)
+            and "gswt.read" not in said
+            and "keyword" not in said
+        )

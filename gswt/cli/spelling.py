@@ -7,7 +7,8 @@ _TEXT = r"""(?:'[^'\n]*'|"[^"\n]*")"""
 # perhaps with its value.
 _QUOTED = re.compile(rf"(?<![\w`]){_TEXT}(?!\w)|`(gswt\.)?([a-z_]+)(?:=((?:{_TEXT}|[^`])*?))?`")
 # A command reads its files itself, so it takes the readers' keywords as its own options.
-_READERS = re.compile(r" (?:in|to|with) `gswt\.read(?:_map|_earth)?`")
+_READER = r"`gswt\.read(?:_map|_earth)?`"
+_READERS = re.compile(rf" To give such keywords, .* {_READER}\.| (?:in|to|with) {_READER}")
 _COMMANDS = {"invert_map": "map", "evaluate_grid": "eval --grid", "read": "convert"}
 _OPTIONS = {"step": "--grid", "meaning": "--errors", "pattern": "--test"}
 _NEGATIONS = {"spherical": "--flat"}
