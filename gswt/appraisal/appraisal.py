@@ -29,7 +29,7 @@ from gswt.evaluation.velocities import evaluate
 from gswt.inversion.recipe import Recipe, recipe_from
 from gswt.io.inputs import ANYTHING, DataLike, ModelLike, as_measurements, as_model
 from gswt.keywords import Function, no_effect, public, require
-from gswt.measurements.table import WAVE_NAMES, Measurements
+from gswt.measurements.table import Measurements
 from gswt.measurements.validation import checked_place
 from gswt.model.fields import local_fields
 from gswt.model.grids import Field, Grid, field_attributes
@@ -65,7 +65,7 @@ class Appraisal(Overviewed):
     or "group". `meaning` is "noise", for propagated data noise, or "posterior".
     """
 
-    _part: WaveModel
+    _wave_model: WaveModel
     _data: Measurements
     _recipe: Recipe
     _machine: tuple[str | None, float | None]
@@ -74,19 +74,18 @@ class Appraisal(Overviewed):
     _scale: float
 
     def _overview(self) -> tuple[str, None]:
-        part, rows = self._part, len(self._data)
-        return f"{WAVE_NAMES[part.wave]} waves at {part.describe_band()}, from {rows:,} rows", None
+        return f"{self._wave_model.describe()}, from {len(self._data):,} rows", None
 
     @cached_property
     def _estimator(self) -> Estimator:
-        return estimator_of(self._part, self._data, self._recipe, self._samples, self._seed)
+        return estimator_of(self._wave_model, self._data, self._recipe, self._samples, self._seed)
 
     @cached_property
     def _project(self) -> Projector:
-        return projector(self._part.basis)
+        return projector(self._wave_model.basis)
 
     def _chosen(self, period: float | None, kind: str | None) -> tuple[float, str]:
-        return self._part.one_period(period), self._part.one_kind(kind)
+        return self._wave_model.one_period(period), self._wave_model.one_kind(kind)
 
     @property
     @_on_its_device
@@ -99,9 +98,9 @@ class Appraisal(Overviewed):
         self, step: float | None = None, *, period: float | None = None, kind: str | None = None
     ) -> "Dataset":
         """The model's values, coverage, resolution and both kinds of error, on a grid."""
-        (period, kind), grid = self._chosen(period, kind), Grid.over(self._part, step)
+        (period, kind), grid = self._chosen(period, kind), Grid.over(self._wave_model, step)
         points, covering = grid.points, nearest_observable(self._data, period, kind)
-        fields = _described(local_fields(self._part, points, np.full(len(points), period)))
+        fields = _described(local_fields(self._wave_model, points, np.full(len(points), period)))
         fields |= coverage_fields(grid, covering)
         fields |= resolution_fields(self._estimator, self._project, points, period, kind)
         for meaning in MEANINGS[: 1 + bool(self._estimator.damping.isotropic)]:
@@ -120,7 +119,7 @@ class Appraisal(Overviewed):
         )
 
     def _errors(self, points: np.ndarray, period: float, meaning: str) -> dict[str, np.ndarray]:
-        found = field_errors(self._part, self._estimator.spread(meaning), points, period)
+        found = field_errors(self._wave_model, self._estimator.spread(meaning), points, period)
         return {name: self._scale * values for name, values in found.items()}
 
     @_on_its_device
@@ -128,7 +127,7 @@ class Appraisal(Overviewed):
         self, lat: ArrayLike, lon: ArrayLike, meaning: str, *, period: ArrayLike | None = None
     ) -> pd.DataFrame:
         """The table of `gswt.evaluate`, with a standard deviation FIELD_MEANING for each field."""
-        table = evaluate(Model((self._part,)), lat, lon, period=period)
+        table = evaluate(Model((self._wave_model,)), lat, lon, period=period)
         for seconds, rows in table.groupby("period"):
             points = points_at(rows["lat"].to_numpy(), rows["lon"].to_numpy())
             for name, values in self._errors(points, seconds, meaning).items():
@@ -139,8 +138,10 @@ class Appraisal(Overviewed):
     def time_errors(self, data: DataLike, meaning: str) -> np.ndarray:
         """The standard deviation in seconds of the time that the model predicts for each row."""
         data = as_measurements(data)
-        if data.waves != [self._part.wave]:
-            raise InputError(f"This appraisal is of wave {self._part.wave}. Select those rows.")
+        if data.waves != [self._wave_model.wave]:
+            raise InputError(
+                f"This appraisal is of wave {self._wave_model.wave}. Select those rows."
+            )
         return self._scale * time_errors(self._estimator, self._estimator.spread(meaning), data)
 
     @_on_its_device
@@ -169,9 +170,9 @@ class Appraisal(Overviewed):
         tradeoff, width : float
             As in `averages`.
         """
-        (period, kind), grid = self._chosen(period, kind), Grid.over(self._part, step, 1.0)
+        (period, kind), grid = self._chosen(period, kind), Grid.over(self._wave_model, step, 1.0)
         lat, lon = checked_place("at", at)
-        basis, point = self._part.basis, points_at(lat, lon)
+        basis, point = self._wave_model.basis, points_at(lat, lon)
         names = ["isotropic", *(f"{w}{n}" for n in basis.orders for w in ("cos", "sin"))]
         allowed = names if method == "model" else names[:3]
         require("term", term, allowed.__contains__, f"one of {', '.join(allowed)}")
@@ -218,10 +219,12 @@ class Appraisal(Overviewed):
         width : float, optional
             The standard deviation in km of SOLA's Gaussian target.
         """
-        (period, kind), grid = self._chosen(period, kind), Grid.over(self._part, step, 5.0)
+        (period, kind), grid = self._chosen(period, kind), Grid.over(self._wave_model, step, 5.0)
         averages = self._averages(method, period, kind, tradeoff, width)
         problem = averages.estimator.problem
-        delay = problem.data.time - problem.background - static_times(self._part, problem.data)
+        delay = (
+            problem.data.time - problem.background - static_times(self._wave_model, problem.data)
+        )
         fields = averages.fields(grid.points, delay, self._scale)
         fields |= _described({name: f[0] for name, f in fields.items() if not f[1]})
         title = "SOLA" if width else "Backus-Gilbert"
@@ -230,9 +233,9 @@ class Appraisal(Overviewed):
     def _averages(
         self, method: str, period: float, kind: str, tradeoff: float, width: float | None
     ) -> Averages:
-        part, data = self._part, nearest_observable(self._data, period, kind)
+        wave_model, data = self._wave_model, nearest_observable(self._data, period, kind)
         require("method", method, _METHODS[1:].__contains__, f"one of {', '.join(_METHODS)}")
-        least = 0.3 * part.basis.spacing * RADIUS_KM
+        least = 0.3 * wave_model.basis.spacing * RADIUS_KM
         if (method == "sola") != (width is not None) or not (width is None or width >= least):
             raise InputError(
                 f"`width` goes with `method='sola'`, and takes {least:.3g} km or more."
@@ -249,16 +252,16 @@ class Appraisal(Overviewed):
                 f"`method={method!r}` averages the data of one period, and there are no {kind} "
                 f"data at {period:g} s. The nearest are {observable}."
             )
-        size = part.basis.size * part.basis.n_terms
+        size = wave_model.basis.size * wave_model.basis.n_terms
         runtime.require_memory(dense_bytes(size), f"`method={method!r}`", "Use a coarser basis.")
         frequencies = frequency_functions([observable.period])
-        slowness = float(part.reference.slowness(observable.period, kind))
+        slowness = float(wave_model.reference.slowness(observable.period, kind))
         alone = replace(
-            part,
+            wave_model,
             kinds=(kind,),
             frequencies=frequencies,
-            reference=ReferenceCurve(part.reference.name, frequencies.band, (slowness,)),
-            coefficients=np.zeros((part.basis.size, part.basis.n_terms, 1)),
+            reference=ReferenceCurve(wave_model.reference.name, frequencies.band, (slowness,)),
+            coefficients=np.zeros((wave_model.basis.size, wave_model.basis.n_terms, 1)),
             solve={"damping": 0.0},
         )
         plain = recipe_from(
@@ -297,7 +300,7 @@ class Appraisal(Overviewed):
             A factor on the data's errors, which size the noise that is added.
         """
         about: Any = {"period": period, "kind": kind, "unstated": ANYTHING}
-        (period, kind), part, data = self._chosen(period, kind), self._part, self._data
+        (period, kind), wave_model, data = self._chosen(period, kind), self._wave_model, self._data
         require("noise", noise, lambda factor: 0 <= factor < np.inf, "a factor, zero or more")
         if isinstance(pattern, str | os.PathLike) and (
             pattern in _PATTERNS or not os.path.isfile(pattern)
@@ -310,26 +313,30 @@ class Appraisal(Overviewed):
             no_effect("on a checkerboard", "at")
         if not noise:
             no_effect("on a test without noise", "seed", "error_scale")
-        grid = Grid.over(part, step, 1.0)
+        grid = Grid.over(wave_model, step, 1.0)
         centre = None if at is None else points_at(*checked_place("at", at))[0]
-        truth = relative_map(pattern, part, period, size, amplitude, centre)
+        truth = relative_map(pattern, wave_model, period, size, amplitude, centre)
         estimator = self._estimator
-        stretch = background_times(replace(part, reference_map=truth), data) / data.length_km - 1
-        delay = stretch * data.length_km * part.response(data.observables)[0][data.observable]
+        stretch = (
+            background_times(replace(wave_model, reference_map=truth), data) / data.length_km - 1
+        )
+        delay = stretch * data.length_km * wave_model.response(data.observables)[0][data.observable]
         draws = np.random.default_rng(self._seed).standard_normal(len(data))
         delay += noise * self._scale * estimator.sigma * draws
         x = estimator.estimate(estimator.right_side(delay[:, None]))
         found = replace(
-            estimator.problem.model(x.reshape(part.coefficients.shape)), reference_map=None
+            estimator.problem.model(x.reshape(wave_model.coefficients.shape)), reference_map=None
         )
         values = local_fields(found, grid.points, np.full(len(grid.points), period))
-        recovered = 100 * (values[f"{kind}_velocity"] * part.reference.slowness(period, kind) - 1)
+        recovered = 100 * (
+            values[f"{kind}_velocity"] * wave_model.reference.slowness(period, kind) - 1
+        )
         true = 100 * (truth.velocity_at(grid.points) - 1)
         fields = {
             "true_percent": (true, "true velocity anomaly", "percent"),
             "recovered_percent": (recovered, "recovered velocity anomaly", "percent"),
         }
-        for order in part.basis.orders:
+        for order in wave_model.basis.orders:
             false = values[f"aniso{order}_percent"]
             fields[f"false_aniso{order}_percent"] = false, f"false {order}-zeta term", "percent"
         correlation = weighted_correlation(true, recovered, grid.areas)
@@ -401,13 +408,13 @@ def appraise(
         raise InputError("An appraisal works in a single process. Start only one.")
     require("samples", samples, lambda n: n is None or 4 <= n <= 100_000, "4 to 100,000")
     require("seed", seed, lambda number: number >= 0, "a whole number, zero or more")
-    part = model.part(wave or (data.waves[0] if len(data.waves) == 1 else None))
-    data = rows_fitted_by(model, part, data)
+    wave_model = model.part(wave or (data.waves[0] if len(data.waves) == 1 else None))
+    data = rows_fitted_by(model, wave_model, data)
     recipe = recipe_of(model, data)
     if error_scale is None:
-        fits = [fit for fit in model.fits if fit.wave == part.wave]
+        fits = [fit for fit in model.fits if fit.wave == wave_model.wave]
         chi2 = np.average([f.chi2 for f in fits], weights=[f.n_effective for f in fits])
         unstated = np.isnan(data.sigma).all() and not recipe.errors.sigma_floor
         error_scale = float(np.sqrt(chi2)) if unstated else 1.0
     require("error_scale", error_scale, lambda factor: 0 < factor < np.inf, "a positive factor")
-    return Appraisal(part, data, recipe, (device, memory), samples, seed, float(error_scale))
+    return Appraisal(wave_model, data, recipe, (device, memory), samples, seed, float(error_scale))

@@ -37,21 +37,21 @@ class Averages:
     width: float | None  # the Gaussian's standard deviation in radians, or None for a delta
 
     def __post_init__(self) -> None:
-        self.part = self.estimator.problem.start
-        self.terms = min(3, self.part.basis.n_terms)
-        self.points, self.share = quadrature(self.part.basis)
-        self.design = self.part.basis.design(self.points)
+        self.wave_model = self.estimator.problem.start
+        self.terms = min(3, self.wave_model.basis.n_terms)
+        self.points, self.share = quadrature(self.wave_model.basis)
+        self.design = self.wave_model.basis.design(self.points)
 
     @cached_property
     def _upper(self) -> Array:
-        gram, mass = self.estimator.gram, mass_matrix(self.part.basis)
-        step = self.part.basis.n_terms
+        gram, mass = self.estimator.gram, mass_matrix(self.wave_model.basis)
+        step = self.wave_model.basis.n_terms
         unit = np.diagonal(gram)[::step].sum() / mass.diagonal()[::step].sum()
         return upper_factor(gram + self.tradeoff * unit * mass)
 
     def _products(self, weight: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The basis's mean products with weight[point, target] in each term: [k, target × term]."""
-        basis = self.part.basis
+        basis = self.wave_model.basis
         rows = [self.design[term :: basis.n_terms].T for term in range(self.terms)]
         products = [rows[0] @ weight]
         if basis.orders:
@@ -64,7 +64,7 @@ class Averages:
 
     def solution(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """y and the kernels' coefficients, as [column × term, target × term]."""
-        basis = self.part.basis
+        basis = self.wave_model.basis
         if self.width is None:
             wanted = basis.design(targets).toarray().reshape(len(targets), basis.n_terms, -1)
             wanted = wanted[:, : self.terms].reshape(-1, wanted.shape[-1]).T
@@ -81,13 +81,17 @@ class Averages:
     def fields(self, targets: np.ndarray, delay: np.ndarray, scale: float) -> dict[str, Field]:
         side = self.estimator.right_side(delay[:, None])[:, 0]
         groups = np.array_split(targets, 1 + len(targets) // _TARGETS_AT_ONCE)
-        parts = [self._measures(some, side) for some in tracked(groups, "Averaging")]
-        estimate, error, antipodal, integral, cone = map(np.concatenate, zip(*parts, strict=True))
-        part, error = self.part, scale * error
-        unit, kind = self.estimator.problem.start.unit_slowness, part.kinds[0]
-        slowness = local_slowness(part, targets, np.array(part.band[:1]))[:, : self.terms]
+        measured = [self._measures(some, side) for some in tracked(groups, "Averaging")]
+        estimate, error, antipodal, integral, cone = map(
+            np.concatenate, zip(*measured, strict=True)
+        )
+        wave_model, error = self.wave_model, scale * error
+        unit, kind = self.estimator.problem.start.unit_slowness, wave_model.kinds[0]
+        slowness = local_slowness(wave_model, targets, np.array(wave_model.band[:1]))[
+            :, : self.terms
+        ]
         slowness[:, :, 0] += unit * estimate
-        fields = velocity_fields(slowness, part.kinds, part.basis.orders[:1])
+        fields = velocity_fields(slowness, wave_model.kinds, wave_model.basis.orders[:1])
         to_velocity, bias = unit / slowness[:, 0, 0] ** 2, _LARGEST_ANOMALY * antipodal
         name = f"{kind}_velocity"
         result: dict[str, Field] = {n: (v, "", "") for n, v in fields.items()} | {
@@ -97,7 +101,7 @@ class Averages:
             "cone_radius_km": (RADIUS_KM * cone, "radius of the kernel's best cone", "km"),
             "kernel_integral": (integral, "integral of the kernel", "1"),
         }
-        for order in part.basis.orders[:1]:
+        for order in wave_model.basis.orders[:1]:
             for label, values in (("noise", error), ("antipodal_bias", bias)):
                 percent = 200 * np.sqrt(np.mean(values[:, 1:] ** 2, axis=1))
                 about = f"{label.replace('_', ' ')} of the {order}-zeta terms, peak to peak"
@@ -105,7 +109,7 @@ class Averages:
         return result
 
     def _measures(self, targets: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, ...]:
-        basis, shape = self.part.basis, (len(targets), self.terms)
+        basis, shape = self.wave_model.basis, (len(targets), self.terms)
         y, kernels = self.solution(targets)
         kernels = kernels.reshape(-1, *shape)
         gaps = distances(targets, self.points)

@@ -98,11 +98,14 @@ def compare(
     """
     about: Any = {"period": period, "kind": kind, "unstated": ANYTHING}
     models = [as_model(a, name="a", **about), as_model(b, name="b", **about)]
-    parts, chosen = _chosen(models, wave, period, kind)
+    wave_models, chosen = _chosen(models, wave, period, kind)
     asked = as_region(region)
     area = asked if isinstance(asked, Region) else None
-    points = _shared_points(parts, area)
-    fields = [_fields(part, points, c["period"]) for part, c in zip(parts, chosen, strict=True)]
+    points = _shared_points(wave_models, area)
+    fields = [
+        _fields(wave_model, points, c["period"])
+        for wave_model, c in zip(wave_models, chosen, strict=True)
+    ]
     speeds = np.array([f[f"{c['kind']}_velocity"] for f, c in zip(fields, chosen, strict=True)])
     known = np.isfinite(speeds).all(axis=0)
     if known.sum() < 3:
@@ -118,9 +121,14 @@ def compare(
         "rms_b_percent": float(percent[1].std()),
     }
     degrees = curve = None
-    if area is None and known.all() and all(footprint(part) is None for part in parts):
+    if (
+        area is None
+        and known.all()
+        and all(footprint(wave_model) is None for wave_model in wave_models)
+    ):
         first, second = (
-            expand(Model((part,)), degree, **c) for part, c in zip(parts, chosen, strict=True)
+            expand(Model((wave_model,)), degree, **c)
+            for wave_model, c in zip(wave_models, chosen, strict=True)
         )
         cross = np.sum(first.coefficients * second.coefficients, axis=(0, 2))
         power = np.sqrt(first.spectrum["power"] * second.spectrum["power"])
@@ -149,10 +157,10 @@ def _chosen(
     if not wave and waves == [ANY_WAVE]:
         warn("The map does not say its wave, so Rayleigh waves are taken. Give `wave`.")
     taken = wave or next(iter(stated), "R" if waves else None)
-    parts = [model.part(taken if len(model.waves) > 1 else None) for model in models]
-    maps = [part for part in parts if part.is_map]
-    periods = [part.band[0] for part in maps if part.band[0] != ANY_PERIOD]
-    kinds = [part.kinds[0] for part in maps]
+    wave_models = [model.part(taken if len(model.waves) > 1 else None) for model in models]
+    maps = [wave_model for wave_model in wave_models if wave_model.is_map]
+    periods = [wave_model.band[0] for wave_model in maps if wave_model.band[0] != ANY_PERIOD]
+    kinds = [wave_model.kinds[0] for wave_model in maps]
     for name, asked, fixed, others in (
         ("wave", wave, len(waves), [w for w in stated if w != wave]),
         ("period", period, len(maps), [t for t in periods if not in_band(period or t, (t, t))]),
@@ -166,29 +174,29 @@ def _chosen(
     period = next(iter(periods), None) if period is None else period
     kind = kind or next(iter(kinds), "phase")
     chosen: list[Any] = [
-        {"period": part.band[0], "kind": part.kinds[0]}
-        if part.is_map
-        else {"period": part.one_period(period), "kind": part.one_kind(kind)}
-        for part in parts
+        {"period": wave_model.band[0], "kind": wave_model.kinds[0]}
+        if wave_model.is_map
+        else {"period": wave_model.one_period(period), "kind": wave_model.one_kind(kind)}
+        for wave_model in wave_models
     ]
     if len(stated) == len(waves) and len(periods) == len(maps):
-        first, second = (Observable(p.wave, **c) for p, c in zip(parts, chosen, strict=True))
+        first, second = (Observable(p.wave, **c) for p, c in zip(wave_models, chosen, strict=True))
         if first != second:
             log.info(f"A is {first}, and B is {second}.")
-    return parts, chosen
+    return wave_models, chosen
 
 
-def _fields(part: WaveModel, points: np.ndarray, period: float) -> dict[str, np.ndarray]:
-    fields = local_fields(part, points, np.full(len(points), period))
+def _fields(wave_model: WaveModel, points: np.ndarray, period: float) -> dict[str, np.ndarray]:
+    fields = local_fields(wave_model, points, np.full(len(points), period))
     return {n: v if n.endswith("velocity") else np.nan_to_num(v) for n, v in fields.items()}
 
 
-def _shared_points(parts: list[WaveModel], region: Region | None) -> np.ndarray:
-    candidates = [averaging_points(part, _POINTS) for part in parts]
+def _shared_points(wave_models: list[WaveModel], region: Region | None) -> np.ndarray:
+    candidates = [averaging_points(wave_model, _POINTS) for wave_model in wave_models]
     if region:
         candidates.append(sphere.cap_points(region.cap[0], region.cap[1], _POINTS))
     points = min(candidates, key=lambda spread: spread.var(axis=0).sum())  # the most compact
-    inside = parts[0].basis.covers(points) & parts[1].basis.covers(points)
+    inside = wave_models[0].basis.covers(points) & wave_models[1].basis.covers(points)
     return points[inside & region.contains(points) if region else inside]
 
 

@@ -68,21 +68,21 @@ def correction_surface(
     >>> list(gswt.correction_surface(model, (32, 90), 10, wave="R", period=50))
     ['time_correction', 'velocity_correction', 'time']
     """
-    part = as_model(model, wave=wave, period=period, kind=kind).part(wave)
-    period, kind = part.one_period(period), part.one_kind(kind)
+    wave_model = as_model(model, wave=wave, period=period, kind=kind).part(wave)
+    period, kind = wave_model.one_period(period), wave_model.one_kind(kind)
     lat, lon = checked_place("station", station)
-    point, grid = points_at(lat, lon), Grid.over(part, step)
-    local = local_fields(part, point, np.array([period]))[f"{kind}_velocity"][0]
-    if np.isnan(local) or not part.basis.covers(point)[0]:
+    point, grid = points_at(lat, lon), Grid.over(wave_model, step)
+    local = local_fields(wave_model, point, np.array([period]))[f"{kind}_velocity"][0]
+    if np.isnan(local) or not wave_model.basis.covers(point)[0]:
         raise InputError("The `station` is outside the model. Give its latitude, then longitude.")
     usable = np.abs(sphere.angle_between(grid.points, point) - np.pi / 2) < np.pi / 2 - _DEGENERATE
     count = int(usable.sum())
     ends = *coordinates_of(grid.points[usable]), lat.repeat(count), lon.repeat(count)
     paths = Paths(*ends, np.ones(count, int))
     time, length = np.full((2, len(usable)), np.nan)
-    time[usable] = path_times(part, paths, (Observable(part.wave, period, kind, part.overtone),))[
-        :, 0
-    ]
+    time[usable] = path_times(
+        wave_model, paths, (Observable(wave_model.wave, period, kind, wave_model.overtone),)
+    )[:, 0]
     length[usable] = paths.length_km
     fields = {
         "time_correction": (time - length / local, f"{kind} time correction", "s"),

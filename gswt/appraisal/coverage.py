@@ -36,11 +36,13 @@ def coverage_fields(grid: Grid, data: Measurements) -> dict[str, Field]:
 
 def _kernel_density(grid: Grid, data: Measurements, counts: np.ndarray) -> np.ndarray | None:
     """Levshin et al. (2005), eq. 9: path length per unit area, each spread over its envelope."""
-    if not (part := grid.part).theory.finite_frequency:
+    if not (wave_model := grid.wave_model).theory.finite_frequency:
         return None
-    splines = replace(part.basis.carrier().splines, orders=())
-    wavelength = part.wavelength(data.observables[0])
-    if (envelopes := part.theory.envelope(splines, wavelength, longest_arc(data.paths))) is None:
+    splines = replace(wave_model.basis.carrier().splines, orders=())
+    wavelength = wave_model.wavelength(data.observables[0])
+    if (
+        envelopes := wave_model.theory.envelope(splines, wavelength, longest_arc(data.paths))
+    ) is None:
         return None
     lengths = planned(in_working_precision(envelopes, splines), data.paths).adjoint(counts)[:, 0]
     return interpolated(lengths / (4 * np.pi * splines.means()), splines.knots, grid.points)

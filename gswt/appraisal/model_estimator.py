@@ -27,22 +27,26 @@ def recipe_of(model: Model, data: Measurements) -> Recipe:
     return recipe_from({k: v for k, v in model.settings.items() if k not in idle}, data)
 
 
-def rows_fitted_by(model: Model, part: WaveModel, data: Measurements) -> Measurements:
+def rows_fitted_by(model: Model, wave_model: WaveModel, data: Measurements) -> Measurements:
     """The rows that the model can have been made from, with a warning if they are not those."""
-    if "damping" not in part.solve:
+    if "damping" not in wave_model.solve:
         raise InputError(
             "This model was not made by an inversion, so it has no resolution or errors. "
             "Give one from `gswt.invert_map` or `gswt.invert`."
         )
-    wanted = [(c.wave, c.overtone) == (part.wave, part.overtone) for c in data.observables]
+    wanted = [
+        (o.wave, o.overtone) == (wave_model.wave, wave_model.overtone) for o in data.observables
+    ]
     if not any(wanted):
-        raise InputError(f"The data hold no {WAVE_NAMES[part.wave]} waves. Give the model's data.")
+        raise InputError(
+            f"The data hold no {WAVE_NAMES[wave_model.wave]} waves. Give the model's data."
+        )
     data = data.of_observables(wanted)
-    part.response(data.observables)
-    fitted = sum(fit.n for fit in model.fits if fit.wave == part.wave)
+    wave_model.response(data.observables)
+    fitted = sum(fit.n for fit in model.fits if fit.wave == wave_model.wave)
     if fitted != len(data):
         warn(
-            f"The {WAVE_NAMES[part.wave]} model was made from {fitted:,} rows, but these are "
+            f"The {WAVE_NAMES[wave_model.wave]} model was made from {fitted:,} rows, but these are "
             f"{len(data):,}. The appraisal is of what these rows would give."
         )
     return data
@@ -53,24 +57,28 @@ def dense_bytes(unknowns: int) -> float:
 
 
 def estimator_of(
-    part: WaveModel, data: Measurements, recipe: Recipe, samples: int | None, seed: int
+    wave_model: WaveModel, data: Measurements, recipe: Recipe, samples: int | None, seed: int
 ) -> Estimator:
-    size = part.coefficients.size
-    damping = recipe.damped_by(part.solve["damping"])
-    small = size <= (_EXACT_MAP if part.is_map else _EXACT_DISPERSION)
+    size = wave_model.coefficients.size
+    damping = recipe.damped_by(wave_model.solve["damping"])
+    small = size <= (_EXACT_MAP if wave_model.is_map else _EXACT_DISPERSION)
     exact = not samples and small and dense_bytes(size) < runtime.free_memory()
     if not damping.isotropic:
         if samples:
             raise InputError("An undamped model is appraised exactly. Leave out `samples`.")
         runtime.require_memory(dense_bytes(size), "Appraising it", "Use a damped model.")
         exact = True
-    start = replace(part, coefficients=np.zeros_like(part.coefficients), statics=())
+    start = replace(wave_model, coefficients=np.zeros_like(wave_model.coefficients), statics=())
     problem = build_problem(recipe, data, start, dense_bytes(size) * exact)
     if recipe.errors.robust:
-        problem = problem.reweighted(part.coefficients / part.unit_slowness)
-    shared = problem, damping, (recipe.basis.taper() * np.ones(part.coefficients.shape)).ravel()
+        problem = problem.reweighted(wave_model.coefficients / wave_model.unit_slowness)
+    shared = (
+        problem,
+        damping,
+        (recipe.basis.taper() * np.ones(wave_model.coefficients.shape)).ravel(),
+    )
     if exact:
-        return Exact(*shared, part.solve.get("rank"))
+        return Exact(*shared, wave_model.solve.get("rank"))
     samples = samples or DEFAULT_SAMPLES
     log.info(
         f"Errors come from {samples} samples, so each is good to about "

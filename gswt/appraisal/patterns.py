@@ -18,7 +18,7 @@ _KM_PER_DEGREE = RADIUS_KM * np.pi / 180
 
 def relative_map(
     pattern: str | Model,
-    part: WaveModel,
+    wave_model: WaveModel,
     period: float,
     size_km: float | None,
     percent: float,
@@ -27,13 +27,13 @@ def relative_map(
     """The size is a square's side, or the spike's full width at half its height."""
     require("amplitude", percent, lambda size: 0 < abs(size) <= 50, "up to 50 per cent")
     require("size", size_km, lambda km: km is None or 0 < km <= 20_000, "a positive number of km")
-    size = size_km / _KM_PER_DEGREE if size_km else np.degrees(3.5 * part.basis.spacing)
-    region = footprint(part)
-    fine = np.degrees(part.basis.spacing) / 3 if isinstance(pattern, Model) else size / 8
+    size = size_km / _KM_PER_DEGREE if size_km else np.degrees(3.5 * wave_model.basis.spacing)
+    region = footprint(wave_model)
+    fine = np.degrees(wave_model.basis.spacing) / 3 if isinstance(pattern, Model) else size / 8
     lat, lon = cell_centres(180 / np.ceil(180 / min(fine, 2)), region)
     points = points_at(lat[:, None], lon)
     if isinstance(pattern, Model):
-        truth = pattern.part(part.wave if part.wave in pattern.waves else None)
+        truth = pattern.part(wave_model.wave if wave_model.wave in pattern.waves else None)
         periods = np.array([truth.band[0] if truth.is_map else truth.one_period(period)])
         velocity = 1 / local_slowness(truth, points.reshape(-1, 3), periods)[:, 0, 0]
         velocity = velocity.reshape(len(lat), -1)

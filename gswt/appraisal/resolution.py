@@ -34,18 +34,22 @@ def kernels(
 
     In a dispersion model they weigh a truth whose δp/p0 is the same at every period.
     """
-    part = estimator.problem.start
-    reading = part.frequencies.values(period, kind) / part.reference.slowness(period, kind)
+    wave_model = estimator.problem.start
+    reading = wave_model.frequencies.values(period, kind) / wave_model.reference.slowness(
+        period, kind
+    )
     rows = estimator.resolution_rows(np.kron(functionals, reading[:, None]))
     rows = rows.reshape(len(functionals), len(reading), -1)
-    return project(np.einsum("kmc,m->kc", rows, part.unit_slowness * level_spectrum(part)))
+    return project(
+        np.einsum("kmc,m->kc", rows, wave_model.unit_slowness * level_spectrum(wave_model))
+    )
 
 
-def level_spectrum(part: WaveModel) -> np.ndarray:
+def level_spectrum(wave_model: WaveModel) -> np.ndarray:
     """The unknowns, over frequency functions, that make δp/p0 = 1 throughout the band."""
-    periods = np.geomspace(*part.band, 100)
-    wanted = part.reference.slowness(periods) / part.unit_slowness
-    return np.linalg.lstsq(part.frequencies.values(periods), wanted)[0]
+    periods = np.geomspace(*wave_model.band, 100)
+    wanted = wave_model.reference.slowness(periods) / wave_model.unit_slowness
+    return np.linalg.lstsq(wave_model.frequencies.values(periods), wanted)[0]
 
 
 def distances(targets: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -98,12 +102,14 @@ def _probes(targets: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return probe, nearest[probe, np.arange(len(targets))] / 2
 
 
-def _spread_out(part: WaveModel, count: int) -> np.ndarray:
+def _spread_out(wave_model: WaveModel, count: int) -> np.ndarray:
     """The knots if they are few enough: a kernel is a little narrower there than between them."""
-    if len(sites := part.basis.sites()) <= count:
+    if len(sites := wave_model.basis.sites()) <= count:
         return sites
     trial = 4000
-    return averaging_points(part, int(count * trial / len(averaging_points(part, trial))))
+    return averaging_points(
+        wave_model, int(count * trial / len(averaging_points(wave_model, trial)))
+    )
 
 
 def resolution_fields(
@@ -113,12 +119,12 @@ def resolution_fields(
 
     A sampled estimator takes a dozen distant targets in each solve.
     """
-    part = estimator.problem.start
-    basis, terms = part.basis, min(3, part.basis.n_terms)
+    wave_model = estimator.problem.start
+    basis, terms = wave_model.basis, min(3, wave_model.basis.n_terms)
     count = _MOST_TARGETS
     probes = max(1, estimator.samples // terms) if isinstance(estimator, Sampled) else count
     count = min(count, _TARGETS_IN_A_PROBE * probes)
-    targets = points if len(points) <= min(count, basis.size) else _spread_out(part, count)
+    targets = points if len(points) <= min(count, basis.size) else _spread_out(wave_model, count)
     probe, reach = np.arange(len(targets)), np.full(len(targets), np.pi)
     functionals = (
         basis.design(targets).toarray().reshape(len(targets), basis.n_terms, -1)[:, :terms]

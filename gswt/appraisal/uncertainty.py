@@ -14,29 +14,29 @@ from gswt.operator.operator import build_operator
 
 
 def field_errors(
-    part: WaveModel, spread: np.ndarray, points: np.ndarray, period: float
+    wave_model: WaveModel, spread: np.ndarray, points: np.ndarray, period: float
 ) -> dict[str, np.ndarray]:
     """Of each field of `gswt.evaluate`, to first order in the slowness."""
-    slowness = local_slowness(part, points, np.array([period]))
-    response = np.stack([part.frequencies.values(period, kind) for kind in part.kinds])
-    members = spread.reshape(-1, part.frequencies.size, spread.shape[1])
-    if not part.is_map:
+    slowness = local_slowness(wave_model, points, np.array([period]))
+    response = np.stack([wave_model.frequencies.values(period, kind) for kind in wave_model.kinds])
+    members = spread.reshape(-1, wave_model.frequencies.size, spread.shape[1])
+    if not wave_model.is_map:
         members = response @ members
     errors = np.empty(slowness.shape)  # [point, term, kind]
     swing = slowness[:, 1::2, 0] + 1j * slowness[:, 2::2, 0]
-    for some, values in terms_at(part.basis, members.astype(np.float32), points):
+    for some, values in terms_at(wave_model.basis, members.astype(np.float32), points):
         errors[some] = np.einsum("ptks,ptks->ptk", values, values)
         # The cosine and sine variances become those along and across the anisotropy.
         mixed = np.einsum("pos,pos->po", values[:, 1::2, 0], values[:, 2::2, 0])
         cos, sin, angle = errors[some, 1::2, 0], errors[some, 2::2, 0], 2 * np.angle(swing[some])
         along = (cos + sin + (cos - sin) * np.cos(angle)) / 2 + mixed * np.sin(angle)
         errors[some, 1::2, 0], errors[some, 2::2, 0] = along, cos + sin - along
-    errors = part.unit_slowness * np.sqrt(np.maximum(errors, 0))
+    errors = wave_model.unit_slowness * np.sqrt(np.maximum(errors, 0))
     result = {
         f"{kind}_velocity": errors[:, 0, index] / slowness[:, 0, index] ** 2
-        for index, kind in enumerate(part.kinds)
+        for index, kind in enumerate(wave_model.kinds)
     }
-    for rank, order in enumerate(part.basis.orders):
+    for rank, order in enumerate(wave_model.basis.orders):
         result[f"aniso{order}_percent"] = 200 * errors[:, 2 * rank + 1, 0] / slowness[:, 0, 0]
         turn = errors[:, 2 * rank + 2, 0] / (np.abs(swing[:, rank]) + 1e-300)
         # A direction that could be any has this deviation.
@@ -46,10 +46,10 @@ def field_errors(
 
 def time_errors(estimator: Estimator, spread: np.ndarray, data: Measurements) -> np.ndarray:
     """Of each row's predicted time, in seconds, without its statics."""
-    part = replace(estimator.problem.start, statics=())
-    response = RADIUS_KM * part.unit_slowness * part.response(data.observables)[1]
+    wave_model = replace(estimator.problem.start, statics=())
+    response = RADIUS_KM * wave_model.unit_slowness * wave_model.response(data.observables)[1]
     operator, variance = (
-        build_operator(part, data),
+        build_operator(wave_model, data),
         np.zeros((len(data.paths), len(data.observables))),
     )
     step = int(np.clip(3e7 // variance.size, 1, 256))

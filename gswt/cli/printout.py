@@ -92,8 +92,8 @@ def solve_lines(model: "gswt.Model") -> list[Any]:
     from gswt.measurements.table import WAVE_NAMES
 
     text = []
-    for part in (part for part in model.parts if part.solve):
-        solve, wave = part.solve, WAVE_NAMES[part.wave]
+    for wave_model in (wave_model for wave_model in model.parts if wave_model.solve):
+        solve, wave = wave_model.solve, WAVE_NAMES[wave_model.wave]
         if "svd_table" in solve:
             text += [solve["svd_table"], f"{wave}: kept {solve['rank']} singular values (--rank)."]
             continue
@@ -104,12 +104,12 @@ def solve_lines(model: "gswt.Model") -> list[Any]:
         )
         if "reweightings" in solve:
             line += f"; robust after {solve['reweightings']} reweightings"
-        if part.statics:
-            line += f"; {len(part.statics):,} statics"
+        if wave_model.statics:
+            line += f"; {len(wave_model.statics):,} statics"
         if "check_difference" in solve:
             line += f"; relative difference from Cholesky {solve['check_difference']:.1e}"
         text.append(line + ".")
-    if any("damping_trials" in part.solve for part in model.parts):
+    if any("damping_trials" in wave_model.solve for wave_model in model.parts):
         value = damping_value(model)
         reuse = f"give --damping {value if isinstance(value, str) else f'{value:.10g}'}"
         text.append(f"Damping was chosen by held-out earthquakes. To reuse it, {reuse}")

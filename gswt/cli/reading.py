@@ -110,26 +110,26 @@ def with_reference(keywords: dict[str, Any], data: "gswt.Measurements") -> dict[
     return keywords
 
 
-def chosen_parts(model: "gswt.Model", reading: DataOptions) -> tuple[Any, ...]:
+def chosen_waves(model: "gswt.Model", reading: DataOptions) -> tuple[Any, ...]:
     """The model's waves that --wave selects. A --kind or --overtone that they lack is refused."""
-    parts = (model.part(reading.wave),) if reading.wave else model.parts
-    for part in parts:
-        part.kind_index(reading.kind)
-        if part.reference_map and not model.fits:
+    wave_models = (model.part(reading.wave),) if reading.wave else model.parts
+    for wave_model in wave_models:
+        wave_model.kind_index(reading.kind)
+        if wave_model.reference_map and not model.fits:
             no_effect("on a gridded map", "overtone")
-        elif reading.overtone not in (None, part.overtone):
+        elif reading.overtone not in (None, wave_model.overtone):
             raise InputError(
-                f"--overtone {reading.overtone}: this model is of overtone {part.overtone}. "
+                f"--overtone {reading.overtone}: this model is of overtone {wave_model.overtone}. "
                 f"Make one of that overtone with gswt map or gswt invert."
             )
-    return parts
+    return wave_models
 
 
 def data_of(model: "gswt.Model", files: list[Path], reading: DataOptions) -> "gswt.Measurements":
     """A model's own data. A map says what they are; a dispersion model needs every period."""
     from gswt.io.inputs import selection_of
 
-    chosen_parts(model, reading)
+    chosen_waves(model, reading)
     selection = selection_of(model)
     selection["wave"] = reading.wave or selection["wave"]
     selection["overtone"] = selection["overtone"] or reading.overtone

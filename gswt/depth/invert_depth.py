@@ -101,8 +101,11 @@ def invert_depth(
     (5, 2, 4)
     """
     model, start = as_model(model, wave=wave, period=periods), _as_start(start)
-    parts = [model.part(wave)] if wave else list(model.parts)
-    if any(part.is_map or part.overtone or part.wave not in "LR" for part in parts):
+    wave_models = [model.part(wave)] if wave else list(model.parts)
+    if any(
+        wave_model.is_map or wave_model.overtone or wave_model.wave not in "LR"
+        for wave_model in wave_models
+    ):
         raise InputError(
             "Depth needs the fundamental mode's dispersion at several periods. "
             "Give a model from `gswt.invert`."
@@ -110,16 +113,17 @@ def invert_depth(
     for name, percent in (("phase_error", phase_error), ("group_error", group_error)):
         require(name, percent, lambda p: 0 < p <= 100, "a positive per cent, up to 100")
     require("depth_step", depth_step, lambda km: 0.1 <= km <= 100, "0.1 to 100 km")
-    grid = Grid.over(parts[0], step, 4.0)
+    grid = Grid.over(wave_models[0], step, 4.0)
     if not len(grid.points):
         raise InputError(
             f"`step={grid.step:g}` puts no cell in the model's region. Give a finer one."
         )
-    periods = _checked_periods(periods, parts) if periods else None
-    if _has_only_group(model, parts):
+    periods = _checked_periods(periods, wave_models) if periods else None
+    if _has_only_group(model, wave_models):
         no_effect("on a model made from group velocities alone", "phase_error")
     curves = [
-        _curves(model, part, grid.points, periods, phase_error, group_error) for part in parts
+        _curves(model, wave_model, grid.points, periods, phase_error, group_error)
+        for wave_model in wave_models
     ]
     curves = [curve for curve in curves if len(curve.periods)]
     for curve in curves:
@@ -155,32 +159,34 @@ def _as_start(start: Any) -> Crust | Earth | None:
     return start
 
 
-def _checked_periods(periods: Any, parts: Sequence[WaveModel]) -> np.ndarray:
-    inside = np.any([part.covers(periods) for part in parts], axis=0)
+def _checked_periods(periods: Any, wave_models: Sequence[WaveModel]) -> np.ndarray:
+    inside = np.any([wave_model.covers(periods) for wave_model in wave_models], axis=0)
     if not inside.any():
-        parts[0].checked_period(periods)
+        wave_models[0].checked_period(periods)
     if not inside.all():
         outside = ", ".join(f"{period:g}" for period in np.array(periods)[~inside])
         warn(f"The model does not reach {outside} s, so those periods are not used.")
     return np.array(periods, float)
 
 
-def _has_only_group(model: Model, parts: Sequence[WaveModel]) -> bool:
-    waves = [part.wave for part in parts]
+def _has_only_group(model: Model, wave_models: Sequence[WaveModel]) -> bool:
+    waves = [wave_model.wave for wave_model in wave_models]
     return {fitted.kind for fitted in model.fits if fitted.wave in waves} == {"group"}
 
 
 def _curves(
-    model: Model, part: WaveModel, points: np.ndarray, asked: Any, phase: float, group: float
+    model: Model, wave_model: WaveModel, points: np.ndarray, asked: Any, phase: float, group: float
 ) -> Curves:
     """At the periods `asked` for, if any, with errors of `phase` and `group` per cent."""
-    count = int(np.clip(part.frequencies.size, _FEWEST_PERIODS, _MOST_PERIODS))
-    periods = np.geomspace(*part.band, count) if asked is None else asked[part.covers(asked)]
+    count = int(np.clip(wave_model.frequencies.size, _FEWEST_PERIODS, _MOST_PERIODS))
+    periods = (
+        np.geomspace(*wave_model.band, count) if asked is None else asked[wave_model.covers(asked)]
+    )
     observed = np.empty((len(points), 2, len(periods)))
     for index, period in enumerate(periods):
-        observed[:, :, index] = 1 / local_slowness(part, points, np.array([period]))[:, 0]
-    percent = np.array([np.inf if _has_only_group(model, [part]) else phase, group])
-    return Curves(part.wave, periods, observed, np.abs(observed) * percent[:, None] / 100)
+        observed[:, :, index] = 1 / local_slowness(wave_model, points, np.array([period]))[:, 0]
+    percent = np.array([np.inf if _has_only_group(model, [wave_model]) else phase, group])
+    return Curves(wave_model.wave, periods, observed, np.abs(observed) * percent[:, None] / 100)
 
 
 def invert_curves(

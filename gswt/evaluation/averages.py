@@ -47,17 +47,17 @@ def global_average(
     >>> gswt.global_average(model, wave="R", periods=100)["phase_velocity"].round(1).tolist()
     [4.1]
     """
-    part = as_model(model, wave=wave, period=periods).part(wave)
-    periods = curve_periods(part, periods)
-    points = averaging_points(part)
+    wave_model = as_model(model, wave=wave, period=periods).part(wave)
+    periods = curve_periods(wave_model, periods)
+    points = averaging_points(wave_model)
     means = np.array(
-        [np.mean(1 / local_slowness(part, points, t[None])[:, 0], axis=0) for t in periods]
+        [np.mean(1 / local_slowness(wave_model, points, t[None])[:, 0], axis=0) for t in periods]
     )
     table = {"period": periods}
-    curve = part.standard
-    for kind, mean in zip(part.kinds, means.T, strict=True):
+    curve = wave_model.standard
+    for kind, mean in zip(wave_model.kinds, means.T, strict=True):
         standard = np.where(in_band(periods, curve.band), 1 / curve.slowness(periods, kind), np.nan)
         table[f"{kind}_velocity"] = mean
         table[f"prem_{kind}_velocity"] = standard
         table[f"{kind}_percent"] = 100 * (mean / standard - 1)
-    return pd.DataFrame(table | strength_and_roughness(part, periods))
+    return pd.DataFrame(table | strength_and_roughness(wave_model, periods))

@@ -58,12 +58,13 @@ def expand(
     >>> gswt.expand(model, 8, wave="R", period=50).coefficients.shape
     (2, 9, 9)
     """
-    part = as_model(model, wave=wave, period=period, kind=kind).part(wave)
+    wave_model = as_model(model, wave=wave, period=period, kind=kind).part(wave)
     require("degree", degree, lambda n: n in range(_MAX_DEGREE + 1), f"0 to {_MAX_DEGREE}")
-    periods, index = np.array([part.one_period(period)]), part.kind_index(kind)
+    periods, index = np.array([wave_model.one_period(period)]), wave_model.kind_index(kind)
     basis = HarmonicFunctions(degree := int(degree))
     flat = basis.fit(
-        lambda points: 1 / local_slowness(part, points, periods)[:, :1, index], _rings(part, degree)
+        lambda points: 1 / local_slowness(wave_model, points, periods)[:, :1, index],
+        _rings(wave_model, degree),
     )[:, 0]
     if np.isnan(flat).any():
         raise InputError(
@@ -78,6 +79,10 @@ def expand(
     return Expansion(coefficients)
 
 
-def _rings(part: WaveModel, degree: int) -> int:
-    finest = np.radians(part.reference_map.step) if part.reference_map else part.basis.spacing
-    return int(min(degree + 2 * np.pi / min(finest, part.basis.spacing), 400))
+def _rings(wave_model: WaveModel, degree: int) -> int:
+    finest = (
+        np.radians(wave_model.reference_map.step)
+        if wave_model.reference_map
+        else wave_model.basis.spacing
+    )
+    return int(min(degree + 2 * np.pi / min(finest, wave_model.basis.spacing), 400))

@@ -87,19 +87,21 @@ def predict(
     given = {"sigma_floor": sigma_floor, "path_weights": path_weights}
     errors = ErrorModel.of({**model.settings, **{k: v for k, v in given.items() if v is not None}})
     model = replace(model, parts=tuple(map(model.part, data.waves)))
-    for part in model.parts:  # refuse before any long work
-        part.response(tuple(o for o in data.observables if o.wave == part.wave))
+    for wave_model in model.parts:  # refuse before any long work
+        wave_model.response(tuple(o for o in data.observables if o.wave == wave_model.wave))
     time = np.empty(len(data))
     fits: list[Fit] = []
-    for part in model.under(theory, bandwidth, fresnel_n).parts:
-        rows = data.of_wave(part.wave)
+    for wave_model in model.under(theory, bandwidth, fresnel_n).parts:
+        rows = data.of_wave(wave_model.wave)
         weights = errors.weights(rows)
         with runtime.using(device):
-            background = background_times(part, rows)
-            predicted = row_times(part, rows, build_operator(part, rows, None), background)
-        if part.is_gridded:  # the map is the model, not its start
-            background = background_times(replace(part, reference_map=None), rows)
-        time[data.rows_of_wave(part.wave)] = predicted
+            background = background_times(wave_model, rows)
+            predicted = row_times(
+                wave_model, rows, build_operator(wave_model, rows, None), background
+            )
+        if wave_model.is_gridded:  # the map is the model, not its start
+            background = background_times(replace(wave_model, reference_map=None), rows)
+        time[data.rows_of_wave(wave_model.wave)] = predicted
         fits += measure_fits(rows, predicted, background, weights)
     return Prediction(time, data.time - time, tuple(fits))
 
@@ -143,17 +145,19 @@ def path_dispersion(
     >>> curve["distance_km"].round().tolist()
     [10008.0]
     """
-    part = as_model(model, wave=wave, period=periods).part(wave)
-    periods = curve_periods(part, periods)
+    wave_model = as_model(model, wave=wave, period=periods).part(wave)
+    periods = curve_periods(wave_model, periods)
     require("orbit", orbit, lambda n: n in range(1, MAX_ORBIT + 1), f"1 to {MAX_ORBIT}")
     ends = *checked_place("source", source), *checked_place("receiver", receiver)
     path = Paths(*ends, np.array([orbit]))
     check_end_points(path, np.zeros(1, int), RowChecker("the path"))
     observables = tuple(
-        Observable(part.wave, t, kind, part.overtone) for kind in part.kinds for t in periods
+        Observable(wave_model.wave, t, kind, wave_model.overtone)
+        for kind in wave_model.kinds
+        for t in periods
     )
-    time, length = path_times(part, path, observables), path.length_km[0]
+    time, length = path_times(wave_model, path, observables), path.length_km[0]
     table = {"period": periods, "distance_km": length}
-    for kind, seconds in zip(part.kinds, time.reshape(-1, len(periods)), strict=True):
+    for kind, seconds in zip(wave_model.kinds, time.reshape(-1, len(periods)), strict=True):
         table |= {f"{kind}_velocity": length / seconds, f"{kind}_time": seconds}
     return pd.DataFrame(table)

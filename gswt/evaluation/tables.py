@@ -32,8 +32,8 @@ def wave_curves(
     if orbit != 1 and not path:
         raise InputError("`orbit` describes a path. Give it with `path`.")
     tables = {}
-    for part in [model.part(wave)] if wave else model.parts:
-        wave, listed = part.wave, curve_periods(part, periods or None, count)
+    for wave_model in [model.part(wave)] if wave else model.parts:
+        wave, listed = wave_model.wave, curve_periods(wave_model, periods or None, count)
         if at:
             tables[wave] = evaluate(model, *at, wave=wave, period=listed).iloc[:, 2:]
         elif path:

@@ -61,17 +61,19 @@ def evaluate(
     >>> gswt.evaluate(model, 32, 90, wave="L", period=[50, 100]).columns.tolist()
     ['lat', 'lon', 'period', 'phase_velocity', 'group_velocity']
     """
-    part = as_model(model, wave=wave, period=period).part(wave)
+    wave_model = as_model(model, wave=wave, period=period).part(wave)
     try:
-        arrays = np.broadcast_arrays(np.asarray(lat), np.asarray(lon), part.checked_period(period))
+        arrays = np.broadcast_arrays(
+            np.asarray(lat), np.asarray(lon), wave_model.checked_period(period)
+        )
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"lat, lon and period must be numbers that broadcast: {error}") from None
     lats, lons = checked_places(arrays[0].ravel(), arrays[1].ravel(), RowChecker("the points"))
     periods = arrays[2].ravel()
-    fields = local_fields(part, points_at(lats, lons), periods)
-    speeds = fields[f"{part.kinds[0]}_velocity"]
+    fields = local_fields(wave_model, points_at(lats, lons), periods)
+    speeds = fields[f"{wave_model.kinds[0]}_velocity"]
     if (wild := (speeds < VELOCITY_RANGE[0]) | (speeds > VELOCITY_RANGE[1])).any():
         first = wild.argmax()
         warn(
@@ -119,35 +121,35 @@ def evaluate_grid(
     (18, 36)
     """
     model = as_model(model, wave=wave, period=period)
-    part = model.part(wave)
-    if len(periods := np.unique(part.checked_period(period))) > 1:
+    wave_model = model.part(wave)
+    if len(periods := np.unique(wave_model.checked_period(period))) > 1:
         return along_period(
             [
                 evaluate_grid(model, step, wave=wave, period=t, geocentric=geocentric)
                 for t in periods
             ]
         )
-    period = part.one_period(periods)
-    region = footprint(part)
+    period = wave_model.one_period(periods)
+    region = footprint(wave_model)
     if geocentric and region is not None:
         region = points_at(*np.degrees(lat_lon(region)))
     lat, lon = cell_centres(step, region)
     rows = geographic(lat) if geocentric else lat
-    table = evaluate(model, rows[:, None], lon, wave=part.wave, period=period)
+    table = evaluate(model, rows[:, None], lon, wave=wave_model.wave, period=period)
     fields = {
         name: (("lat", "lon"), table[name].to_numpy().reshape(len(lat), -1), field_attributes(name))
         for name in table.columns[3:]
     }
     about: dict[str, object] = {
-        "title": f"{WAVE_NAMES[part.wave]} waves at {period:g} s",
-        "wave": part.wave,
+        "title": f"{WAVE_NAMES[wave_model.wave]} waves at {period:g} s",
+        "wave": wave_model.wave,
         "period": period,
-        "reference": part.reference.name,
+        "reference": wave_model.reference.name,
     }
     if geocentric:
         about["latitudes"] = "geocentric"
-    for kind in part.kinds:
-        about[f"reference_{kind}_velocity"] = float(1 / part.reference.slowness(period, kind))
+    for kind in wave_model.kinds:
+        about[f"reference_{kind}_velocity"] = float(1 / wave_model.reference.slowness(period, kind))
     return cf_grid(fields, lat, lon, step, about)
 
 

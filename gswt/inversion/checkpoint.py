@@ -53,7 +53,7 @@ class Checkpoint:
             and not zipfile.is_zipfile(self.path)
         ):
             raise InputError(f"{self.path} exists and is no checkpoint. Choose another name.")
-        digest = hashlib.sha256(repr([tuple(c[:3]) for c in data.observables]).encode())
+        digest = hashlib.sha256(repr([tuple(o[:3]) for o in data.observables]).encode())
         for column in (data.time, data.sigma, *data.paths.columns()):
             digest.update(np.ascontiguousarray(column, "<f4").data)
         self._identity = {name: value for name, value in keywords.items() if name not in _FREE}

@@ -127,7 +127,7 @@ def differentiable(
 
 
 def _require_agreement(
-    part: WaveModel, recipe: Recipe, data: Measurements, given: Collection[str]
+    wave_model: WaveModel, recipe: Recipe, data: Measurements, given: Collection[str]
 ) -> None:
     """The model fixes the parametrisation, so keywords about it may only repeat what it has."""
 
@@ -135,23 +135,27 @@ def _require_agreement(
         # A region's knots depend on the data, which need not be those that made the model.
         laid_out = with_region(recipe, data)
         region = laid_out.region if isinstance(laid_out.region, Region) else None
-        other = laid_out.basis.functions(part.basis.orders, region)
-        return type(other) is type(part.basis) and math.isclose(other.spacing, part.basis.spacing)
+        other = laid_out.basis.functions(wave_model.basis.orders, region)
+        return type(other) is type(wave_model.basis) and math.isclose(
+            other.spacing, wave_model.basis.spacing
+        )
 
     def same_reference() -> bool:
         one, other = (
-            part.reference_map,
+            wave_model.reference_map,
             recipe.reference and recipe.reference.parts[0].reference_map,
         )
         return bool(one and other and np.array_equal(one.velocity, other.velocity, equal_nan=True))
 
-    region, is_regional = recipe.region, part.basis.is_regional
+    region, is_regional = recipe.region, wave_model.basis.is_regional
     for name, agrees in {
-        "anisotropy": lambda: recipe.orders_for(part.wave, part.is_map) == part.basis.orders,
+        "anisotropy": lambda: (
+            recipe.orders_for(wave_model.wave, wave_model.is_map) == wave_model.basis.orders
+        ),
         "basis": same_basis,
         "region": lambda: region == "auto" or (region != "global") == is_regional,
         "reference": same_reference,
-        "frequency_functions": lambda: recipe.frequency_functions >= part.frequencies.size,
+        "frequency_functions": lambda: recipe.frequency_functions >= wave_model.frequencies.size,
     }.items():
         if name in given and not agrees():
             raise InputError(f"`{name}` differs from the model's. Leave out one of the two.")

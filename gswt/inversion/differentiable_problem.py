@@ -116,12 +116,12 @@ class Differentiable(Overviewed):
         return jnp.sum(x * penalty_times(self._penalty, damping, x))
 
     def _damping(self, isotropic: Any, anisotropy: Any, group: Any) -> Damping:
-        part, factors = self._problem.start, {"anisotropy": anisotropy, "group": group}
+        wave_model, factors = self._problem.start, {"anisotropy": anisotropy, "group": group}
         given = {name: factor for name, factor in factors.items() if factor is not None}
         with giving(f"{name}_damping" for name in given):
-            if not part.basis.orders:
+            if not wave_model.basis.orders:
                 no_effect("without azimuthal anisotropy", "anisotropy_damping")
-            if part.is_map:
+            if wave_model.is_map:
                 no_effect("on the map of one period", "group_damping")
         return self._problem.recipe.damped_by(isotropic)._replace(**given)
 
@@ -170,19 +170,21 @@ class Differentiable(Overviewed):
         period : float, optional
             In seconds. A map needs none.
         """
-        part = self._problem.start
-        period = part.one_period(period)
+        wave_model = self._problem.start
+        period = wave_model.one_period(period)
         points = points_at(*(np.ravel(c) for c in np.broadcast_arrays(lat, lon)))
-        response = part.frequencies.values(period) * part.unit_slowness
-        response = response / part.reference.slowness(period)
-        return Partial(_sample, *part.basis.local_blocks(points), response)
+        response = wave_model.frequencies.values(period) * wave_model.unit_slowness
+        response = response / wave_model.reference.slowness(period)
+        return Partial(_sample, *wave_model.basis.local_blocks(points), response)
 
     def model(self, x: Array) -> Model:
         """x as a model that can be evaluated and saved, with its fit to the data."""
         problem, times = self._problem, np.asarray(self.times(x), float)
         fits = measure_fits(problem.data, times, problem.background, problem.stated_weights)
-        part = replace(problem.model(np.asarray(x, float)), solve={})
-        return Model((part,), tuple(fits), inherited(problem.recipe.keywords), problem.data.sources)
+        wave_model = replace(problem.model(np.asarray(x, float)), solve={})
+        return Model(
+            (wave_model,), tuple(fits), inherited(problem.recipe.keywords), problem.data.sources
+        )
 
 
 def inherited(keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -203,7 +205,7 @@ def _sample(neighbours: Array, blocks: Array, response: Array, x: Array) -> Arra
 
 def as_differentiable(problem: Problem) -> Differentiable:
     """With every tile on one device, stacked by width."""
-    data, part = problem.data, problem.start
+    data, wave_model = problem.data, problem.start
     needed = 8.0 * problem.operator.usage()["entries"]
     runtime.require_memory(needed, "A differentiable operator", "Use fewer paths or knots.")
     stacks, integrals = [], []
@@ -212,7 +214,7 @@ def as_differentiable(problem: Problem) -> Differentiable:
         matrix = block.matrix
         for _, same in groupby(matrix.slabs, lambda slab: slab.columns.shape):
             built = jax.device_get([matrix.tiles(slab) for slab in same])
-            stacks.append(jax.tree.map(lambda *parts: np.concatenate(parts), *built))
+            stacks.append(jax.tree.map(lambda *wave_models: np.concatenate(wave_models), *built))
         members = np.concatenate([slab.members.ravel() for slab in matrix.slabs])
         of_path = np.zeros(len(data.paths), int)
         of_path[block.paths] = filled + np.argsort(members)[-matrix.n_paths :]
@@ -224,13 +226,13 @@ def as_differentiable(problem: Problem) -> Differentiable:
     rows_of = data.length_km / RADIUS_KM, data.observable, problem.response
     paths, mesh = data.paths[data.path], runtime.mesh()
     arrays = Differentiable(
-        x=part.coefficients / part.unit_slowness,
+        x=wave_model.coefficients / wave_model.unit_slowness,
         observed=data.time,
         weight=problem.weight,
         _operator=TracedOperator(tuple(stacks), slot, *rows_of, programs.group_size(mesh)),
         _penalty=problem.penalty,
-        _reference=part.response(data.observables)[0],
-        _background=problem.background + static_times(part, data),
+        _reference=wave_model.response(data.observables)[0],
+        _background=problem.background + static_times(wave_model, data),
         _integrals=tuple(integrals),
         _ends=np.stack(paths.columns()[:4], axis=1).reshape(-1, 2, 2),
         _orbit=paths.orbit,

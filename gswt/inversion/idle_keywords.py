@@ -20,8 +20,8 @@ class Unknowns(NamedTuple):
     is_map: bool
 
     @classmethod
-    def of(cls, part: WaveModel) -> "Unknowns":
-        return cls(part.basis.orders, part.is_map)
+    def of(cls, wave_model: WaveModel) -> "Unknowns":
+        return cls(wave_model.basis.orders, wave_model.is_map)
 
 
 def warn_of_idle_modelling(recipe: Recipe, inversions: Sequence[Unknowns]) -> None:

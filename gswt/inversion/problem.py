@@ -64,12 +64,14 @@ class Problem:
 
     def predicted(self, x: np.ndarray) -> tuple[WaveModel, np.ndarray]:
         """The model that x stands for, with its statics, and its time for each row."""
-        part = self.model(x)
-        times = row_times(part, self.data, self.operator, self.background)
+        wave_model = self.model(x)
+        times = row_times(wave_model, self.data, self.operator, self.background)
         if self.statics:
-            part = replace(part, statics=self.equations.elimination.statics(self.data.time - times))
-            times = times + static_times(part, self.data)
-        return part, times
+            wave_model = replace(
+                wave_model, statics=self.equations.elimination.statics(self.data.time - times)
+            )
+            times = times + static_times(wave_model, self.data)
+        return wave_model, times
 
     def reweighted(self, x: np.ndarray) -> "Problem":
         """With the robust weights that the residuals of x give."""
@@ -90,9 +92,9 @@ class Problem:
         }
         with stage("Measuring the fit"):
             x = jax.device_get(solution.x)[:, :, 0] * self.recipe.basis.taper()
-            part, times = self.predicted(x)
+            wave_model, times = self.predicted(x)
             fits = measure_fits(self.data, times, self.background, self.stated_weights)
-        return Model((replace(part, solve=record),), tuple(fits))
+        return Model((replace(wave_model, solve=record),), tuple(fits))
 
 
 def build_problem(
@@ -130,12 +132,14 @@ def checked_start(recipe: Recipe, data: Measurements, orders: Orders) -> WaveMod
 
 def joined(models: Sequence[Model], recipe: Recipe, data: Measurements, **used: Any) -> Model:
     """Each wave's model as one, with what made it. `used` replaces keywords of the recipe."""
-    parts = tuple(part for model in models for part in model.parts)
-    used["damping"] = {part.wave: part.solve["damping"] for part in parts}
-    used["anisotropy"] = {part.wave: list(part.basis.orders) for part in parts}
+    wave_models = tuple(wave_model for model in models for wave_model in model.parts)
+    used["damping"] = {wave_model.wave: wave_model.solve["damping"] for wave_model in wave_models}
+    used["anisotropy"] = {
+        wave_model.wave: list(wave_model.basis.orders) for wave_model in wave_models
+    }
     fits = tuple(fit for model in models for fit in model.fits)
     sources = data.sources + (recipe.reference.sources if recipe.reference else ())
-    return Model(parts, fits, {**recipe.keywords, **used}, sources)
+    return Model(wave_models, fits, {**recipe.keywords, **used}, sources)
 
 
 def _solvers(recipe: Recipe, start: WaveModel) -> list[Solver]:

@@ -31,9 +31,9 @@ def starting_model(data: Measurements, recipe: Recipe, orders: Orders) -> WaveMo
     region = recipe.region if isinstance(recipe.region, Region) else None
     basis = recipe.basis.functions(orders, region)
     frequencies = frequency_functions(
-        (c.period for c in data.observables), recipe.frequency_functions
+        (o.period for o in data.observables), recipe.frequency_functions
     )
-    kinds = tuple(kind for kind in KINDS if any(c.kind == kind for c in data.observables))
+    kinds = tuple(kind for kind in KINDS if any(o.kind == kind for o in data.observables))
     if frequencies.size > 1:
         if "phase" not in kinds:
             warn(
@@ -77,14 +77,14 @@ def _warn_where_the_basis_misses(basis: BasisFunctions, paths: Paths, has_region
 def _reference_map(reference: Model, data: Measurements) -> GriddedMap:
     if len(data.observables) > 1:
         raise InputError("`reference` is the map of one period, so it does not go with several.")
-    part = reference.part(data.waves[0])
-    if part.reference_map is None or not part.is_gridded:
+    wave_model = reference.part(data.waves[0])
+    if wave_model.reference_map is None or not wave_model.is_gridded:
         raise InputError(
             "`reference` takes a gridded map. To use a model, write its map first, with "
             "`gswt.evaluate_grid`."
         )
-    part.response(data.observables)
-    if (grid := part.reference_map).fabric is not None:
+    wave_model.response(data.observables)
+    if (grid := wave_model.reference_map).fabric is not None:
         warn(f"{grid.name} holds 2ζ anisotropy, which is not used: a reference is isotropic.")
     return replace(grid, fabric=None)
 
@@ -104,14 +104,14 @@ def _reference(
     )
     curve = prem(data.waves[0], data.observables[0].overtone)
     if in_band(band, curve.band).all() and not regional:
-        expected = np.array([curve.slowness(c.period, c.kind) for c in data.observables])
+        expected = np.array([curve.slowness(o.period, o.kind) for o in data.observables])
         if np.abs(observed / expected - 1).max() < _NEAR_PREM:
             return curve if functions > 1 else ReferenceCurve("PREM", band, (float(expected[0]),))
     units = np.eye(min(functions, 7))
     design = np.array(
         [
-            [ReferenceCurve("", band, tuple(u)).slowness(c.period, c.kind) for u in units]
-            for c in data.observables
+            [ReferenceCurve("", band, tuple(u)).slowness(o.period, o.kind) for u in units]
+            for o in data.observables
         ]
     )
     weight = np.sqrt(np.bincount(data.observable))

@@ -102,11 +102,11 @@ def as_region(region: Any) -> Region | str | None:
 
 def selection_of(model: Model) -> dict[str, Any]:
     """The keywords of `gswt.read` that give a model's own data."""
-    part, kinds = model.parts[0], {fit.kind for fit in model.fits}
-    is_map = len(model.parts) == 1 and part.is_map
+    wave_model, kinds = model.parts[0], {fit.kind for fit in model.fits}
+    is_map = len(model.parts) == 1 and wave_model.is_map
     return {
-        "wave": part.wave if len(model.parts) == 1 else None,
-        "period": part.band[0] if is_map else None,
-        "kind": part.kinds[0] if is_map else kinds.pop() if len(kinds) == 1 else None,
-        "overtone": part.overtone or None,
+        "wave": wave_model.wave if len(model.parts) == 1 else None,
+        "period": wave_model.band[0] if is_map else None,
+        "kind": wave_model.kinds[0] if is_map else kinds.pop() if len(kinds) == 1 else None,
+        "overtone": wave_model.overtone or None,
     }

@@ -42,9 +42,9 @@ def write_model(model: Model, path: FilePath) -> None:
         "fits": [asdict(fit) for fit in model.fits],
     }
     arrays: Arrays = {}
-    for part in model.parts:
-        about["waves"][part.wave], of_wave = _stored(part)
-        arrays |= {f"{part.wave}/{name}": array for name, array in of_wave.items()}
+    for wave_model in model.parts:
+        about["waves"][wave_model.wave], of_wave = _stored(wave_model)
+        arrays |= {f"{wave_model.wave}/{name}": array for name, array in of_wave.items()}
     text = json.dumps(about, indent=1, default=lambda number: number.item())
     arrays["description"] = np.array(text.encode())
     with hdf5.writing(path, FORMAT, VERSION) as file:
@@ -96,20 +96,25 @@ def holds_model(path: FilePath) -> bool:
         return hdf5.text_attribute(file, "format") == FORMAT
 
 
-def _stored(part: WaveModel) -> tuple[dict[str, Any], Arrays]:
-    basis, arrays = part.basis.stored()
+def _stored(wave_model: WaveModel) -> tuple[dict[str, Any], Arrays]:
+    basis, arrays = wave_model.basis.stored()
     about = {
-        "kinds": part.kinds,
+        "kinds": wave_model.kinds,
         "basis": basis,
-        "frequency_degree": part.frequencies.degree,
-        "reference": asdict(part.reference),
-        "solve": dict(part.solve),
-        "theory": {"name": part.theory.name} | _KERNEL_PARAMETERS | part.theory.parameters(),
-        "overtone": part.overtone,
-        "statics": part.statics,
+        "frequency_degree": wave_model.frequencies.degree,
+        "reference": asdict(wave_model.reference),
+        "solve": dict(wave_model.solve),
+        "theory": {"name": wave_model.theory.name}
+        | _KERNEL_PARAMETERS
+        | wave_model.theory.parameters(),
+        "overtone": wave_model.overtone,
+        "statics": wave_model.statics,
     }
-    arrays |= {"frequency_knots": part.frequencies.knots, "coefficients": part.coefficients}
-    if grid := part.reference_map:
+    arrays |= {
+        "frequency_knots": wave_model.frequencies.knots,
+        "coefficients": wave_model.coefficients,
+    }
+    if grid := wave_model.reference_map:
         about["reference_map"] = {k: getattr(grid, k) for k in ("name", "geocentric", "background")}
         arrays |= {f"map_{name}": getattr(grid, name) for name in _MAP_ARRAYS}
     return about, arrays

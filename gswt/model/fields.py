@@ -7,25 +7,31 @@ import numpy as np
 from gswt.model.model import WaveModel
 
 
-def local_slowness(part: WaveModel, points: np.ndarray, period: np.ndarray) -> np.ndarray:
+def local_slowness(wave_model: WaveModel, points: np.ndarray, period: np.ndarray) -> np.ndarray:
     """Slowness in s/km as [point, term, kind], for one period or for one at each point."""
-    response = np.stack([part.frequencies.values(period, kind) for kind in part.kinds], axis=-1)
+    response = np.stack(
+        [wave_model.frequencies.values(period, kind) for kind in wave_model.kinds], axis=-1
+    )
     if len(response) and (period == period[0]).all():
-        terms = part.basis.local_terms(part.coefficients @ response[0], points)
+        terms = wave_model.basis.local_terms(wave_model.coefficients @ response[0], points)
     else:
-        terms = part.basis.local_terms(part.coefficients, points) @ response
-    if part.reference_map:
-        terms[:, 0, 0] += 1 / part.reference_map.velocity_at(points)
+        terms = wave_model.basis.local_terms(wave_model.coefficients, points) @ response
+    if wave_model.reference_map:
+        terms[:, 0, 0] += 1 / wave_model.reference_map.velocity_at(points)
     else:
         terms[:, 0] += np.stack(
-            [part.reference.slowness(period, kind) for kind in part.kinds], axis=-1
+            [wave_model.reference.slowness(period, kind) for kind in wave_model.kinds], axis=-1
         )
     return terms
 
 
-def local_fields(part: WaveModel, points: np.ndarray, period: np.ndarray) -> dict[str, np.ndarray]:
-    fields = velocity_fields(local_slowness(part, points, period), part.kinds, part.basis.orders)
-    if (grid := part.reference_map) and grid.fabric is not None:
+def local_fields(
+    wave_model: WaveModel, points: np.ndarray, period: np.ndarray
+) -> dict[str, np.ndarray]:
+    fields = velocity_fields(
+        local_slowness(wave_model, points, period), wave_model.kinds, wave_model.basis.orders
+    )
+    if (grid := wave_model.reference_map) and grid.fabric is not None:
         # From the nearest cell, because directions do not interpolate.
         for name, values in zip(("aniso2_percent", "fast2_deg"), grid.fabric, strict=True):
             plane = replace(grid, velocity=values, background=None)

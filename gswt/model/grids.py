@@ -37,22 +37,24 @@ def cf_grid(
     return xarray.Dataset(fields, axes, common | {"step": float(step)} | about)
 
 
-def footprint(part: WaveModel) -> np.ndarray | None:
+def footprint(wave_model: WaveModel) -> np.ndarray | None:
     """Points that span a regional model; None for a global one."""
-    if part.basis.is_regional:
-        return part.basis.sites()
-    if (grid := part.reference_map) and (not grid.wraps or np.ptp(grid.lat) < 150):
+    if wave_model.basis.is_regional:
+        return wave_model.basis.sites()
+    if (grid := wave_model.reference_map) and (not grid.wraps or np.ptp(grid.lat) < 150):
         row, column = np.nonzero(np.isfinite(grid.velocity))
         return points_at(grid.lat[row], grid.lon[column])
     return None
 
 
-def default_step(part: WaveModel, usual: float) -> float:
+def default_step(wave_model: WaveModel, usual: float) -> float:
     """`usual` degrees on the globe; in a region, a round step as fine for its knots."""
-    if footprint(part) is None:
+    if footprint(wave_model) is None:
         return usual
-    spacing = part.reference_map.step * 2 if part.reference_map else 180
-    return min(usual, float(f"{usual / 5 * min(spacing, np.degrees(part.basis.spacing)):.1g}"))
+    spacing = wave_model.reference_map.step * 2 if wave_model.reference_map else 180
+    return min(
+        usual, float(f"{usual / 5 * min(spacing, np.degrees(wave_model.basis.spacing)):.1g}")
+    )
 
 
 def bounds(points: np.ndarray) -> tuple[float, float, float, float]:
@@ -104,20 +106,20 @@ Field = tuple[np.ndarray, str, str]  # values, a description, and units
 class Grid:
     """The cells of a result, of which only those that the model covers get values."""
 
-    part: WaveModel
+    wave_model: WaveModel
     step: float
     lat: np.ndarray
     lon: np.ndarray
 
     @classmethod
-    def over(cls, part: WaveModel, step: float | None, usual: float = 2.0) -> "Grid":
-        step = default_step(part, usual) if step is None else step
-        return cls(part, step, *cell_centres(step, footprint(part)))
+    def over(cls, wave_model: WaveModel, step: float | None, usual: float = 2.0) -> "Grid":
+        step = default_step(wave_model, usual) if step is None else step
+        return cls(wave_model, step, *cell_centres(step, footprint(wave_model)))
 
     @cached_property
     def _cells(self) -> tuple[np.ndarray, np.ndarray]:
         points = points_at(self.lat[:, None], self.lon).reshape(-1, 3)
-        return points, self.part.basis.covers(points)
+        return points, self.wave_model.basis.covers(points)
 
     @property
     def points(self) -> np.ndarray:
@@ -139,6 +141,6 @@ class Grid:
         return cf_grid(variables, self.lat, self.lon, self.step, about)
 
     def dataset(self, fields: Mapping[str, Field], title: str, period: float, **about: Any) -> Any:
-        wave = self.part.wave
+        wave = self.wave_model.wave
         title = f"{title}: {WAVE_NAMES[wave]} waves at {period:.4g} s"
         return self.filled(fields, {"title": title, "wave": wave, "period": period, **about})

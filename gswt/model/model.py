@@ -107,6 +107,11 @@ class WaveModel:
         """The s/km in one unit of a solve's unknowns: the band's mean reference slowness."""
         return float(self.reference.slowness(np.geomspace(*self.band, 16)).mean())
 
+    def describe(self) -> str:
+        what = f"{WAVE_NAMES[self.wave]} {' and '.join(self.kinds)} at {self.describe_band()}"
+        on = self.reference.name if self.is_gridded else self.basis.describe()
+        return f"{what}, on {on}" + "".join(f", with {order}ζ" for order in self.basis.orders)
+
     def describe_band(self, digits: int = 6) -> str:
         low, high = (f"{period:.{digits}g}" for period in self.band)
         return f"{low} s" if low == high else f"{low} to {high} s"
@@ -162,8 +167,8 @@ class WaveModel:
                     f"Read them with `kind={self.kinds[0]!r}`, or use a model from `gswt.invert`."
                 )
         return (
-            np.array([self.reference.slowness(c.period, c.kind) for c in observables]),
-            np.array([self.frequencies.values(c.period, c.kind) for c in observables]),
+            np.array([self.reference.slowness(o.period, o.kind) for o in observables]),
+            np.array([self.frequencies.values(o.period, o.kind) for o in observables]),
         )
 
 
@@ -191,27 +196,28 @@ class Model(Overviewed):
     sources: tuple[Source, ...] = ()
 
     def _overview(self) -> tuple[str, pd.DataFrame | None]:
-        parts = (
-            f"{WAVE_NAMES[part.wave]} {' and '.join(part.kinds)} at {part.describe_band()}, on "
-            + (part.reference.name if part.is_gridded else part.basis.describe())
-            + "".join(f", with {order}ζ" for order in part.basis.orders)
-            for part in self.parts
-        )
-        return "; ".join(parts), pd.DataFrame(self.fits) if self.fits else None
+        line = "; ".join(map(WaveModel.describe, self.parts))
+        return line, pd.DataFrame(self.fits) if self.fits else None
 
     @property
     def waves(self) -> tuple[str, ...]:
-        return tuple(part.wave for part in self.parts)
+        return tuple(wave_model.wave for wave_model in self.parts)
 
     @property
     def damping(self) -> dict[str, float]:
         """The damping used for each wave, in a form that `damping=` takes."""
-        return {part.wave: part.solve["damping"] for part in self.parts if "damping" in part.solve}
+        return {
+            wave_model.wave: wave_model.solve["damping"]
+            for wave_model in self.parts
+            if "damping" in wave_model.solve
+        }
 
     @property
     def statics(self) -> pd.DataFrame:
         """Station, event and distance terms: wave, period, kind, type, name and seconds."""
-        rows = [(part.wave, *static) for part in self.parts for static in part.statics]
+        rows = [
+            (wave_model.wave, *static) for wave_model in self.parts for static in wave_model.statics
+        ]
         return pd.DataFrame(rows, columns=["wave", *Static._fields])
 
     def band(self, wave: str | None = None) -> tuple[float, float]:
@@ -223,9 +229,11 @@ class Model(Overviewed):
     ) -> "Model":
         """Internal: with those of a user's keywords about the theory that are not None."""
         parameters = {"bandwidth": bandwidth, "fresnel_n": fresnel_n}
-        parts = tuple(replace(p, theory=p.theory.changed(theory, **parameters)) for p in self.parts)
-        warn_of_idle_parameters((part.theory for part in parts), *parameters)
-        return replace(self, parts=parts)
+        wave_models = tuple(
+            replace(p, theory=p.theory.changed(theory, **parameters)) for p in self.parts
+        )
+        warn_of_idle_parameters((wave_model.theory for wave_model in wave_models), *parameters)
+        return replace(self, parts=wave_models)
 
     def part(self, wave: str | None) -> WaveModel:
         if wave is None:
@@ -246,5 +254,5 @@ def gridded_model(grid: GriddedMap, observable: Observable, source: Source) -> M
     frequencies = frequency_functions([observable.period])
     mean = ReferenceCurve(grid.name, frequencies.band, (grid.mean_slowness(),))
     nothing = HarmonicFunctions(0), frequencies, mean, np.zeros((1, 1, 1))
-    part = WaveModel(observable.wave, (observable.kind,), *nothing, reference_map=grid)
-    return Model((part,), sources=(source,))
+    wave_model = WaveModel(observable.wave, (observable.kind,), *nothing, reference_map=grid)
+    return Model((wave_model,), sources=(source,))

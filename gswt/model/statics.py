@@ -21,15 +21,17 @@ def static_names(data: Measurements, type: str) -> pd.Categorical:
     return pd.Categorical(names)
 
 
-def static_times(part: WaveModel, data: Measurements) -> np.ndarray | float:
+def static_times(wave_model: WaveModel, data: Measurements) -> np.ndarray | float:
     """Stations and events that the model does not know, and other periods, get none."""
-    if not part.statics:
+    if not wave_model.statics:
         return 0.0
     total = np.zeros(len(data))
-    table = pd.DataFrame(part.statics, columns=Static._fields)
+    table = pd.DataFrame(wave_model.statics, columns=Static._fields)
     names = {type: static_names(data, type) for type in set(table["type"]) - {"distance"}}
     for (period, kind, type), statics in table.groupby(["period", "kind", "type"]):
-        alike = [c.kind == kind and (part.is_map or c.period == period) for c in data.observables]
+        alike = [
+            o.kind == kind and (wave_model.is_map or o.period == period) for o in data.observables
+        ]
         rows = np.array(alike)[data.observable]
         if type == "distance":
             total[rows] += np.interp(

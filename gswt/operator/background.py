@@ -20,9 +20,9 @@ from gswt.theories import GreatCircle
 _SAMPLES_PER_CELL = 4
 
 
-def background_times(part: WaveModel, data: Measurements) -> np.ndarray:
-    slowness = part.response(data.observables)[0]
-    if (grid := part.reference_map) is None:
+def background_times(wave_model: WaveModel, data: Measurements) -> np.ndarray:
+    slowness = wave_model.response(data.observables)[0]
+    if (grid := wave_model.reference_map) is None:
         return data.length_km * slowness[data.observable]
     if grid.fabric is not None:
         warn(
@@ -31,13 +31,15 @@ def background_times(part: WaveModel, data: Measurements) -> np.ndarray:
     with stage("Crossing the reference map"):
         step = np.radians(min(grid.step, 2) / _SAMPLES_PER_CELL)
         times = RADIUS_KM * path_integrals(data.paths, grid.slowness_along, step)[data.path]
-        if part.theory.finite_frequency:
-            times += _finite_frequency_effect(part, grid, data)
+        if wave_model.theory.finite_frequency:
+            times += _finite_frequency_effect(wave_model, grid, data)
     return times
 
 
 @runtime.using()
-def _finite_frequency_effect(part: WaveModel, grid: GriddedMap, data: Measurements) -> np.ndarray:
+def _finite_frequency_effect(
+    wave_model: WaveModel, grid: GriddedMap, data: Measurements
+) -> np.ndarray:
     """Kernel less ray time, through splines fitted to the map. Kernels see little finer detail."""
     south, north = grid.lat[[0, -1]]
     width = 360 if grid.wraps else np.ptp(grid.lon)
@@ -48,10 +50,10 @@ def _finite_frequency_effect(part: WaveModel, grid: GriddedMap, data: Measuremen
     fitted = basis.fit(
         lambda points: np.nan_to_num(1 / grid.velocity_at(points) - mean)[:, None, None]
     )
-    splines = replace(part, basis=basis, coefficients=fitted)
+    splines = replace(wave_model, basis=basis, coefficients=fitted)
     response = np.full((len(data.observables), 1), RADIUS_KM)
     wide, ray = (
         build_operator(replace(splines, theory=theory), data, None).cells(fitted, response)
-        for theory in (part.theory, GreatCircle())
+        for theory in (wave_model.theory, GreatCircle())
     )
     return (wide - ray)[data.path, data.observable]

@@ -82,15 +82,17 @@ class Operator:
         return {name: sum(usage[name] for usage in each) for name in each[0]}
 
 
-def build_operator(part: WaveModel, data: Measurements, reserve: float | None = 0) -> Operator:
+def build_operator(
+    wave_model: WaveModel, data: Measurements, reserve: float | None = 0
+) -> Operator:
     """Stores as many tiles as leave `reserve` bytes of each device free.
 
     With None it stores none, which suits an operator that is used once.
     """
-    basis, theory = part.basis, part.theory
+    basis, theory = wave_model.basis, wave_model.theory
     with stage("Sorting paths into tiles"):
         each = theory.integrals(
-            basis, map(part.wavelength, data.observables), longest_arc(data.paths)
+            basis, map(wave_model.wavelength, data.observables), longest_arc(data.paths)
         )
         shares: list[tuple[Any, slice]] = [(slice(None), slice(None))]
         if len(each) > 1:

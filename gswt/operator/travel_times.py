@@ -14,17 +14,23 @@ from gswt.operator.operator import Operator, build_operator
 
 
 def row_times(
-    part: WaveModel, data: Measurements, operator: Operator, background: np.ndarray
+    wave_model: WaveModel, data: Measurements, operator: Operator, background: np.ndarray
 ) -> np.ndarray:
-    cells = operator.cells(part.coefficients, RADIUS_KM * part.response(data.observables)[1])
-    return background + cells[data.path, data.observable] + static_times(part, data)
+    cells = operator.cells(
+        wave_model.coefficients, RADIUS_KM * wave_model.response(data.observables)[1]
+    )
+    return background + cells[data.path, data.observable] + static_times(wave_model, data)
 
 
 @runtime.using()
-def path_times(part: WaveModel, paths: Paths, observables: tuple[Observable, ...]) -> np.ndarray:
+def path_times(
+    wave_model: WaveModel, paths: Paths, observables: tuple[Observable, ...]
+) -> np.ndarray:
     """The time of every observable on every path, as [path, observable], without statics."""
     path, observable = np.indices((len(paths), len(observables))).reshape(2, -1)
-    part, nothing = replace(part, statics=()), absent(len(path))
+    wave_model, nothing = replace(wave_model, statics=()), absent(len(path))
     data = Measurements(paths, observables, path, observable, nothing, nothing, nothing)
-    times = row_times(part, data, build_operator(part, data, None), background_times(part, data))
+    times = row_times(
+        wave_model, data, build_operator(wave_model, data, None), background_times(wave_model, data)
+    )
     return times.reshape(len(paths), -1)

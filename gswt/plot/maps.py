@@ -46,16 +46,16 @@ def shade(axes: Axes, view: View, values: np.ndarray, label: str, **style: Any) 
 
 
 def velocity_map(
-    part: WaveModel, period: float, kind: str | None, view: View, limit: float | None = None
+    wave_model: WaveModel, period: float, kind: str | None, view: View, limit: float | None = None
 ) -> Figure:
     axes = map_axes(view)
-    draw_velocity(axes, part, period, kind, view, limit)
+    draw_velocity(axes, wave_model, period, kind, view, limit)
     return axes.figure  # type: ignore[return-value]
 
 
 def model_map(
     model: Model,
-    part: WaveModel,
+    wave_model: WaveModel,
     period: float | None,
     kind: str | None,
     centre: float,
@@ -63,15 +63,17 @@ def model_map(
 ) -> Figure:
     """By default at the middle one of the measured periods."""
     if period is None:
-        measured = measured_periods(model, part.wave) or [(part.band[0] * part.band[1]) ** 0.5]
+        measured = measured_periods(model, wave_model.wave) or [
+            (wave_model.band[0] * wave_model.band[1]) ** 0.5
+        ]
         period = measured[len(measured) // 2]
-    period = part.one_period(period)
-    return velocity_map(part, period, kind, view_of(footprint(part), centre), limit)
+    period = wave_model.one_period(period)
+    return velocity_map(wave_model, period, kind, view_of(footprint(wave_model), centre), limit)
 
 
 def draw_velocity(
     axes: Axes,
-    part: WaveModel,
+    wave_model: WaveModel,
     period: float,
     kind: str | None,
     view: View,
@@ -79,34 +81,36 @@ def draw_velocity(
     prefix: str = "",
 ) -> float:
     """Draw one map with its colour bar, and return the limit of the colours in per cent."""
-    kind = part.kinds[part.kind_index(kind)]
+    kind = wave_model.kinds[wave_model.kind_index(kind)]
 
     def velocity(points: np.ndarray) -> np.ndarray:
-        values = local_fields(part, points, np.full(len(points), period))[f"{kind}_velocity"]
-        return np.where(part.basis.covers(points), values, np.nan)
+        values = local_fields(wave_model, points, np.full(len(points), period))[f"{kind}_velocity"]
+        return np.where(wave_model.basis.covers(points), values, np.nan)
 
     lat, lon, _ = view.mesh()
-    mean = np.nanmean(velocity(averaging_points(part)))
+    mean = np.nanmean(velocity(averaging_points(wave_model)))
     percent = 100 * (velocity(points_at(lat.ravel(), lon.ravel())).reshape(lat.shape) / mean - 1)
     limit = limit or float(f"{max(np.nanpercentile(np.abs(percent), 99.5), 1e-3):.2g}")
     label = f"Departure from the mean of {mean:.3f} km/s (%)"
     shade(axes, view, percent, label, cmap=cm.roma, vmin=-limit, vmax=limit)
-    axes.set_title(f"{prefix}{WAVE_NAMES[part.wave]} {kind} velocity at {period:.4g} s")
-    if part.basis.orders and kind == part.kinds[0]:
-        _draw_sticks(axes, part, period, view)
+    axes.set_title(f"{prefix}{WAVE_NAMES[wave_model.wave]} {kind} velocity at {period:.4g} s")
+    if wave_model.basis.orders and kind == wave_model.kinds[0]:
+        _draw_sticks(axes, wave_model, period, view)
     return limit
 
 
-def _draw_sticks(axes: Axes, part: WaveModel, period: float, view: View) -> None:
+def _draw_sticks(axes: Axes, wave_model: WaveModel, period: float, view: View) -> None:
     points = view.stick_points()
-    points = points[part.basis.covers(points)]
-    fields = local_fields(part, points, np.full(len(points), period))
-    longest = max(1e-6, *(fields[f"aniso{order}_percent"].max() for order in part.basis.orders))
+    points = points[wave_model.basis.covers(points)]
+    fields = local_fields(wave_model, points, np.full(len(points), period))
+    longest = max(
+        1e-6, *(fields[f"aniso{order}_percent"].max() for order in wave_model.basis.orders)
+    )
     key, scale = float(f"{longest:.1g}"), view.stick_length / longest
     centres = view.project(*coordinates_of(points))
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     halo = [withStroke(linewidth=2, foreground="white")]
-    for rank, order in enumerate(part.basis.orders):
+    for rank, order in enumerate(wave_model.basis.orders):
         colour = _STICK_COLOURS[order]
         for lobe in range(order // 2):
             azimuth = np.radians(fields[f"fast{order}_deg"] + lobe * 360 / order)

@@ -97,19 +97,24 @@ def report(
     model = as_model(model, unstated=ANYTHING)
     data = as_measurements(data, model)
     sampling: Any = {"samples": samples, "seed": seed, "error_scale": error_scale}
-    parts = [p for p in ([model.part(wave)] if wave else model.parts) if p.wave in data.waves]
-    if not parts:
+    wave_models = [p for p in ([model.part(wave)] if wave else model.parts) if p.wave in data.waves]
+    if not wave_models:
         raise InputError("The data hold none of the model's waves. Give the model's own data.")
-    shown = {part.wave: _periods(model, part, periods) for part in parts}
+    shown = {wave_model.wave: _periods(model, wave_model, periods) for wave_model in wave_models}
     data = data.of_observables([observable.wave in shown for observable in data.observables])
     choices: list[str] = []
     sections, sampling_errors = [], []
-    for part in parts:
-        appraisal = appraise(model, data, wave=part.wave, device=device, memory=memory, **sampling)
-        for period in shown[part.wave]:
-            key, name = f"maps{len(choices)}", f"{WAVE_NAMES[part.wave]} waves at {period:.4g} s"
+    for wave_model in wave_models:
+        appraisal = appraise(
+            model, data, wave=wave_model.wave, device=device, memory=memory, **sampling
+        )
+        for period in shown[wave_model.wave]:
+            key, name = (
+                f"maps{len(choices)}",
+                f"{WAVE_NAMES[wave_model.wave]} waves at {period:.4g} s",
+            )
             choices.append(f'<option value="{key}">{escape(name)}</option>')
-            maps = _maps(part, period, appraisal.fields(step, period=period), name)
+            maps = _maps(wave_model, period, appraisal.fields(step, period=period), name)
             sections.append(f'<section class="period" id="{key}">{maps}</section>')
         sampling_errors.append(appraisal.sampling_error)
     warn_of_idle_seed(sampling_errors)
@@ -117,7 +122,7 @@ def report(
     about = describe(model)
     page = Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
         title=escape(
-            ", ".join(f"{WAVE_NAMES[p.wave]} waves at {p.describe_band(3)}" for p in parts)
+            ", ".join(f"{WAVE_NAMES[p.wave]} waves at {p.describe_band(3)}" for p in wave_models)
         ),
         version=escape(__version__),
         script=_SCRIPT,
@@ -136,18 +141,18 @@ def report(
         draft.write_text(page, "utf-8", errors="backslashreplace")
 
 
-def _periods(model: Model, part: WaveModel, asked: Sequence[float] | None) -> list[float]:
+def _periods(model: Model, wave_model: WaveModel, asked: Sequence[float] | None) -> list[float]:
     if asked:
-        return part.checked_period(asked).tolist()
-    measured = measured_periods(model, part.wave) or [part.band[0]]
+        return wave_model.checked_period(asked).tolist()
+    measured = measured_periods(model, wave_model.wave) or [wave_model.band[0]]
     picks = np.linspace(0, len(measured) - 1, _MOST_PERIODS).round().astype(int)
     return [measured[index] for index in np.unique(picks)]
 
 
-def _maps(part: WaveModel, period: float, grid: Any, name: str) -> str:
-    view, pictures = view_of(footprint(part)), []
-    for kind in part.kinds:
-        figure = velocity_map(part, period, kind, view)
+def _maps(wave_model: WaveModel, period: float, grid: Any, name: str) -> str:
+    view, pictures = view_of(footprint(wave_model)), []
+    for kind in wave_model.kinds:
+        figure = velocity_map(wave_model, period, kind, view)
         grey_out(figure.axes[0], grid, view)
         pictures.append(_picture(figure, f"{name}: {kind} velocity"))
     poor = float((grid["resolved"] == 0).sum() / grid["resolved"].count())
@@ -161,7 +166,7 @@ def _maps(part: WaveModel, period: float, grid: Any, name: str) -> str:
     page = f'<h3>{escape(name)}</h3><p>{note}</p><div class="maps">{"".join(pictures)}</div>'
     for heading in tracked(list(_GROUPS), "Drawing"):
         pictures = []
-        for field in (form.format(kind=part.kinds[0]) for form in _GROUPS[heading]):
+        for field in (form.format(kind=wave_model.kinds[0]) for form in _GROUPS[heading]):
             if field in grid:
                 axes = map_axes(view)
                 draw_field(axes, grid, field, view)

@@ -74,13 +74,14 @@ def synthesize(
 
 def _observables(truth: Model, size: survey.Size) -> list[Observable]:
     observables = []
-    for part in truth.parts:
-        if part.wave not in survey.COUNTS:
-            raise InputError(f"The survey has Love and Rayleigh waves only, not {part.wave}.")
-        inside = [period for period in size.periods if in_band(period, part.band)]
-        periods = [part.band[0]] if part.is_map else inside or part.band
+    for wave_model in truth.parts:
+        if wave_model.wave not in survey.COUNTS:
+            raise InputError(f"The survey has Love and Rayleigh waves only, not {wave_model.wave}.")
+        inside = [period for period in size.periods if in_band(period, wave_model.band)]
+        periods = [wave_model.band[0]] if wave_model.is_map else inside or wave_model.band
         observables += [
-            Observable(part.wave, float(period), part.kinds[0], part.overtone) for period in periods
+            Observable(wave_model.wave, float(period), wave_model.kinds[0], wave_model.overtone)
+            for period in periods
         ]
     return observables
 

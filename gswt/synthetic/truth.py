@@ -41,17 +41,17 @@ def random_model(splines: Splines, random: np.random.Generator) -> Model:
     frequencies = frequency_functions(periods, _FUNCTIONS)
     to_splines = np.linalg.pinv(frequencies.values(periods)).T
     overlap = basis.local_terms(np.ones((basis.size, 1)), knots)[:, :, None]
-    parts = []
+    wave_models = []
     for wave, orders in (("L", ()), ("R", (2,))):
         terms = [patterns @ mix * survey.STRENGTHS[wave]]
         if orders:
             terms += [np.outer(part, 0.5 + 0.6 * mix[1]) for part in (fabric.real, fabric.imag)]
         slowness = np.stack(terms, axis=1) * prem(wave).slowness(periods)
         coefficients = slowness @ to_splines / overlap
-        parts.append(
+        wave_models.append(
             WaveModel(wave, KINDS, splines.functions(orders), frequencies, prem(wave), coefficients)
         )
-    return Model(tuple(parts))
+    return Model(tuple(wave_models))
 
 
 def _red_noise(points: np.ndarray, finest: float, random: np.random.Generator) -> np.ndarray:

@@ -80,12 +80,12 @@ def guide_for(reference: Reference, wave: str, paths: Paths) -> Guide:
     if not isinstance(reference, Model):
         periods, velocity = _checked_curve(reference)
         return Guide(periods, 1 / velocity[None], (periods[0], periods[-1]))
-    part = reference.part(wave)
-    if part.is_map:
+    wave_model = reference.part(wave)
+    if wave_model.is_map:
         raise InputError("A `reference` model needs several periods. Give one from `gswt.invert`.")
-    within = np.geomspace(*part.band, _NODES // 2)
+    within = np.geomspace(*wave_model.band, _NODES // 2)
     observables, longest = tuple(Observable(wave, period) for period in within), within[-1]
-    slowness = path_times(part, paths, observables) / paths.length_km[:, None]
+    slowness = path_times(wave_model, paths, observables) / paths.length_km[:, None]
     # Towards long periods, where cycles are counted, the path's anomaly fades into PREM.
     beyond = periods[periods > 1.1 * longest] if in_band(longest, standard.band) else periods[:0]
     anomaly = slowness[:, -1:] / standard.slowness(longest) - 1

@@ -77,10 +77,10 @@ def run(
     else:
         no_effect(f"with --method {method}, whose errors are exact", "samples", "seed")
     model = gswt.load(model_file)
-    part = model.part(reading.wave)
-    part.checked_period(reading.period)
+    wave_model = model.part(reading.wave)
+    wave_model.checked_period(reading.period)
     data = data_of(model, files, reading)
-    appraisal = gswt.appraise(model, data, wave=part.wave, **keywords(appraising))
+    appraisal = gswt.appraise(model, data, wave=wave_model.wave, **keywords(appraising))
     where: Any = {"step": step, "period": reading.period, "kind": reading.kind}
     averaging: Any = {"method": method, "tradeoff": tradeoff, "width": width}
     if test:

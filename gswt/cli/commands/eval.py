@@ -23,7 +23,7 @@ from typing import Any
 import gswt
 from gswt.cli.options import ErrorBarOptions
 from gswt.cli.printout import Printout
-from gswt.cli.reading import FILE_OPTIONS, DataOptions, appraisals, chosen_parts
+from gswt.cli.reading import FILE_OPTIONS, DataOptions, appraisals, chosen_waves
 from gswt.errors import InputError
 from gswt.files import check_output
 from gswt.keywords import no_effect, refuse_given
@@ -55,23 +55,25 @@ def run(
     # --columns names those of the first table that there is: a map, the data, or the points.
     of_points = bool(points and not bars.data and names_model(model_file))
     models, periods, reading = _models_by_period(model_file, reading, bool(bars.data), of_points)
-    part = models[0].part(reading.wave)
-    chosen_parts(models[0], reading)
+    wave_model = models[0].part(reading.wave)
+    chosen_waves(models[0], reading)
     if suffix in (".xyz", ".pix"):
         if len(periods) > 1:
             raise InputError(f"{output} holds one period. Give --period, or write .csv or .nc.")
-        field = _one_field(field, reading.kind, part.kinds, bars.errors)
-    elif len(part.kinds) > 1:
+        field = _one_field(field, reading.kind, wave_model.kinds, bars.errors)
+    elif len(wave_model.kinds) > 1:
         no_effect(f"on {output}, which holds both phase and group velocity", "kind")
     is_pix = suffix == ".pix"
     places = read_points(points, reading.columns if of_points else None) if points else None
     results: list[Any] = [
-        gswt.evaluate(model, *places, wave=part.wave, period=period)
+        gswt.evaluate(model, *places, wave=wave_model.wave, period=period)
         if places
-        else gswt.evaluate_grid(model, step or 0, wave=part.wave, period=period, geocentric=is_pix)
+        else gswt.evaluate_grid(
+            model, step or 0, wave=wave_model.wave, period=period, geocentric=is_pix
+        )
         for model, period in zip(models, periods, strict=True)
     ]
-    for appraisal in appraisals(models[0], bars, reading, [part.wave]):
+    for appraisal in appraisals(models[0], bars, reading, [wave_model.wave]):
         for result, period in zip(results, periods, strict=True):
             add_errors(result, appraisal, bars.errors or "", period)
     result = joined(results)

@@ -15,7 +15,7 @@ from pathlib import Path
 import gswt
 from gswt.cli.lists import listed_periods
 from gswt.cli.printout import Printout, solve_lines
-from gswt.cli.reading import FILE_OPTIONS, DataOptions, chosen_parts
+from gswt.cli.reading import FILE_OPTIONS, DataOptions, chosen_waves
 from gswt.errors import InputError
 from gswt.files import check_output, is_hdf5
 from gswt.keywords import no_effect
@@ -29,8 +29,8 @@ def run(files: list[Path], *, reading: DataOptions, statics: Path | None = None)
         no_effect("on a model", *FILE_OPTIONS)
         model = _narrowed(gswt.load(files[0]), reading)
         periods = listed_periods(reading.period, reading.periods)
-        for part in model.parts if periods else ():
-            part.checked_period(periods)
+        for wave_model in model.parts if periods else ():
+            wave_model.checked_period(periods)
         if statics:
             check_output(statics, [".csv"], files)
             gswt.save(model.statics, statics)
@@ -48,11 +48,13 @@ def _is_misnamed_model(file: Path) -> bool:
 
 
 def _narrowed(model: "gswt.Model", reading: DataOptions) -> "gswt.Model":
-    parts = chosen_parts(model, reading)
-    if any(len(part.kinds) > 1 for part in parts):
+    wave_models = chosen_waves(model, reading)
+    if any(len(wave_model.kinds) > 1 for wave_model in wave_models):
         no_effect("on the description of a model, which gives both kinds", "kind")
-    fits = (fit for fit in model.fits if fit.wave in [part.wave for part in parts])
-    return replace(model, parts=parts, fits=tuple(fits))
+    fits = (
+        fit for fit in model.fits if fit.wave in [wave_model.wave for wave_model in wave_models]
+    )
+    return replace(model, parts=wave_models, fits=tuple(fits))
 
 
 def _description(model: "gswt.Model", asked: list[float]) -> Printout:
@@ -61,14 +63,17 @@ def _description(model: "gswt.Model", asked: list[float]) -> Printout:
     from gswt.model.summary import describe
 
     about, averages, text = describe(model), {}, []
-    for part in model.parts:
-        periods = asked or measured_periods(model, part.wave) or None
-        averages[part.wave] = gswt.global_average(model, wave=part.wave, periods=periods)
-        entry = about["waves"][part.wave]
+    for wave_model in model.parts:
+        periods = asked or measured_periods(model, wave_model.wave) or None
+        averages[wave_model.wave] = gswt.global_average(
+            model, wave=wave_model.wave, periods=periods
+        )
+        entry = about["waves"][wave_model.wave]
         terms = " + ".join(["isotropic", *(f"{order}ζ" for order in entry["anisotropy"])])
         text.append(
-            f"{WAVE_NAMES[part.wave]} {' and '.join(part.kinds)} velocity, {part.describe_band()}, "
-            f"{entry['theory']} theory, relative to {entry['reference']}\n"
+            f"{WAVE_NAMES[wave_model.wave]} {' and '.join(wave_model.kinds)} velocity, "
+            f"{wave_model.describe_band()}, {entry['theory']} theory, "
+            f"relative to {entry['reference']}\n"
             f"  {entry['basis']}; {terms}; frequency functions: "
             f"{entry['frequency_functions']}; unknowns: {entry['unknowns']:,}"
         )

@@ -45,7 +45,7 @@ from gswt import defaults
 from gswt.cli.lists import listed_periods
 from gswt.cli.options import PathEnds, Place, TheoryOptions, keywords
 from gswt.cli.printout import Printout
-from gswt.cli.reading import READ_OPTIONS, ROW_OPTIONS, DataOptions, chosen_parts
+from gswt.cli.reading import READ_OPTIONS, ROW_OPTIONS, DataOptions, chosen_waves
 from gswt.errors import InputError
 from gswt.files import FIGURE_SUFFIXES, check_output
 from gswt.keywords import no_effect, only_these_act
@@ -115,8 +115,8 @@ def run(
         stated = {"wave": reading.wave, "period": _period(reading), "overtone": reading.overtone}
         drawn = grids.grid_maps(files[0], stated, reading.kind, field, depth, centre, limit)
     elif figure == "map":
-        (part,) = chosen_parts(model, replace(reading, wave=reading.wave or model.waves[-1]))
-        drawn = maps.model_map(model, part, _period(reading), reading.kind, centre, limit)
+        (wave_model,) = chosen_waves(model, replace(reading, wave=reading.wave or model.waves[-1]))
+        drawn = maps.model_map(model, wave_model, _period(reading), reading.kind, centre, limit)
     elif figure == "curves":
         drawn = _curves(model, reading, physics, at, path, orbit)
     elif figure == "residuals":
@@ -156,7 +156,7 @@ def _curves(
 ) -> Any:
     from gswt.plot.curves import dispersion_curves
 
-    model = replace(model, parts=chosen_parts(model, reading))
+    model = replace(model, parts=chosen_waves(model, reading))
     if path:
         model = model.under(physics.theory, physics.bandwidth, physics.fresnel_n)
     else:

@@ -35,7 +35,7 @@ def run(
     check_output(output, (".html", ".htm"), [model_file, *files])
     model = gswt.load(model_file)
     periods = listed_periods(reading.period, show) or None
-    if any(len(part.kinds) > 1 for part in model.parts):
+    if any(len(wave_model.kinds) > 1 for wave_model in model.parts):
         no_effect("on the report, which shows phase and group velocity", "kind")
     data = data_of(model, files, reading)
     gswt.report(model, data, output, periods=periods, step=step, **keywords(appraising))
