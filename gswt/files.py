@@ -46,6 +46,8 @@ def forcing(force: bool) -> Iterator[None]:
 
 
 def read_bytes(path: FilePath, count: int = -1) -> bytes:
+    if isinstance(path, int):
+        raise InputError(f"Expected a file's name, not the number {path}.")
     try:
         with open(path, "rb") as file:
             content = file.read(count)

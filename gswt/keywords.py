@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import re
+import textwrap
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,6 +15,7 @@ from gswt.errors import InputError, UnknownKeyword, warn
 Function = TypeVar("Function", bound=Callable[..., Any])
 _given: ContextVar[tuple[str, ...] | None] = ContextVar("given", default=None)
 _LISTS = ("periods", "terms", "keep")  # for which one value stands for a list of one
+_NEGATIVES = ("false", "f", "no", "n", "off", "none", "0")
 _SEQUENCES = (
     *(*_LISTS, "region", "statics", "anisotropy", "smoothing"),
     *("damping", "anisotropy_damping", "group_damping", "norm_damping"),
@@ -28,11 +30,16 @@ def public(function: Function) -> Function:
     @wraps(function)
     def run(*arguments: Any, **keywords: Any) -> Any:
         _require_known(function.__name__, keywords, signature.parameters)
-        call = signature.bind(*arguments, **keywords)
-        call.arguments.update({name: _plain(name, value) for name, value in call.arguments.items()})
+        try:
+            call = signature.bind(*arguments, **keywords)
+        except TypeError as error:
+            raise TypeError(f"{function.__name__}(): {error}") from None
         for name, value in call.arguments.items():
-            if isinstance(value, str) and value.lower() == "false" and name in switches:
+            if name in switches and isinstance(value, str) and value.lower() in _NEGATIVES:
                 raise InputError(f"`{name}={value!r}` is text, which counts as true. Give False.")
+            if hasattr(value, "filled") and value.mask.any():
+                warn(f"The mask of `{name}` is not used. Leave those elements out instead.")
+            call.arguments[name] = _plain(name, value)
         with giving(name for name, value in call.arguments.items() if value is not None):
             return function(*call.args, **call.kwargs)
 
@@ -111,7 +118,7 @@ def pointing_to(reader: str, *keywords: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        named, function = set(re.findall(r"`(\w+)[`=]", str(error))), f"`gswt.{reader}`"
+        named, function = set(re.findall(r"`(\w+)[`=]", str(error))), f"`{reader}`"
         if named - set(keywords) and function not in str(error):
             error.args = (f"{error} To give such keywords, read it first with {function}.",)
         raise
@@ -124,4 +131,5 @@ def require(name: str, value: Any, allowed: Callable[[Any], Any], expected: str)
             return
     except (TypeError, ValueError):
         pass
-    raise InputError(f"`{name}={value!r}`: give {expected}.")
+    shown = repr(value) if isinstance(value, str) else textwrap.shorten(repr(value), 60)
+    raise InputError(f"`{name}={shown}`: give {expected}.")

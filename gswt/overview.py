@@ -12,9 +12,13 @@ class Overviewed:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._overview()[0]}>"
+        return f"<{self._title()}: {self._overview()[0]}>"
+
+    def _title(self) -> str:
+        """The public class, of which this may be an internal kind."""
+        return next(kind.__name__ for kind in type(self).__mro__ if Overviewed in kind.__bases__)
 
     def _repr_html_(self) -> str:
         line, table = self._overview()
         rows = "" if table is None else table.to_html(max_rows=_MOST_ROWS, index=False, na_rep="")
-        return f"<p><b>{type(self).__name__}</b>: {escape(line)}</p>{rows}"
+        return f"<p><b>{self._title()}</b>: {escape(line)}</p>{rows}"

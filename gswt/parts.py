@@ -1,6 +1,7 @@
 """What theories, bases, regularization and solvers share: a name, and parameters."""
 
 import inspect
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields, replace
@@ -18,6 +19,7 @@ class Part(ABC):
     """A variant is a frozen dataclass with a `name`. Defining it makes that name known."""
 
     keyword: ClassVar[str]  # of `gswt.invert`, that takes this kind of part
+    shared: ClassVar[tuple[str, ...]] = ()  # other keywords, which a variant's fields may take
     names: ClassVar[str] = ""  # for messages, where the variant has several
     not_keywords: ClassVar[tuple[str, ...]] = ()  # fields that the name holds, or no file does
 
@@ -49,9 +51,7 @@ class Part(ABC):
     def chosen(cls, choice: Any, keywords: Mapping[str, Any]) -> Self:
         """The part that a user gave or named, with those of `keywords` that are its parameters."""
         if not isinstance(choice, cls):
-            variant, arguments = cls.named(choice)
-            given = {name: keywords.get(name) for name in variant.parameter_names()}
-            return variant(**{k: v for k, v in given.items() if v is not None} | arguments)
+            return cls._from_name(choice, keywords)
         if (holder := cls.named(choice.name)[0].__name__) != type(choice).__name__:
             raise InputError(f"{choice!r} would be saved as a {holder}. Give it a name of its own.")
         for field in fields(choice):
@@ -61,6 +61,21 @@ class Part(ABC):
                     raise InputError(f"`{field.name}={value!r}` contradicts {choice!r}. Give one.")
                 choice = replace(choice, **{field.name: value})
         return choice
+
+    @classmethod
+    def _from_name(cls, name: Any, keywords: Mapping[str, Any]) -> Self:
+        variant, stated = cls.named(name)
+        given = {
+            key: keywords[key] for key in variant.parameter_names() if keywords.get(key) is not None
+        }
+        for key, parameter in inspect.signature(variant).parameters.items():
+            if parameter.default is parameter.empty and key not in given | stated:
+                raise InputError(f"`{cls.keyword}={name!r}` needs `{key}` too. Give it.")
+        try:
+            return variant(**given | stated)
+        except InputError as error:  # the user wrote the name, and not the fields that it states
+            field = rf"^`({'|'.join(stated)})=[^`]*`"
+            raise InputError(re.sub(field, f"`{cls.keyword}={name!r}`", str(error))) from None
 
     @classmethod
     def variants(cls) -> list[type[Self]]:
@@ -80,8 +95,10 @@ class Part(ABC):
         )
 
 
-def warn_of_idle_parameters(parts: Iterable[Part], *keywords: str) -> None:
-    """Of those of `keywords` that none of the parts takes."""
+def warn_of_idle_parameters(parts: Iterable[Part]) -> None:
+    """Of the keywords for such parts that none of these takes."""
     first, *others = parts
     taken = {name for part in (first, *others) for name in part.keywords()}
-    no_effect(f"with `{first.keyword}={first.name!r}`", *(k for k in keywords if k not in taken))
+    no_effect(
+        f"with `{first.keyword}={first.name!r}`", *(k for k in first.shared if k not in taken)
+    )

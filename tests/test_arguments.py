@@ -163,6 +163,12 @@ def test_compare_refuses_a_wave_or_period_that_a_map_lacks(cli, small):
     assert result.json["correlation"] == pytest.approx(1) and not result.err.count("Warning")
 
 
-def test_the_word_false_does_not_pass_for_true(small):
-    with pytest.raises(gswt.InputError, match="`path_weights='False'` is text"):
-        gswt.predict(small / "one.h5", small / "one.csv", path_weights="False")
+@pytest.mark.parametrize("word", ["False", "no", "off"])
+def test_a_word_for_false_does_not_pass_for_true(small, word):
+    with pytest.raises(gswt.InputError, match=f"`path_weights='{word}'` is text"):
+        gswt.predict(small / "one.h5", small / "one.csv", path_weights=word)
+
+
+def test_a_mask_is_not_dropped_silently(small):
+    with pytest.warns(gswt.GswtWarning, match="mask of `lat`"):
+        gswt.evaluate(small / "one.h5", np.ma.masked_equal([0, 10], 0), 0)

@@ -32,7 +32,7 @@ def test_a_lane_refuses_a_call_that_could_deadlock(function, cause, count):
 
 def test_only_known_files_could_slip_such_a_call_past_the_lanes():
     """The lanes cannot check a plain `jax.jit`, or a call outside any program."""
-    blocking = re.compile(r"(jax|jnp|lax)\.([\w.]+\.)?(linalg|fft|polyfit|roots)\b")
+    blocking = re.compile(r"(jax|jnp|lax|xp)\.([\w.]+\.)?(linalg|fft|polyfit|roots)\b")
     found = set()
     for file in [*(ROOT / "gswt").rglob("*.py"), *(ROOT / "kernels").rglob("*.py")]:
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
@@ -41,7 +41,12 @@ def test_only_known_files_could_slip_such_a_call_past_the_lanes():
                 module = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 names = [module + alias.name for alias in node.names]
             found |= {(file.name, match[3]) for name in names if (match := blocking.match(name))}
-    assert found == {("blocks.py", "linalg"), ("implicit.py", "linalg"), ("ftan.py", "fft")}
+    assert found == {
+        ("blocks.py", "linalg"),
+        ("separable.py", "linalg"),
+        ("traced.py", "linalg"),
+        ("ftan.py", "fft"),
+    }
 
 
 @pytest.mark.usefixtures("float64")

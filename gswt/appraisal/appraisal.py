@@ -42,7 +42,7 @@ from gswt.overview import Overviewed
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_METHODS = ("model", "backus-gilbert", "sola")
+_METHODS = ("backus-gilbert", "sola")
 _PATTERNS = ("checkerboard", "spike")
 _MEANT = {"noise": "propagated data noise", "posterior": "posterior"}
 
@@ -63,6 +63,11 @@ class Appraisal(Overviewed):
     Its methods share one factorisation, which the first of them makes. In each, `step` is the
     grid's spacing in degrees, `period` is in seconds (a map needs none), and `kind` is "phase"
     or "group". `meaning` is "noise", for propagated data noise, or "posterior".
+
+    Attributes
+    ----------
+    sampling_error : float
+        The relative error of each standard deviation: zero where they are exact.
     """
 
     _wave_model: WaveModel
@@ -90,7 +95,6 @@ class Appraisal(Overviewed):
     @property
     @_on_its_device
     def sampling_error(self) -> float:
-        """The relative error of each standard deviation: zero where they are exact."""
         return self._estimator.sampling_error
 
     @_on_its_device
@@ -124,7 +128,7 @@ class Appraisal(Overviewed):
 
     @_on_its_device
     def errors(
-        self, lat: ArrayLike, lon: ArrayLike, meaning: str, *, period: ArrayLike | None = None
+        self, lat: "ArrayLike", lon: "ArrayLike", meaning: str, *, period: "ArrayLike | None" = None
     ) -> pd.DataFrame:
         """The table of `gswt.evaluate`, with a standard deviation FIELD_MEANING for each field."""
         table = evaluate(Model((self._wave_model,)), lat, lon, period=period)
@@ -135,7 +139,7 @@ class Appraisal(Overviewed):
         return table
 
     @_on_its_device
-    def time_errors(self, data: DataLike, meaning: str) -> np.ndarray:
+    def time_errors(self, data: "DataLike", meaning: str) -> np.ndarray:
         """The standard deviation in seconds of the time that the model predicts for each row."""
         data = as_measurements(data)
         if data.waves != [self._wave_model.wave]:
@@ -147,7 +151,7 @@ class Appraisal(Overviewed):
     @_on_its_device
     def kernel(
         self,
-        at: ArrayLike,
+        at: "ArrayLike",
         step: float | None = None,
         *,
         period: float | None = None,
@@ -234,7 +238,7 @@ class Appraisal(Overviewed):
         self, method: str, period: float, kind: str, tradeoff: float, width: float | None
     ) -> Averages:
         wave_model, data = self._wave_model, nearest_observable(self._data, period, kind)
-        require("method", method, _METHODS[1:].__contains__, f"one of {', '.join(_METHODS)}")
+        require("method", method, _METHODS.__contains__, "backus-gilbert or sola")
         least = 0.3 * wave_model.basis.spacing * RADIUS_KM
         if (method == "sola") != (width is not None) or not (width is None or width >= least):
             raise InputError(
@@ -274,14 +278,14 @@ class Appraisal(Overviewed):
     @_on_its_device
     def recover(
         self,
-        pattern: ModelLike,
+        pattern: "ModelLike",
         step: float | None = None,
         *,
         period: float | None = None,
         kind: str | None = None,
         size: float | None = None,
         amplitude: float = defaults.AMPLITUDE,
-        at: ArrayLike | None = None,
+        at: "ArrayLike | None" = None,
         noise: float = defaults.NOISE,
     ) -> "Dataset":
         """Invert synthetic times on the data's own paths, as the model was inverted.
@@ -356,8 +360,8 @@ def _described(values: dict[str, np.ndarray]) -> dict[str, Field]:
 
 @public
 def appraise(
-    model: ModelLike,
-    data: DataLike,
+    model: "ModelLike",
+    data: "DataLike",
     *,
     wave: str | None = None,
     samples: int | None = None,

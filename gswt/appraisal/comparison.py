@@ -58,13 +58,13 @@ class Comparison(Overviewed):
 
 @public
 def compare(
-    a: ModelLike,
-    b: ModelLike,
+    a: "ModelLike",
+    b: "ModelLike",
     *,
     wave: str | None = None,
     period: float | None = None,
     kind: str | None = None,
-    region: RegionLike | None = None,
+    region: "RegionLike | None" = None,
     degree: int = defaults.COMPARISON_DEGREE,
 ) -> Comparison:
     """Correlate two maps over the area that both cover.

@@ -27,8 +27,8 @@ _DEGENERATE = 1e-5  # radians from the station or its antipode, where no one pat
 
 @public
 def correction_surface(
-    model: ModelLike,
-    station: ArrayLike,
+    model: "ModelLike",
+    station: "ArrayLike",
     step: float | None = None,
     *,
     wave: str | None = None,

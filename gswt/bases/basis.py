@@ -16,6 +16,7 @@ class Basis(Part):
     """The choice of a basis, which lays its functions out once the data and region are known."""
 
     keyword = "basis"
+    shared = ("window",)
     family: ClassVar[str]  # the "type" that its functions store in a model file
 
     @abstractmethod

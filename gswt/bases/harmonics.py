@@ -21,6 +21,7 @@ from gswt.bases.splines import SplineFunctions
 from gswt.bases.terms import rotation_blocks
 from gswt.bases.wigner import gauss_grid, kernel_gains, wigner_rows
 from gswt.errors import InputError
+from gswt.keywords import require
 from gswt_kernels import sphere, spline_tables
 
 _MAX_DEGREE = 90
@@ -58,10 +59,12 @@ class Harmonics(Basis):
     not_keywords = ("degree",)
 
     def __post_init__(self) -> None:
-        if self.degree not in range(_MAX_DEGREE + 1):
-            raise InputError(
-                f"`basis='harmonics:{self.degree}'`: give a degree up to {_MAX_DEGREE}."
-            )
+        require(
+            "degree",
+            self.degree,
+            range(_MAX_DEGREE + 1).__contains__,
+            f"a degree up to {_MAX_DEGREE}",
+        )
         if self.window:
             window_weights(self.window, 1)
 

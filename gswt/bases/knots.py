@@ -41,7 +41,7 @@ class KnotBasis(Basis):
             raise InputError(f"Give one of {' and '.join(f'`{name}`' for name in sizes)}.")
         if self.count and point_count(divisions := self._divisions()) != self.count:
             raise InputError(
-                f"`basis={self.name!r}`: an icosahedral grid has 10 n² + 2 knots. The nearest are "
+                f"`count={self.count!r}`: an icosahedral grid has 10 n² + 2 knots. The nearest are "
                 f"{self.family}:{point_count(divisions)} and "
                 f"{self.family}:{point_count(divisions + 1)}."
             )

@@ -22,9 +22,11 @@ from typer import Argument, Context, Option
 from gswt import defaults
 from gswt.cli import options
 from gswt.cli.spelling import negation_of, option_of
+from gswt.errors import InputError
 from gswt.files import forcing, outputs
 from gswt.keywords import giving, no_effect
 
+_NO_COLUMNS = "This command has no --columns, but gswt eval has, and rewrites a map with headings."
 _PANEL = re.compile(r"^(\S.*):\n((?:  .*\n?)+)", re.MULTILINE)
 _LINE = re.compile(r"^  (?!gswt )(--\S+)? ?(.*?): (.*(?:\n    .*)*)", re.MULTILINE)
 
@@ -105,7 +107,13 @@ def typer_command(module: ModuleType) -> Callable[..., None]:
         with giving(given), forcing(force):
             for name, group in groups.items():
                 values[name] = group(**{f.name: values.pop(f.name) for f in fields(group)})
-            if printout := module.run(**values):
+            try:
+                printout = module.run(**values)
+            except InputError as error:
+                if "`columns" in str(error) and "columns" not in context.params:
+                    error.args = (f"{error} {_NO_COLUMNS}",)
+                raise
+            if printout:
                 printout.show(json)
             if not outputs().files:
                 no_effect("where no file is written", "force")

@@ -5,11 +5,11 @@ import math
 from gswt.errors import InputError
 
 
-def numbers(text: str, flag: str) -> list[float]:
+def numbers(text: str, flag: str, example: str = "25,50,100") -> list[float]:
     try:
         return [float(word) for word in text.split(",")]
     except ValueError:
-        raise InputError(f"{flag} {text}: give numbers with commas, as in 25,50,100.") from None
+        raise InputError(f"{flag} {text}: give numbers with commas, as in {example}.") from None
 
 
 def whole_numbers(text: str, flag: str) -> list:
@@ -40,7 +40,7 @@ def damping_list(text: str, flag: str) -> list[float]:
     """From A,B,... or LOW:HIGH:N, which is N values in equal ratios."""
     import numpy as np
 
-    parts = numbers(text.replace(":", ","), flag)
+    parts = numbers(text.replace(":", ","), flag, "1,10,100, or a range as in 1e3:1e7:17")
     if ":" not in text:
         return parts
     if len(parts) != 3 or not 0 < parts[0] < parts[1] < math.inf or parts[2] not in range(2, 1001):

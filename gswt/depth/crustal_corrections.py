@@ -212,12 +212,12 @@ def _effects(
 @public
 def crustal_maps(
     crust: Crust | FilePath,
-    periods: ArrayLike,
+    periods: "ArrayLike",
     wave: str,
     *,
     method: str = defaults.CRUSTAL_METHOD,
     overtone: int = defaults.OVERTONE,
-    types: ArrayLike | FilePath | None = None,
+    types: "ArrayLike | FilePath | None" = None,
 ) -> "Dataset":
     """Maps of the dispersion of PREM's mantle under each cell's crust.
 
@@ -285,11 +285,11 @@ def crustal_maps(
 
 @public
 def remove_crust(
-    data: DataLike,
+    data: "DataLike",
     crust: Crust | FilePath,
     *,
     method: str = defaults.CRUSTAL_METHOD,
-    types: ArrayLike | FilePath | None = None,
+    types: "ArrayLike | FilePath | None" = None,
 ) -> Measurements:
     """The same measurements, with the times that PREM's crust would have given.
 

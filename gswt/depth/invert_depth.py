@@ -46,12 +46,12 @@ _FIELDS = {
 
 @public
 def invert_depth(
-    model: ModelLike,
+    model: "ModelLike",
     step: float | None = None,
     *,
     start: Crust | Earth | FilePath | None = None,
     wave: str | None = None,
-    periods: ArrayLike | None = None,
+    periods: "ArrayLike | None" = None,
     phase_error: float = defaults.PHASE_ERROR,
     group_error: float = defaults.GROUP_ERROR,
     fix_crust: bool = False,

@@ -77,12 +77,12 @@ class Earth(Overviewed):
     @classmethod
     def from_layers(
         cls,
-        thickness: ArrayLike,
-        vp: ArrayLike,
-        vs: ArrayLike,
-        density: ArrayLike,
-        q_mu: ArrayLike = 0.0,
-        q_kappa: ArrayLike = 0.0,
+        thickness: "ArrayLike",
+        vp: "ArrayLike",
+        vs: "ArrayLike",
+        density: "ArrayLike",
+        q_mu: "ArrayLike" = 0.0,
+        q_kappa: "ArrayLike" = 0.0,
     ) -> "Earth":
         """Flat, uniform, isotropic layers without gravity. The arrays broadcast to [..., layer].
 

@@ -16,7 +16,7 @@ from gswt.model.summary import averaging_points, curve_periods, strength_and_rou
 
 @public
 def global_average(
-    model: ModelLike, *, wave: str | None = None, periods: ArrayLike | None = None
+    model: "ModelLike", *, wave: str | None = None, periods: "ArrayLike | None" = None
 ) -> pd.DataFrame:
     """A model's velocities averaged over its area, beside PREM's.
 

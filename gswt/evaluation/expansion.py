@@ -19,7 +19,7 @@ _MAX_DEGREE = 180
 
 @public
 def expand(
-    model: ModelLike,
+    model: "ModelLike",
     degree: int = defaults.SPECTRUM_DEGREE,
     *,
     wave: str | None = None,

@@ -13,7 +13,7 @@ from gswt.io.inputs import (
     as_measurements,
     as_model,
 )
-from gswt.keywords import public, require
+from gswt.keywords import pointing_to, public, require
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.raw_table import RowChecker
 from gswt.measurements.table import Observable, Paths
@@ -51,13 +51,13 @@ class Prediction(Overviewed):
 
 @public
 def predict(
-    model: ModelLike,
-    data: DataLike,
+    model: "ModelLike",
+    data: "DataLike",
     *,
     sigma_floor: float | None = None,
     path_weights: bool | None = None,
     device: str | None = None,
-    theory: Theory | str | None = None,
+    theory: "Theory | str | None" = None,
     bandwidth: float | None = None,
     fresnel_n: float | None = None,
 ) -> Prediction:
@@ -86,7 +86,8 @@ def predict(
     model = as_model(model, data)
     given = {"sigma_floor": sigma_floor, "path_weights": path_weights}
     errors = ErrorModel.of({**model.settings, **{k: v for k, v in given.items() if v is not None}})
-    model = replace(model, parts=tuple(map(model.part, data.waves)))
+    with pointing_to("gswt.read"):
+        model = replace(model, parts=tuple(map(model.part, data.waves)))
     for wave_model in model.parts:  # refuse before any long work
         wave_model.response(tuple(o for o in data.observables if o.wave == wave_model.wave))
     time = np.empty(len(data))
@@ -108,12 +109,12 @@ def predict(
 
 @public
 def path_dispersion(
-    model: ModelLike,
-    source: ArrayLike,
-    receiver: ArrayLike,
+    model: "ModelLike",
+    source: "ArrayLike",
+    receiver: "ArrayLike",
     *,
     wave: str | None = None,
-    periods: ArrayLike | None = None,
+    periods: "ArrayLike | None" = None,
     orbit: int = defaults.ORBIT,
 ) -> pd.DataFrame:
     """The dispersion curve between two places, anisotropy included.

@@ -8,6 +8,7 @@ from gswt.errors import InputError
 from gswt.evaluation.averages import global_average
 from gswt.evaluation.prediction import path_dispersion
 from gswt.evaluation.velocities import along_period, evaluate
+from gswt.measurements.validation import checked_place
 from gswt.model.model import Model
 from gswt.model.summary import curve_periods
 
@@ -31,6 +32,8 @@ def wave_curves(
         raise InputError("Give `at` or `path`, not both.")
     if orbit != 1 and not path:
         raise InputError("`orbit` describes a path. Give it with `path`.")
+    if at:
+        checked_place("at", at)
     tables = {}
     for wave_model in [model.part(wave)] if wave else model.parts:
         wave, listed = wave_model.wave, curve_periods(wave_model, periods or None, count)

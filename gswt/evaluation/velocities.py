@@ -27,12 +27,12 @@ if TYPE_CHECKING:
 
 @public
 def evaluate(
-    model: ModelLike,
-    lat: ArrayLike,
-    lon: ArrayLike,
+    model: "ModelLike",
+    lat: "ArrayLike",
+    lon: "ArrayLike",
     *,
     wave: str | None = None,
-    period: ArrayLike | None = None,
+    period: "ArrayLike | None" = None,
 ) -> pd.DataFrame:
     """A model's velocity and anisotropy at some places and periods.
 
@@ -86,11 +86,11 @@ def evaluate(
 
 @public
 def evaluate_grid(
-    model: ModelLike,
+    model: "ModelLike",
     step: float,
     *,
     wave: str | None = None,
-    period: ArrayLike | None = None,
+    period: "ArrayLike | None" = None,
     geocentric: bool = False,
 ) -> "xarray.Dataset":
     """The fields of `gswt.evaluate` on a grid, which spans the globe or the model's region.

@@ -28,6 +28,11 @@ from gswt.regularization.regularization import Regularization
 from gswt.solvers.solver import Solver
 from gswt.theories.theory import Theory
 
+_LIMITS = {
+    "distance": "`min_distance` or `max_distance`",
+    "wavelengths": "`min_wavelengths`",
+    "antipode": "`antipode`",
+}
 _OF_THE_FIT = (*USUAL_KEYWORDS, "regularization", "region")
 _IDLE_BESIDE_A_REFERENCE = (
     *(name for name in _OF_THE_FIT if name not in ("theory", "bandwidth", "fresnel_n")),
@@ -74,31 +79,30 @@ class _Ledger:
             {"stage": stage, "rejected": int(bad.sum()), "kept": int(self.alive.sum())}
         )
         if not self.alive.any():
-            raise InputError(
-                f"The stage '{stage}' rejects every row that is left. Relax its limit."
-            )
+            limit = _LIMITS.get(stage, "`threshold`")
+            raise InputError(f"The stage '{stage}' rejects every row that is left. Relax {limit}.")
 
 
 @public
 def clean(
-    data: DataLike,
+    data: "DataLike",
     *,
     min_distance: float = defaults.MIN_DISTANCE,
     max_distance: float = np.inf,
     min_wavelengths: float = defaults.MIN_WAVELENGTHS_KEPT,
     antipode: float = defaults.ANTIPODE,
-    reference: ModelLike | None = None,
+    reference: "ModelLike | None" = None,
     threshold: float = defaults.THRESHOLD,
     cell: float | None = None,
     merge: bool = False,
     set_errors: bool = False,
-    basis: Basis | str | int | None = None,
-    theory: Theory | str | None = None,
-    regularization: Regularization | None = None,
-    solver: Solver | str = defaults.SOLVER,
+    basis: "Basis | str | int | None" = None,
+    theory: "Theory | str | None" = None,
+    regularization: "Regularization | str | None" = None,
+    solver: "Solver | str" = defaults.SOLVER,
     damping: float | str | Mapping[str, float | str] = defaults.DAMPING,
-    anisotropy: ArrayLike | Mapping[str, Any] | None = None,
-    region: RegionLike | None = None,
+    anisotropy: "ArrayLike | Mapping[str, Any] | None" = None,
+    region: "RegionLike | None" = None,
     sigma_floor: float = defaults.SIGMA_FLOOR,
     path_weights: bool = defaults.PATH_WEIGHTS,
     robust: bool = True,
@@ -106,14 +110,14 @@ def clean(
     min_station_count: int = defaults.MIN_STATION_COUNT,
     min_event_count: int = defaults.MIN_EVENT_COUNT,
     overdamping: float = 3.0,
-    anisotropy_damping: ArrayLike = defaults.ANISOTROPY_DAMPING,
+    anisotropy_damping: "ArrayLike" = defaults.ANISOTROPY_DAMPING,
     group_damping: float = defaults.GROUP_DAMPING,
     frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
     window: str | None = None,
     bandwidth: float | None = None,
     fresnel_n: float | None = None,
-    smoothing: ArrayLike | None = None,
-    norm_damping: ArrayLike | None = None,
+    smoothing: "ArrayLike | None" = None,
+    norm_damping: "ArrayLike | None" = None,
     coverage_decay: float = defaults.COVERAGE_DECAY,
     tolerance: float = 1e-4,
     max_iterations: int = defaults.MAX_ITERATIONS,

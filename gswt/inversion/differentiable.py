@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from gswt import defaults, runtime
 from gswt.bases.basis import Basis
 from gswt.bases.regions import Region
-from gswt.errors import InputError
+from gswt.errors import InputError, warn
 from gswt.inversion.auto_region import with_region
 from gswt.inversion.differentiable_problem import Differentiable, as_differentiable, inherited
 from gswt.inversion.idle_keywords import Unknowns, warn_of_idle_modelling
@@ -33,17 +33,17 @@ _FIXED_BY_A_MODEL = ("anisotropy", "basis", "region", "reference", "frequency_fu
 
 @public
 def differentiable(
-    data: DataLike,
-    model: ModelLike | None = None,
+    data: "DataLike",
+    model: "ModelLike | None" = None,
     *,
-    basis: Basis | str | int | None = None,
-    theory: Theory | str | None = None,
-    regularization: Regularization | None = None,
-    solver: Solver | str = defaults.SOLVER,
+    basis: "Basis | str | int | None" = None,
+    theory: "Theory | str | None" = None,
+    regularization: "Regularization | str | None" = None,
+    solver: "Solver | str" = defaults.SOLVER,
     damping: float | str | Mapping[str, float | str] | None = None,
-    anisotropy: ArrayLike | Mapping[str, Any] | None = None,
-    region: RegionLike | None = None,
-    reference: ModelLike | None = None,
+    anisotropy: "ArrayLike | Mapping[str, Any] | None" = None,
+    region: "RegionLike | None" = None,
+    reference: "ModelLike | None" = None,
     sigma_floor: float | None = None,
     path_weights: bool | None = None,
     robust: bool = False,
@@ -51,14 +51,14 @@ def differentiable(
     min_station_count: int = defaults.MIN_STATION_COUNT,
     min_event_count: int = defaults.MIN_EVENT_COUNT,
     overdamping: float = defaults.OVERDAMPING,
-    anisotropy_damping: ArrayLike | None = None,
+    anisotropy_damping: "ArrayLike | None" = None,
     group_damping: float | None = None,
     frequency_functions: int | None = None,
     window: str | None = None,
     bandwidth: float | None = None,
     fresnel_n: float | None = None,
-    smoothing: ArrayLike | None = None,
-    norm_damping: ArrayLike | None = None,
+    smoothing: "ArrayLike | None" = None,
+    norm_damping: "ArrayLike | None" = None,
     coverage_decay: float | None = None,
     tolerance: float = 1e-9,
     max_iterations: int = defaults.MAX_ITERATIONS,
@@ -78,11 +78,12 @@ def differentiable(
         and dampings, unless others are given.
     tolerance : float
         The relative residual to reach. Gradients need a closer solve than maps do.
-    basis, theory, regularization, solver, damping, anisotropy, region, reference, sigma_floor
-    path_weights, robust, statics, min_station_count, min_event_count, overdamping
-    anisotropy_damping, group_damping, frequency_functions, window, bandwidth, fresnel_n
-    smoothing, norm_damping, coverage_decay, max_iterations, rank, check, device, memory
-        As in `gswt.invert`. The solve is by conjugate gradients, with a plain squared loss.
+    basis, theory, regularization, damping, anisotropy, region, reference, sigma_floor
+    path_weights, anisotropy_damping, group_damping, frequency_functions, bandwidth, fresnel_n
+    smoothing, norm_damping, coverage_decay, max_iterations, device, memory
+        As in `gswt.invert`.
+    solver, robust, statics, min_station_count, min_event_count, window, rank, check, overdamping
+        Only at their defaults: the solve is by conjugate gradients, with a plain squared loss.
 
     Returns
     -------
@@ -117,13 +118,18 @@ def differentiable(
         recipe = recipe_from(kept | given, data)
         _require_agreement(start, recipe, data, given)
         start = replace(start, theory=recipe.theory)
+        for name in ("robust", "window", "rank"):
+            if model.settings.get(name) or name in start.solve:
+                warn(f"The model was made with `{name}`, which solve leaves out: x will differ.")
     recipe.refuse("`gswt.differentiable`", "robust", "statics", "window", "check")
     recipe.solver.traced()  # refuses a solver that has no gradients
     warn_of_idle_modelling(recipe, [Unknowns.of(start)])
     idle = ["overdamping"] + ["damping"] * (recipe.damping_for(wave) is None)
     no_effect("here, where no damping is chosen. Give solve a number", *idle)
     with runtime.using(device, memory):
-        return as_differentiable(build_problem(recipe, data, start, spare_bytes=None))
+        arrays = as_differentiable(build_problem(recipe, data, start, spare_bytes=None))
+        first_device = runtime.mesh().devices.flat[0]
+    return jax.device_put(arrays, first_device)  # out here, so as to take the caller's precision
 
 
 def _require_agreement(

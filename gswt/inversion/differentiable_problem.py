@@ -18,8 +18,10 @@ from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError, SolveError
 from gswt.inversion.problem import Problem
 from gswt.inversion.recipe import USUAL_KEYWORDS
-from gswt.keywords import giving, no_effect
+from gswt.keywords import giving, no_effect, require
+from gswt.measurements.raw_table import RowChecker
 from gswt.measurements.selection import describe_observables
+from gswt.measurements.validation import checked_places
 from gswt.model.misfit import measure_fits
 from gswt.model.model import Model
 from gswt.model.statics import static_times
@@ -81,7 +83,7 @@ class Differentiable(Overviewed):
         source, receiver : (lat, lon), optional
             In geographic degrees, for all rows or for each, in place of the data's own.
         """
-        operator = self._operator
+        operator, x = self._operator, _shaped("x", x, self.x.shape)
         if source is None and receiver is None:
             return self._background + operator.delays(x)
         ends = [
@@ -113,11 +115,17 @@ class Differentiable(Overviewed):
             Factors in place of those given to `gswt.differentiable`.
         """
         damping = self._damping(1.0, anisotropy_damping, group_damping)
+        x = _shaped("x", x, self.x.shape)
         return jnp.sum(x * penalty_times(self._penalty, damping, x))
 
     def _damping(self, isotropic: Any, anisotropy: Any, group: Any) -> Damping:
         wave_model, factors = self._problem.start, {"anisotropy": anisotropy, "group": group}
         given = {name: factor for name, factor in factors.items() if factor is not None}
+        for name, value in {
+            "damping": isotropic,
+            **{f"{k}_damping": v for k, v in given.items()},
+        }.items():
+            require(name, value, _is_a_damping, "one number, zero or more")
         with giving(f"{name}_damping" for name in given):
             if not wave_model.basis.orders:
                 no_effect("without azimuthal anisotropy", "anisotropy_damping")
@@ -150,17 +158,23 @@ class Differentiable(Overviewed):
                 "solve needs float64. Call jax.config.update('jax_enable_x64', True) first."
             )
         recipe = self._problem.recipe
-        delay = (self.observed if time is None else time) - self._background
-        weight = jnp.broadcast_to(self.weight if weight is None else weight, delay.shape)
+        rows = self.observed.shape
+        delay = (
+            _shaped("time", self.observed if time is None else time, rows, (), (1,))
+            - self._background
+        )
+        weight = _shaped("weight", self.weight if weight is None else weight, rows, (), (1,))
         if damping is None and (damping := recipe.damping_for(self._problem.start.wave)) is None:
             raise InputError("Give `damping` a number, here or in `gswt.differentiable`.")
         damping = self._damping(damping, anisotropy_damping, group_damping)
-        x = recipe.solver.traced()(self._operator, self._penalty, damping, delay, weight)
+        x = recipe.solver.traced()(
+            self._operator, self._penalty, damping, delay, jnp.broadcast_to(weight, rows)
+        )
         if not isinstance(x, jax.core.Tracer) and not jnp.isfinite(x).all():
             raise SolveError("The solve did not converge. Raise `damping` or `max_iterations`.")
         return x
 
-    def sampler(self, lat: ArrayLike, lon: ArrayLike, period: float | None = None) -> Callable:
+    def sampler(self, lat: "ArrayLike", lon: "ArrayLike", period: float | None = None) -> Callable:
         """A function from x to δp/p0 at some places, as [place, term]: isotropic, cos, sin...
 
         Parameters
@@ -172,19 +186,32 @@ class Differentiable(Overviewed):
         """
         wave_model = self._problem.start
         period = wave_model.one_period(period)
-        points = points_at(*(np.ravel(c) for c in np.broadcast_arrays(lat, lon)))
+        lats, lons = np.broadcast_arrays(lat, lon)
+        points = points_at(*checked_places(lats.ravel(), lons.ravel(), RowChecker("the points")))
         response = wave_model.frequencies.values(period) * wave_model.unit_slowness
         response = response / wave_model.reference.slowness(period)
-        return Partial(_sample, *wave_model.basis.local_blocks(points), response)
+        return Partial(_sample, self.x, *wave_model.basis.local_blocks(points), response)
 
     def model(self, x: Array) -> Model:
         """x as a model that can be evaluated and saved, with its fit to the data."""
+        require("x", x, lambda x: np.isfinite(x).all(), "finite numbers")
         problem, times = self._problem, np.asarray(self.times(x), float)
         fits = measure_fits(problem.data, times, problem.background, problem.stated_weights)
         wave_model = replace(problem.model(np.asarray(x, float)), solve={})
         return Model(
             (wave_model,), tuple(fits), inherited(problem.recipe.keywords), problem.data.sources
         )
+
+
+def _shaped(name: str, array: Array, *shapes: tuple[int, ...]) -> Array:
+    """JAX would clamp the indices into an array of another size, and give a wrong number."""
+    if np.shape(array) not in shapes:
+        raise InputError(f"`{name}` has the shape {np.shape(array)}. Give one of {shapes[0]}.")
+    return array
+
+
+def _is_a_damping(value: Any) -> bool:
+    return np.size(value) == 1 and (isinstance(value, jax.core.Tracer) or value >= 0)
 
 
 def inherited(keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -199,12 +226,13 @@ def _integrated(integrals: Any, x: Array, arc: sphere.Arcs) -> Array:
     return einsum("ktp,ktm->m", integrals.values(alone, jnp.arange(integrals.n_knots)), x)
 
 
-def _sample(neighbours: Array, blocks: Array, response: Array, x: Array) -> Array:
+def _sample(like: Array, neighbours: Array, blocks: Array, response: Array, x: Array) -> Array:
+    x = _shaped("x", x, like.shape)
     return einsum("pjtu,pju->pt", blocks, einsum("ktm,m->kt", x, response)[neighbours])
 
 
 def as_differentiable(problem: Problem) -> Differentiable:
-    """With every tile on one device, stacked by width."""
+    """On the host, with the tiles stacked by width."""
     data, wave_model = problem.data, problem.start
     needed = 8.0 * problem.operator.usage()["entries"]
     runtime.require_memory(needed, "A differentiable operator", "Use fewer paths or knots.")
@@ -224,12 +252,12 @@ def as_differentiable(problem: Problem) -> Differentiable:
         slot[rows], filled = of_path[data.path[rows]], filled + len(members)
         integrals.append((in_precision(matrix.integrals, float), rows))
     rows_of = data.length_km / RADIUS_KM, data.observable, problem.response
-    paths, mesh = data.paths[data.path], runtime.mesh()
-    arrays = Differentiable(
+    paths, group = data.paths[data.path], programs.group_size(runtime.mesh())
+    return Differentiable(
         x=wave_model.coefficients / wave_model.unit_slowness,
         observed=data.time,
         weight=problem.weight,
-        _operator=TracedOperator(tuple(stacks), slot, *rows_of, programs.group_size(mesh)),
+        _operator=TracedOperator(tuple(stacks), slot, *rows_of, group),
         _penalty=problem.penalty,
         _reference=wave_model.response(data.observables)[0],
         _background=problem.background + static_times(wave_model, data),
@@ -238,4 +266,3 @@ def as_differentiable(problem: Problem) -> Differentiable:
         _orbit=paths.orbit,
         _problem=problem,
     )
-    return jax.device_put(arrays, mesh.devices.flat[0])

@@ -10,8 +10,6 @@ from gswt.model.model import WaveModel
 from gswt.parts import warn_of_idle_parameters
 from gswt.regularization.regularization import by_order
 
-_REGULARIZING = ("smoothing", "norm_damping", "coverage_decay")
-
 
 class Unknowns(NamedTuple):
     """Of one of a run's inversions. A keyword is idle if it acts in none of them."""
@@ -25,7 +23,7 @@ class Unknowns(NamedTuple):
 
 
 def warn_of_idle_modelling(recipe: Recipe, inversions: Sequence[Unknowns]) -> None:
-    warn_of_idle_parameters([recipe.theory], "bandwidth", "fresnel_n")
+    warn_of_idle_parameters([recipe.theory])
     recipe.errors.warn_of_idle_counts()
     if not (orders := max(len(unknowns.orders) for unknowns in inversions)):
         no_effect("without azimuthal anisotropy", "anisotropy_damping")
@@ -33,7 +31,8 @@ def warn_of_idle_modelling(recipe: Recipe, inversions: Sequence[Unknowns]) -> No
         no_effect("on the map of one period", "group_damping", "frequency_functions")
     if recipe.keywords["norm_damping"] is None:
         no_effect("without `norm_damping`", "coverage_decay")
-    warn_of_idle_parameters([recipe.regularization], "smoothing")
+    if "smoothing" not in recipe.regularization.keywords():
+        no_effect(f"with {recipe.regularization!r}", "smoothing")
     terms = {"anisotropy_damping": orders, "smoothing": orders + 1, "norm_damping": orders + 1}
     for name, used in terms.items():
         count = len(by_order(name, recipe.keywords[name] or 0))
@@ -46,14 +45,14 @@ def warn_of_idle_modelling(recipe: Recipe, inversions: Sequence[Unknowns]) -> No
 
 def warn_of_idle_solving(recipe: Recipe, waves: Sequence[str]) -> None:
     dampings, solvers = set(map(recipe.damping_for, waves)), list(map(recipe.solver_for, waves))
-    warn_of_idle_parameters(solvers, "tolerance", "max_iterations")
+    warn_of_idle_parameters(solvers)
     if None not in dampings:
         no_effect("unless the damping is auto", "overdamping")
         if not any(solver.can_resume for solver in solvers):
             no_effect("on a direct solve", "checkpoint", "checkpoint_every")
     if dampings == {0}:
         factors = "anisotropy_damping", "group_damping"
-        no_effect("without damping", *factors, "regularization", *_REGULARIZING)
+        no_effect("without damping", *factors, "regularization", *recipe.regularization.shared)
     if recipe.solver not in solvers:
         idle = ["solver", "check"] if recipe.checker else ["solver"]
         no_effect("without damping, which takes Cholesky", *idle)

@@ -23,16 +23,16 @@ from gswt.theories.theory import Theory
 
 @public
 def invert(
-    data: DataLike,
+    data: "DataLike",
     *,
-    basis: Basis | str | int | None = None,
-    theory: Theory | str = defaults.THEORY,
-    regularization: Regularization | None = None,
-    solver: Solver | str = defaults.SOLVER,
+    basis: "Basis | str | int | None" = None,
+    theory: "Theory | str" = defaults.THEORY,
+    regularization: "Regularization | str | None" = None,
+    solver: "Solver | str" = defaults.SOLVER,
     damping: float | str | Mapping[str, float | str] = defaults.DAMPING,
-    anisotropy: ArrayLike | Mapping[str, Any] | None = None,
-    region: RegionLike | None = None,
-    reference: ModelLike | None = None,
+    anisotropy: "ArrayLike | Mapping[str, Any] | None" = None,
+    region: "RegionLike | None" = None,
+    reference: "ModelLike | None" = None,
     sigma_floor: float = defaults.SIGMA_FLOOR,
     path_weights: bool = defaults.PATH_WEIGHTS,
     robust: bool = False,
@@ -40,14 +40,14 @@ def invert(
     min_station_count: int = defaults.MIN_STATION_COUNT,
     min_event_count: int = defaults.MIN_EVENT_COUNT,
     overdamping: float = defaults.OVERDAMPING,
-    anisotropy_damping: ArrayLike = defaults.ANISOTROPY_DAMPING,
+    anisotropy_damping: "ArrayLike" = defaults.ANISOTROPY_DAMPING,
     group_damping: float = defaults.GROUP_DAMPING,
     frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
     window: str | None = None,
     bandwidth: float = defaults.BANDWIDTH,
     fresnel_n: float = defaults.FRESNEL_N,
-    smoothing: ArrayLike | None = None,
-    norm_damping: ArrayLike | None = None,
+    smoothing: "ArrayLike | None" = None,
+    norm_damping: "ArrayLike | None" = None,
     coverage_decay: float = defaults.COVERAGE_DECAY,
     tolerance: float = defaults.TOLERANCE,
     max_iterations: int = defaults.MAX_ITERATIONS,
@@ -70,8 +70,8 @@ def invert(
         default is 1442 splines, or for regional data a spacing that suits them.
     theory : GreatCircle, Born, Boxcar or str
         From `gswt.theories`, or "ray", "f1" to "f7" or "f1-boxcar".
-    regularization : Gradient, Gaussian or CoverageNorm, optional
-        From `gswt.regularization`. The default is the gradient.
+    regularization : Gradient, Gaussian, CoverageNorm or str, optional
+        From `gswt.regularization`, or "gradient" (the default), "gaussian" or "coverage-norm".
     solver : ConjugateGradients, Cholesky, TruncatedSVD or str
         From `gswt.solvers`, or "cg", "cholesky" or "svd".
     damping : float, "auto" or dict
@@ -140,16 +140,16 @@ def invert(
 
 @public
 def invert_map(
-    data: DataLike,
+    data: "DataLike",
     *,
-    basis: Basis | str | int | None = None,
-    theory: Theory | str = defaults.THEORY,
-    regularization: Regularization | None = None,
-    solver: Solver | str = defaults.SOLVER,
+    basis: "Basis | str | int | None" = None,
+    theory: "Theory | str" = defaults.THEORY,
+    regularization: "Regularization | str | None" = None,
+    solver: "Solver | str" = defaults.SOLVER,
     damping: float | str | Mapping[str, float | str] = defaults.DAMPING,
-    anisotropy: ArrayLike | Mapping[str, Any] | None = None,
-    region: RegionLike | None = None,
-    reference: ModelLike | None = None,
+    anisotropy: "ArrayLike | Mapping[str, Any] | None" = None,
+    region: "RegionLike | None" = None,
+    reference: "ModelLike | None" = None,
     sigma_floor: float = defaults.SIGMA_FLOOR,
     path_weights: bool = defaults.PATH_WEIGHTS,
     robust: bool = False,
@@ -157,14 +157,14 @@ def invert_map(
     min_station_count: int = defaults.MIN_STATION_COUNT,
     min_event_count: int = defaults.MIN_EVENT_COUNT,
     overdamping: float = defaults.OVERDAMPING,
-    anisotropy_damping: ArrayLike = defaults.ANISOTROPY_DAMPING,
+    anisotropy_damping: "ArrayLike" = defaults.ANISOTROPY_DAMPING,
     group_damping: float = defaults.GROUP_DAMPING,
     frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
     window: str | None = None,
     bandwidth: float = defaults.BANDWIDTH,
     fresnel_n: float = defaults.FRESNEL_N,
-    smoothing: ArrayLike | None = None,
-    norm_damping: ArrayLike | None = None,
+    smoothing: "ArrayLike | None" = None,
+    norm_damping: "ArrayLike | None" = None,
     coverage_decay: float = defaults.COVERAGE_DECAY,
     tolerance: float = defaults.TOLERANCE,
     max_iterations: int = defaults.MAX_ITERATIONS,
@@ -216,8 +216,8 @@ def _invert(keywords: dict[str, Any], is_map: bool) -> Model:
         varying = [f"`{n}`" for n in names if len({getattr(o, n) for o in observables}) > 1]
         raise InputError(
             "A map is of one wave, period and kind, but the data hold "
-            f"{describe_observables(observables)}. Choose with {' and '.join(varying)} when "
-            "reading them, or fit them all with `gswt.invert`."
+            f"{describe_observables(observables)}. Choose with {' and '.join(varying)} in "
+            "`gswt.read`, or fit them all with `gswt.invert`."
         )
     checkpoint = Checkpoint(
         keywords["checkpoint"], keywords["checkpoint_every"], keywords["resume"]

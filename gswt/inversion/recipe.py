@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,13 +13,13 @@ from gswt.bases.basis import Basis
 from gswt.bases.regions import Region
 from gswt.errors import InputError
 from gswt.io.inputs import as_model, as_region
-from gswt.keywords import refuse_given, require
+from gswt.keywords import require, was_given
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.measurements.wave_names import wave_letter
 from gswt.model.model import Model
 from gswt.parts import Part
-from gswt.regularization import CoverageNorm
+from gswt.regularization import CoverageNorm, Gradient
 from gswt.regularization.penalty import Damping
 from gswt.regularization.regularization import Regularization, by_order
 from gswt.solvers import Cholesky
@@ -95,7 +95,10 @@ class Recipe:
         """An error if any of the named keywords is not at its default."""
         for name in names:
             if self.keywords.get(name) not in (USUAL_KEYWORDS.get(name), []):
-                raise InputError(f"{what} does not go with `{name}`. Leave one of them out.")
+                remedy = (
+                    "Leave one of them out" if was_given(name) else "It is on here: turn it off"
+                )
+                raise InputError(f"{what} does not go with `{name}`. {remedy}.")
 
 
 def recipe_from(given: Mapping[str, Any], data: Measurements) -> Recipe:
@@ -148,15 +151,22 @@ def _regularization(keywords: Mapping[str, Any]) -> Regularization:
     one = "one. Two combine as in CoverageNorm(1, added_to=Gaussian(400))"
     require("regularization", choice, lambda _: not isinstance(choice, list | tuple), one)
     chosen = Regularization.chosen(choice, keywords)
-    if "norm_damping" in chosen.keywords():
-        refuse_given("a CoverageNorm takes its smoothing as added_to=Gaussian(km)", "smoothing")
-    elif keywords["norm_damping"] is not None:
+    if isinstance(chosen, CoverageNorm):
+        smoothing = implied if chosen.added_to == Gradient() else chosen.added_to
+        return replace(chosen, added_to=Regularization.chosen(smoothing, keywords))
+    if keywords["norm_damping"] is not None:
         return CoverageNorm(keywords["norm_damping"], keywords["coverage_decay"], chosen)
     return chosen
 
 
 def _recorded(keywords: Mapping[str, Any], parts: Mapping[str, Part]) -> dict[str, Any]:
     """An object is recorded as the keywords that would make it, and the rest as it was given."""
+    taken = {*USUAL_KEYWORDS, *_OF_THE_RUN, *_CHECKPOINTING, *parts}
+    for part in parts.values():
+        if clash := taken.intersection(part.parameter_names()).difference(part.shared):
+            kind = type(part).__name__
+            raise InputError(f"{kind}'s field {min(clash)} has a name that is taken. Rename it.")
+        taken.update(part.parameter_names())
     plain = {k: v for k, v in keywords.items() if k not in (*_OF_THE_RUN, *_CHECKPOINTING)}
     if plain.pop("regularization", None):
         plain |= {"smoothing": None} | parts["regularization"].keywords()
@@ -185,7 +195,7 @@ def _damping(value: Any) -> float | None:
     if str(value).strip().lower() == "auto":
         return None
     expected = "auto, a number that is zero or more, or one for each wave, as in L=1e5,R=3e5"
-    require("damping", value, lambda number: 0 <= float(number) <= 1e30, expected)
+    require("damping", value, lambda number: 0 <= float(str(number)) <= 1e30, expected)
     return float(value)
 
 

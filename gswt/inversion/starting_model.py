@@ -43,8 +43,8 @@ def starting_model(data: Measurements, recipe: Recipe, orders: Orders) -> WaveMo
         kinds = KINDS
     elif len(kinds) > 1:
         raise InputError(
-            f"The data, {describe_observables(data.observables)}, do not make one map. Read one "
-            "`kind`, or add other periods and use `gswt.invert`."
+            f"The data, {describe_observables(data.observables)}, do not make one map. Choose with "
+            "`kind` in `gswt.read`, or add other periods and use `gswt.invert`."
         )
     _warn_where_the_basis_misses(basis, data.paths, bool(region))
     recipe.theory.warn_of_limits(data)

@@ -55,30 +55,33 @@ class Sweep(Overviewed):
     models: dict[int, Model]
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
-        best = ", ".join(f"{gamma:g}" for gamma in self.table.query("cv")["damping"])
-        line = f"{len(self.table)} rows, {len(self.models)} models kept, best damping {best}"
-        return line, self.table.reset_index()
+        best = self.table.query("cv")["damping"]
+        curves = f"best damping {best.item():g}" if len(best) == 1 else f"{len(best)} curves"
+        return (
+            f"{len(self.table)} rows, {len(self.models)} models kept, {curves}",
+            self.table.reset_index(),
+        )
 
 
 @public
 def sweep(
-    data: DataLike,
+    data: "DataLike",
     *,
-    damping: ArrayLike | None = None,
-    anisotropy_damping: ArrayLike = defaults.ANISOTROPY_DAMPING,
-    group_damping: ArrayLike = defaults.GROUP_DAMPING,
+    damping: "ArrayLike | None" = None,
+    anisotropy_damping: "ArrayLike" = defaults.ANISOTROPY_DAMPING,
+    group_damping: "ArrayLike" = defaults.GROUP_DAMPING,
     terms: Sequence[Any] | None = None,
     maps: bool = False,
     inverse_frequency: bool = False,
     folds: int = defaults.FOLDS,
     keep: Collection[str | int] | int = (),
-    basis: Basis | str | int | None = None,
-    theory: Theory | str = defaults.THEORY,
-    regularization: Regularization | None = None,
-    solver: Solver | str = defaults.SOLVER,
-    anisotropy: ArrayLike | Mapping[str, Any] | None = None,
-    region: RegionLike | None = None,
-    reference: ModelLike | None = None,
+    basis: "Basis | str | int | None" = None,
+    theory: "Theory | str" = defaults.THEORY,
+    regularization: "Regularization | str | None" = None,
+    solver: "Solver | str" = defaults.SOLVER,
+    anisotropy: "ArrayLike | Mapping[str, Any] | None" = None,
+    region: "RegionLike | None" = None,
+    reference: "ModelLike | None" = None,
     sigma_floor: float = defaults.SIGMA_FLOOR,
     path_weights: bool = defaults.PATH_WEIGHTS,
     robust: bool = False,
@@ -90,8 +93,8 @@ def sweep(
     window: str | None = None,
     bandwidth: float = defaults.BANDWIDTH,
     fresnel_n: float = defaults.FRESNEL_N,
-    smoothing: ArrayLike | None = None,
-    norm_damping: ArrayLike | None = None,
+    smoothing: "ArrayLike | None" = None,
+    norm_damping: "ArrayLike | None" = None,
     coverage_decay: float = defaults.COVERAGE_DECAY,
     tolerance: float = defaults.TOLERANCE,
     max_iterations: int = defaults.MAX_ITERATIONS,
@@ -146,7 +149,7 @@ def sweep(
     recipe = with_region(recipe_from(keywords, data), data)
     recipe.refuse("A sweep", "check", "robust", "window")
     if not recipe.solver.is_damped:
-        recipe.refuse("A sweep", "solver")
+        raise InputError(f"`solver={recipe.solver.name!r}` has no damping to sweep. Take another.")
     terms = [terms] if isinstance(terms, str) else terms
     if terms and anisotropy is not None:
         raise InputError("`terms` chooses the azimuthal terms. Leave out `anisotropy`.")
@@ -161,7 +164,7 @@ def sweep(
         folds,
         {keep} if isinstance(keep, str | int) else set(keep),
     )
-    for word in (word for word in plan.keep if isinstance(word, str)):
+    for word in (word for word in plan.keep if isinstance(word, str | bool)):
         require("keep", word, ("corner", "cv", "all").__contains__, "corner, cv, all, or rows")
     rows: list[dict[str, Any]] = []
     models: dict[int, Model] = {}
@@ -200,7 +203,7 @@ def _values(name: str, given: ArrayLike, zero: bool = False) -> list[float]:
 
 def _warn_of_idle_sweeping(solver: Solver, plan: _Plan, maps: bool, one_period: bool) -> None:
     no_effect("in a sweep, which is given its dampings", "overdamping")
-    warn_of_idle_parameters([solver], "tolerance", "max_iterations")
+    warn_of_idle_parameters([solver])
     if maps and (plan.inverse_frequency or one_period):
         no_effect("in a sweep that makes maps anyway", "maps")
     if not plan.keep:

@@ -45,7 +45,7 @@ def as_measurements(data: Any, model: Model | None = None) -> Measurements:
     if is_table or is_name(data) or (isinstance(data, list | tuple) and all(map(is_name, data))):
         from gswt.io.measurements.reading import read
 
-        with pointing_to("read"):
+        with pointing_to("gswt.read"):
             data = read(data, **selection_of(model) if model else {})
     if not isinstance(data, Measurements):
         raise InputError(
@@ -80,12 +80,12 @@ def as_model(
         if len(about.observables) > 1:
             raise InputError(
                 f"{model} is one map, but the data hold {describe_observables(about.observables)}. "
-                "Read one of those, with `wave` and `period`."
+                "Choose with `wave` and `period` in `gswt.read`."
             )
         stated = dict(zip(("wave", "period", "kind"), about.observables[0], strict=False)) | stated
     if (period := stated.get("period")) is not None and np.size(period):
         stated["period"] = float(np.ravel(period)[0])  # any other is then refused by the map
-    with pointing_to("read_map", *stated):
+    with pointing_to("gswt.read_map", *stated):
         return map_model(model, **stated)
 
 

@@ -40,11 +40,13 @@ def one_branch(data: Measurements, overtone: int | None = None) -> Measurements:
     if len(present) == 1:
         return data
     if (wanted := overtone or 0) not in present:
-        raise InputError(f"The data hold the overtones {present}. Read one, with `overtone`.")
+        raise InputError(
+            f"The data hold the overtones {present}. Choose with `overtone` in `gswt.read`."
+        )
     chosen = data.of_observables([observable.overtone == wanted for observable in data.observables])
     warn(
         f"{len(data) - len(chosen):,} rows of other overtones than {wanted} are left out: modes "
-        "are never mixed. To take another, read it with `overtone`."
+        "are never mixed. Choose another with `overtone` in `gswt.read`."
     )
     return chosen
 

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
+from gswt.errors import InputError
 from gswt.measurements.raw_table import constant_words
+from gswt.measurements.wave_names import wave_letter
 from gswt.overview import Overviewed
 from gswt.threads import in_pieces
 from gswt_kernels import sphere
@@ -125,6 +127,8 @@ class Measurements(Overviewed):
     def __getitem__(self, rows: Any) -> "Measurements":
         if not isinstance(rows, slice):
             rows = np.atleast_1d(rows)
+            if rows.dtype.kind == "U":
+                raise InputError("Measurements are indexed by row. For columns, use to_table().")
         used_paths, path = _renumber(self.path[rows], len(self.paths))
         used_observables, observable = _renumber(self.observable[rows], len(self.observables))
         return replace(
@@ -166,6 +170,7 @@ class Measurements(Overviewed):
 
     def of_wave(self, wave: str) -> "Measurements":
         """The rows of one wave: "R", "L", "Pn" or "Sn"."""
+        wave = wave_letter(wave)
         return self.of_observables([observable.wave == wave for observable in self.observables])
 
     def by_wave(self) -> dict[str, "Measurements"]:

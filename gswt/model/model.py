@@ -110,7 +110,10 @@ class WaveModel:
     def describe(self) -> str:
         what = f"{WAVE_NAMES[self.wave]} {' and '.join(self.kinds)} at {self.describe_band()}"
         on = self.reference.name if self.is_gridded else self.basis.describe()
-        return f"{what}, on {on}" + "".join(f", with {order}ζ" for order in self.basis.orders)
+        made = [f"{order}ζ" for order in self.basis.orders]
+        if "damping" in self.solve:
+            made += [f"{self.theory.name} theory", f"damping {self.solve['damping']:g}"]
+        return ", ".join([what, f"on {on}", *made])
 
     def describe_band(self, digits: int = 6) -> str:
         low, high = (f"{period:.{digits}g}" for period in self.band)
@@ -159,12 +162,13 @@ class WaveModel:
             if observable.overtone != self.overtone:
                 raise InputError(
                     f"A model of overtone {self.overtone} cannot predict {observable}. "
-                    f"Read the data with `overtone={self.overtone}`."
+                    f"Select with `overtone={self.overtone}` in `gswt.read`."
                 )
             if observable.kind not in self.kinds:
                 raise InputError(
                     f"A map of {self.kinds[0]} velocity cannot predict {observable.kind} data. "
-                    f"Read them with `kind={self.kinds[0]!r}`, or use a model from `gswt.invert`."
+                    f"Select with `kind={self.kinds[0]!r}` in `gswt.read`, "
+                    "or use a model from `gswt.invert`."
                 )
         return (
             np.array([self.reference.slowness(o.period, o.kind) for o in observables]),
@@ -232,7 +236,7 @@ class Model(Overviewed):
         wave_models = tuple(
             replace(p, theory=p.theory.changed(theory, **parameters)) for p in self.parts
         )
-        warn_of_idle_parameters((wave_model.theory for wave_model in wave_models), *parameters)
+        warn_of_idle_parameters(wave_model.theory for wave_model in wave_models)
         return replace(self, parts=wave_models)
 
     def part(self, wave: str | None) -> WaveModel:

@@ -105,7 +105,7 @@ def checked_request(periods: Any, wave: str, overtone: Any) -> tuple[Array, str]
 
 
 def opened(earth: Earth | FilePath) -> WholeEarth:
-    with pointing_to("read_earth"):
+    with pointing_to("gswt.read_earth"):
         return WholeEarth(earth) if isinstance(earth, Earth) else completed(read_stated(earth))
 
 
@@ -236,10 +236,10 @@ def require_settled(status: np.ndarray, omega: np.ndarray) -> None:
 
 def dispersion(
     earth: Earth | FilePath,
-    periods: ArrayLike,
+    periods: "ArrayLike",
     wave: str,
     *,
-    overtone: ArrayLike = defaults.OVERTONE,
+    overtone: "ArrayLike" = defaults.OVERTONE,
     gravity: str | None = None,
     kernels: bool = False,
 ) -> Dispersion:

@@ -194,10 +194,10 @@ class Modes(Overviewed):
 @public
 def modes(
     earth: Earth | FilePath,
-    periods: ArrayLike,
+    periods: "ArrayLike",
     wave: str,
     *,
-    overtone: ArrayLike = defaults.OVERTONE,
+    overtone: "ArrayLike" = defaults.OVERTONE,
     gravity: str | None = None,
 ) -> Modes:
     """The dispersion, Q, eigenfunctions and sensitivity kernels of one Earth's normal modes.

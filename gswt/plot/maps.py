@@ -135,7 +135,7 @@ def kernel_map(data: Measurements, **physics: Any) -> Figure:
         raise InputError(
             "A kernel needs a finite-frequency `theory`, and a `period` in PREM's band."
         )
-    warn_of_idle_parameters([theory], "bandwidth", "fresnel_n")
+    warn_of_idle_parameters([theory])
     wavelength = period / float(prem(wave).slowness(period)) / RADIUS_KM  # radians
     arcs = sphere.arcs(path.source[0], path.receiver[0], path.orbit[0])
     half = np.arctan2(arcs.sin_half, arcs.cos_half)

@@ -53,8 +53,8 @@ _GROUPS = {
 
 @public
 def report(
-    model: ModelLike,
-    data: DataLike,
+    model: "ModelLike",
+    data: "DataLike",
     path: FilePath,
     *,
     periods: Sequence[float] | None = None,

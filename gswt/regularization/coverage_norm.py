@@ -1,10 +1,10 @@
 """A norm that acts where paths are few."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gswt import defaults
 from gswt.bases.functions import BasisFunctions
@@ -42,7 +42,7 @@ class CoverageNorm(Regularization):
     CoverageNorm(norm_damping=2.0, coverage_decay=0.15, added_to=Gaussian(smoothing=400.0))
     """
 
-    norm_damping: float | Sequence[float] = 1.0
+    norm_damping: "ArrayLike" = 1.0
     coverage_decay: float = defaults.COVERAGE_DECAY
     added_to: Regularization = field(default_factory=Gradient)
 

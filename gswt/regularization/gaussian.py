@@ -1,10 +1,10 @@
 """Gaussian smoothing."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gswt.bases.functions import BasisFunctions
 from gswt.earth.ellipsoid import RADIUS_KM
@@ -33,7 +33,7 @@ class Gaussian(Regularization):
     Gaussian(smoothing=(300.0, 600.0))
     """
 
-    smoothing: float | Sequence[float]
+    smoothing: "ArrayLike"
 
     name = "gaussian"
 

@@ -13,6 +13,7 @@ from gswt.parts import Part
 
 class Regularization(Part):
     keyword = "regularization"
+    shared = ("smoothing", "norm_damping", "coverage_decay")
 
     @abstractmethod
     def matrix(self, basis: BasisFunctions, data: Measurements) -> tuple[np.ndarray, np.ndarray]:

@@ -98,7 +98,11 @@ def widened(
 
 
 class Systems:
-    """The equations at several dampings, whose vectors are [column, term, system, function]."""
+    """The equations at several dampings, whose vectors are [column, term, system, function].
+
+    Each system is H x = b. `zero` is a vector of zeros, `times(x)` is H x, and `gradient(x)` gives
+    H x - b, so that b is the gradient at zero with its sign turned.
+    """
 
     def __init__(self, equations: NormalEquations, dampings: Sequence[Damping]) -> None:
         self.equations, self.dampings = equations, dampings

@@ -15,7 +15,7 @@ from gswt.progress import stage
 from gswt.runtime import quick_jit
 from gswt.solvers.equations import NormalEquations, Systems
 from gswt.solvers.preconditioner import Preconditioner
-from gswt.solvers.solver import Solution, Solver, Watch
+from gswt.solvers.solver import LOOSEST_TOLERANCE, Solution, Solver, Watch
 from gswt_kernels import cg
 
 # A small residual can hide errors in weakly constrained detail, so the estimated relative error
@@ -37,7 +37,9 @@ class IteratingSolver(Solver):
     max_iterations: int = defaults.MAX_ITERATIONS
 
     def __post_init__(self) -> None:
-        require("tolerance", self.tolerance, lambda t: 1e-13 <= t <= 0.1, "1e-13 to 0.1")
+        require(
+            "tolerance", self.tolerance, lambda t: 1e-13 <= t <= LOOSEST_TOLERANCE, "1e-13 to 0.1"
+        )
         require("max_iterations", self.max_iterations, lambda count: count >= 1, "1 or more")
 
     def prepare(self, equations: NormalEquations) -> Preconditioner:

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 from jax import Array
 
-from gswt.errors import InputError
+from gswt.errors import InputError, SolveError
 from gswt.model.model import WaveModel
 from gswt.parts import Part
 from gswt.solvers.equations import NormalEquations, Systems
 
 Watch = Callable[[Array], None]
+LOOSEST_TOLERANCE = 0.1
 SMALLER = "a coarser `basis` or fewer azimuthal terms"
 
 
@@ -27,9 +28,14 @@ class Solution:
     chi2: np.ndarray  # [fitted or held out, system]
     record: Mapping[str, Any] = field(default_factory=dict)  # more, for the model file
 
+    def __post_init__(self) -> None:
+        if not (worst := np.max(self.residual)) <= LOOSEST_TOLERANCE:
+            raise SolveError(f"The solve did not converge: its relative residual is {worst:.1e}.")
+
 
 class Solver(Part):
     keyword = "solver"
+    shared = ("tolerance", "max_iterations", "rank")
     is_damped: ClassVar[bool] = True  # or it regularizes in a way of its own
     needs_damping: ClassVar[bool] = False  # so that without any, Cholesky takes its place
     can_resume: ClassVar[bool] = False  # from a guess

@@ -33,7 +33,7 @@ def synthesize(
     *,
     seed: int = defaults.SEED,
     noise: float = defaults.NOISE,
-    truth: ModelLike | None = None,
+    truth: "ModelLike | None" = None,
 ) -> tuple[Measurements, Model]:
     """Seeded phase times on an Earth-like survey, and the true model that made them.
 

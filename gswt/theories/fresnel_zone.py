@@ -19,7 +19,8 @@ class FresnelZone(Theory):
     """δt = ∫ K δp dS (Levshin et al. 2005, eq. 1)."""
 
     @abstractmethod
-    def profile(self, envelope: bool = False) -> Profile: ...
+    def profile(self, envelope: bool = False) -> Profile:
+        """The kernel k(u) across the path, or its envelope: see gswt_kernels.fresnel_tables."""
 
     def integrals(
         self, basis: BasisFunctions, wavelengths_km: Iterable[float], longest_arc: float

@@ -12,6 +12,7 @@ from gswt.parts import Part
 
 class Theory(Part):
     keyword = "theory"
+    shared = ("bandwidth", "fresnel_n")
     # Without it, a time is the plain integral along the great circle, at every period.
     finite_frequency: ClassVar[bool] = True
 

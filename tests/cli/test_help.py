@@ -52,7 +52,7 @@ FUNCTIONS = {
 # What a function does when it is given None.
 MEANT_BY_NONE = {"device": "auto", "reference": "prem"}
 # Keywords and functions that only messages to a Python caller name.
-PYTHON_ONLY = {"checkpoint", "steps", "terms"}
+PYTHON_ONLY = {"checkpoint", "count", "steps", "terms"}
 PYTHON_ONLY |= {"gswt.differentiable", "gswt.dispersion", "gswt.save", "gswt.Earth.from_layers"}
 
 

@@ -122,3 +122,21 @@ def test_minimize_says_when_it_fails():
     np.testing.assert_allclose(gswt.minimize(rosenbrock, np.zeros(2), tolerance=1e-9), [1, 1])
     with pytest.raises(gswt.SolveError, match="after 3 steps"):
         gswt.minimize(rosenbrock, np.zeros(2), steps=3)
+
+
+def test_an_array_of_another_size_or_a_senseless_damping_is_refused(small, float64):
+    problem, other = gswt.differentiable(small / "one.csv", basis=42), np.zeros((92, 1, 1))
+    for method in (problem.times, problem.penalty, problem.model, problem.sampler(10, 0)):
+        with pytest.raises(gswt.InputError, match=r"`x` has the shape \(92, 1, 1\)"):
+            method(other)
+    with pytest.raises(gswt.InputError, match="`time` has the shape"):
+        problem.solve(1e3, time=np.ones(3))
+    for damping in (-1.0, "auto", [1e3, 1e4]):
+        with pytest.raises(gswt.InputError, match="`damping="):
+            problem.solve(damping)
+
+
+def test_a_model_whose_fit_solve_cannot_repeat_draws_a_warning(small):
+    model = gswt.invert_map(small / "one.csv", basis=gswt.bases.Harmonics(3, "hamming"), damping=9)
+    with pytest.warns(gswt.GswtWarning, match="made with `window`"):
+        gswt.differentiable(small / "one.csv", model)

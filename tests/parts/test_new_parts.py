@@ -184,3 +184,24 @@ def test_a_variant_that_would_be_saved_as_another_is_refused(noisy):
 
     with pytest.raises(gswt.InputError, match="would be saved as a GreatCircle"):
         gswt.invert_map(noisy, theory=Nameless())
+
+
+def test_a_field_that_would_pass_for_a_keyword_is_refused(noisy):
+    @dataclass(frozen=True)
+    class Smoothed(Healing):
+        smoothing: float = 2000.0
+        name = "smoothed"
+
+    with pytest.raises(gswt.InputError, match="field smoothing has a name that is taken"):
+        gswt.invert_map(noisy, theory=Smoothed())
+
+
+def test_a_solver_cannot_hand_back_what_has_not_converged(noisy):
+    class Idle(Minres):
+        name = "idle"
+
+        def solve(self, systems, *_):
+            return Solution(systems.zero, 0, np.ones(1), np.zeros((2, 1)))
+
+    with pytest.raises(gswt.SolveError, match="did not converge"):
+        gswt.invert_map(noisy, basis=BASIS, damping=10, solver=Idle())

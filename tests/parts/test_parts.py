@@ -30,6 +30,10 @@ SAME = {
         {"basis": Harmonics(3, "hamming"), "solver": TruncatedSVD(12), "damping": 0},
         {"basis": "harmonics:3", "window": "hamming", "solver": "svd", "rank": 12, "damping": 0},
     ),
+    "norm by name": (
+        {"regularization": "coverage-norm", "smoothing": 1500},
+        {"smoothing": 1500, "norm_damping": 1},
+    ),
     "norm": (
         {"regularization": CoverageNorm(2, 0.05, Gaussian(1500))},
         {"smoothing": 1500, "norm_damping": 2, "coverage_decay": 0.05},
@@ -67,7 +71,7 @@ def test_parts_are_frozen_values():
         (lambda: Born(8), "`zones=8`"),
         (lambda: Born(bandwidth="wide"), "`bandwidth='wide'`"),
         (lambda: Boxcar(0), "`fresnel_n=0`"),
-        (lambda: Splines(100), "splines:92 and splines:162"),
+        (lambda: Splines(100), "`count=100`.*splines:92 and splines:162"),
         (lambda: Splines("2deg"), "`count='2deg'`"),
         (lambda: Nodes(92, spacing_km=5), "one of `count` and `spacing_km`"),
         (lambda: Harmonics(91), "up to 90"),
@@ -90,7 +94,10 @@ def test_a_part_checks_its_own_arguments(make, named):
     [
         ({"theory": Born(bandwidth=0.1), "bandwidth": 0.2}, "`bandwidth=0.2` contradicts Born"),
         ({"regularization": Gaussian(1500), "smoothing": 2000}, "`smoothing=2000` contradicts"),
-        ({"regularization": CoverageNorm(), "smoothing": 2000}, "added_to=Gaussian"),
+        ({"regularization": CoverageNorm(added_to=Gaussian(9)), "smoothing": 8}, "contradicts"),
+        ({"regularization": "gaussian"}, "needs `smoothing`"),
+        ({"basis": "nodes:100"}, "^`basis='nodes:100'`: an icosahedral"),
+        ({"damping": True}, "`damping=True`"),
         ({"regularization": [Gaussian(1500), CoverageNorm()]}, "added_to=Gaussian"),
         ({"regularization": Gaussian(1500), "solver": TruncatedSVD()}, "does not go with"),
         ({"solver": Cholesky}, r"not a class: Cholesky\(\)"),

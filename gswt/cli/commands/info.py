@@ -16,7 +16,7 @@ import gswt
 from gswt.cli.lists import listed_periods
 from gswt.cli.printout import Printout, solve_lines
 from gswt.cli.reading import FILE_OPTIONS, DataOptions, chosen_waves
-from gswt.errors import InputError
+from gswt.errors import InputError, warn
 from gswt.files import check_output, is_hdf5
 from gswt.keywords import no_effect
 
@@ -34,6 +34,8 @@ def run(files: list[Path], *, reading: DataOptions, statics: Path | None = None)
         if statics:
             check_output(statics, [".csv"], files)
             gswt.save(model.statics, statics)
+            if model.statics.empty:
+                warn(f"The model has no statics, so {statics} holds only headings.")
         return _description(model, periods)
     if statics:
         raise InputError("--statics writes those of a model. Name one model file.")

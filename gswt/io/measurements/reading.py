@@ -30,11 +30,11 @@ from gswt.progress import log, tracked
 
 @public
 def read(
-    *files: Input | np.ndarray | Iterable[Input],
+    *files: "Input | np.ndarray | Iterable[Input]",
     format: str = defaults.FORMAT,
     wave: str | None = None,
     period: float | None = None,
-    periods: ArrayLike | Iterable[float] | FilePath | None = (),
+    periods: "ArrayLike | Iterable[float] | FilePath | None" = (),
     kind: str | None = None,
     overtone: int | None = None,
     columns: str | Sequence[str] | None = None,
@@ -232,6 +232,6 @@ def from_table(
     >>> data.time.round().tolist()
     [1251.0, 2502.0]
     """
-    with pointing_to("read", "geocentric", "skip_bad_rows", "trust_units"):
+    with pointing_to("gswt.read", "geocentric", "skip_bad_rows", "trust_units"):
         raw = path_columns(from_frame(table))
         return checked_measurements(raw, geocentric, skip_bad_rows, trust_units)
