@@ -63,10 +63,9 @@ def _plain(name: str, value: Any) -> Any:
         value = value.item()
     if name not in _SEQUENCES:
         return value
-    if hasattr(value, "to_dict") and all(isinstance(key, str) for key in value.to_dict()):
-        return (
-            value.to_dict() if name in ("damping", "anisotropy") else [*value]
-        )  # a Series by wave
+    is_series = name in ("damping", "anisotropy") and hasattr(value, "to_dict")
+    if is_series and all(isinstance(wave, str) for wave in value.to_dict()):
+        return value.to_dict()
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
     if hasattr(value, "tolist"):

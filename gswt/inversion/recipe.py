@@ -119,8 +119,9 @@ def recipe_from(given: Mapping[str, Any], data: Measurements) -> Recipe:
         ("frequency_functions", lambda count: count in range(2, 101), "2 to 100"),
     ):
         require(name, keywords[name], allowed, expected)
+    basis = keywords["basis"]
     parts: dict[str, Any] = {
-        "basis": Basis.chosen(keywords["basis"] or "splines", keywords),
+        "basis": Basis.chosen("splines" if basis in (None, "") else basis, keywords),
         "theory": Theory.chosen(keywords["theory"], keywords),
         "regularization": _regularization(keywords),
         "solver": Solver.chosen(keywords["solver"], keywords),

@@ -97,6 +97,7 @@ def test_a_part_checks_its_own_arguments(make, named):
         ({"regularization": CoverageNorm(added_to=Gaussian(9)), "smoothing": 8}, "contradicts"),
         ({"regularization": "gaussian"}, "needs `smoothing`"),
         ({"basis": "nodes:100"}, "^`basis='nodes:100'`: an icosahedral"),
+        ({"basis": 0}, "`basis=0`"),
         ({"damping": True}, "`damping=True`"),
         ({"regularization": [Gaussian(1500), CoverageNorm()]}, "added_to=Gaussian"),
         ({"regularization": Gaussian(1500), "solver": TruncatedSVD()}, "does not go with"),
