@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, cast
 
@@ -12,21 +12,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt import defaults, runtime
-from gswt.appraisal.averages import Averages
+from gswt.appraisal.averages import Averages, checked_width, undamped_estimator
 from gswt.appraisal.coverage import coverage_fields, nearest_observable
 from gswt.appraisal.estimator import MEANINGS, Estimator
-from gswt.appraisal.exact_estimator import Exact
-from gswt.appraisal.model_estimator import dense_bytes, estimator_of, recipe_of, rows_fitted_by
-from gswt.appraisal.patterns import relative_map
+from gswt.appraisal.model_estimator import estimator_of, recipe_of, rows_fitted_by
+from gswt.appraisal.recovery import recovery_fields, relative_map
 from gswt.appraisal.resolution import Projector, kernels, resolution_fields
 from gswt.appraisal.spatial import projector
 from gswt.appraisal.uncertainty import field_errors, time_errors
-from gswt.bases.frequency import frequency_functions
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
-from gswt.earth.reference import ReferenceCurve, in_band
 from gswt.errors import InputError
 from gswt.evaluation.velocities import evaluate
-from gswt.inversion.recipe import Recipe, recipe_from
+from gswt.inversion.recipe import Recipe
 from gswt.io.inputs import ANYTHING, DataLike, ModelLike, as_measurements, as_model
 from gswt.keywords import Function, no_effect, public, require
 from gswt.measurements.table import Measurements
@@ -36,13 +33,11 @@ from gswt.model.grids import Field, Grid, field_attributes
 from gswt.model.model import Model, WaveModel
 from gswt.model.statics import static_times
 from gswt.model.summary import weighted_correlation
-from gswt.operator.background import background_times
 from gswt.overview import Overviewed
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_METHODS = ("backus-gilbert", "sola")
 _PATTERNS = ("checkerboard", "spike")
 _MEANT = {"noise": "propagated data noise", "posterior": "posterior"}
 
@@ -237,43 +232,10 @@ class Appraisal(Overviewed):
     def _averages(
         self, method: str, period: float, kind: str, tradeoff: float, width: float | None
     ) -> Averages:
-        wave_model, data = self._wave_model, nearest_observable(self._data, period, kind)
-        require("method", method, _METHODS.__contains__, "backus-gilbert or sola")
-        least = 0.3 * wave_model.basis.spacing * RADIUS_KM
-        if (method == "sola") != (width is not None) or not (width is None or width >= least):
-            raise InputError(
-                f"`width` goes with `method='sola'`, and takes {least:.3g} km or more."
-            )
-        require(
-            "tradeoff",
-            tradeoff,
-            lambda t: 1e-8 <= t <= 1e8,
-            "a positive number, usually 0.01 to 10",
-        )
-        observable = data.observables[0]
-        if observable.kind != kind or not in_band(period, (observable.period, observable.period)):
-            raise InputError(
-                f"`method={method!r}` averages the data of one period, and there are no {kind} "
-                f"data at {period:g} s. The nearest are {observable}."
-            )
-        size = wave_model.basis.size * wave_model.basis.n_terms
-        runtime.require_memory(dense_bytes(size), f"`method={method!r}`", "Use a coarser basis.")
-        frequencies = frequency_functions([observable.period])
-        slowness = float(wave_model.reference.slowness(observable.period, kind))
-        alone = replace(
-            wave_model,
-            kinds=(kind,),
-            frequencies=frequencies,
-            reference=ReferenceCurve(wave_model.reference.name, frequencies.band, (slowness,)),
-            coefficients=np.zeros((wave_model.basis.size, wave_model.basis.n_terms, 1)),
-            solve={"damping": 0.0},
-        )
-        plain = recipe_from(
-            {**self._recipe.keywords, "statics": (), "robust": False, "window": None}, data
-        )
-        estimator = estimator_of(alone, data, plain, None, self._seed)
-        assert isinstance(estimator, Exact)
-        return Averages(estimator, self._project, tradeoff, width and width / RADIUS_KM)
+        wave_model = self._wave_model
+        radians = checked_width(wave_model.basis.spacing, method, tradeoff, width)
+        estimator = undamped_estimator(wave_model, self._data, self._recipe, period, kind, method)
+        return Averages(estimator, self._project, tradeoff, radians)
 
     @_on_its_device
     def recover(
@@ -304,7 +266,7 @@ class Appraisal(Overviewed):
             A factor on the data's errors, which size the noise that is added.
         """
         about: Any = {"period": period, "kind": kind, "unstated": ANYTHING}
-        (period, kind), wave_model, data = self._chosen(period, kind), self._wave_model, self._data
+        (period, kind), wave_model = self._chosen(period, kind), self._wave_model
         require("noise", noise, lambda factor: 0 <= factor < np.inf, "a factor, zero or more")
         if isinstance(pattern, str | os.PathLike) and (
             pattern in _PATTERNS or not os.path.isfile(pattern)
@@ -320,30 +282,12 @@ class Appraisal(Overviewed):
         grid = Grid.over(wave_model, step, 1.0)
         centre = None if at is None else points_at(*checked_place("at", at))[0]
         truth = relative_map(pattern, wave_model, period, size, amplitude, centre)
-        estimator = self._estimator
-        stretch = (
-            background_times(replace(wave_model, reference_map=truth), data) / data.length_km - 1
+        fields = recovery_fields(
+            self._estimator, truth, grid.points, period, kind, noise * self._scale, self._seed
         )
-        delay = stretch * data.length_km * wave_model.response(data.observables)[0][data.observable]
-        draws = np.random.default_rng(self._seed).standard_normal(len(data))
-        delay += noise * self._scale * estimator.sigma * draws
-        x = estimator.estimate(estimator.right_side(delay[:, None]))
-        found = replace(
-            estimator.problem.model(x.reshape(wave_model.coefficients.shape)), reference_map=None
+        correlation = weighted_correlation(
+            fields["true_percent"][0], fields["recovered_percent"][0], grid.areas
         )
-        values = local_fields(found, grid.points, np.full(len(grid.points), period))
-        recovered = 100 * (
-            values[f"{kind}_velocity"] * wave_model.reference.slowness(period, kind) - 1
-        )
-        true = 100 * (truth.velocity_at(grid.points) - 1)
-        fields = {
-            "true_percent": (true, "true velocity anomaly", "percent"),
-            "recovered_percent": (recovered, "recovered velocity anomaly", "percent"),
-        }
-        for order in wave_model.basis.orders:
-            false = values[f"aniso{order}_percent"]
-            fields[f"false_aniso{order}_percent"] = false, f"false {order}-zeta term", "percent"
-        correlation = weighted_correlation(true, recovered, grid.areas)
         return grid.dataset(fields, "Recovery test", period, correlation=correlation, noise=noise)
 
 

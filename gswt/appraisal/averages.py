@@ -9,21 +9,32 @@ t and v the basis's mean products with T and with 1,
 So one factorisation serves every target. For anisotropy, T and 1 are carried there in parallel.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from jax import Array
 
+from gswt import runtime
+from gswt.appraisal.coverage import nearest_observable
 from gswt.appraisal.exact_estimator import Exact, solved, upper_factor
+from gswt.appraisal.model_estimator import dense_bytes, estimator_of
 from gswt.appraisal.resolution import Projector, distances, widths
 from gswt.appraisal.spatial import mass_matrix, quadrature
+from gswt.bases.frequency import frequency_functions
 from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.earth.reference import ReferenceCurve, in_band
+from gswt.errors import InputError
+from gswt.inversion.recipe import Recipe, recipe_from
+from gswt.keywords import require
+from gswt.measurements.table import Measurements
 from gswt.model.fields import local_slowness, velocity_fields
 from gswt.model.grids import Field
+from gswt.model.model import WaveModel
 from gswt.progress import tracked
 from gswt_kernels import sphere
 
+_METHODS = ("backus-gilbert", "sola")
 _ANTIPODE = np.radians(160)
 _LARGEST_ANOMALY = 0.05  # the paper's bound on what may lie there
 _TARGETS_AT_ONCE = 500
@@ -132,3 +143,49 @@ class Averages:
             self.share * isotropic.sum(axis=1),
             widths(isotropic, gaps, self.share, basis.spacing, reach)[0],
         )
+
+
+def checked_width(
+    basis_spacing: float, method: str, tradeoff: float, width: float | None
+) -> float | None:
+    """SOLA's target width in radians, or None for Backus-Gilbert."""
+    require("method", method, _METHODS.__contains__, "backus-gilbert or sola")
+    least = 0.3 * basis_spacing * RADIUS_KM
+    if (method == "sola") != (width is not None) or not (width is None or width >= least):
+        raise InputError(f"`width` goes with `method='sola'`, and takes {least:.3g} km or more.")
+    require(
+        "tradeoff",
+        tradeoff,
+        lambda t: 1e-8 <= t <= 1e8,
+        "a positive number, usually 0.01 to 10",
+    )
+    return width and width / RADIUS_KM
+
+
+def undamped_estimator(
+    wave_model: WaveModel, data: Measurements, recipe: Recipe, period: float, kind: str, method: str
+) -> Exact:
+    """Of the map of one measured period, with the model's basis, reference and theory."""
+    data = nearest_observable(data, period, kind)
+    observable = data.observables[0]
+    if observable.kind != kind or not in_band(period, (observable.period, observable.period)):
+        raise InputError(
+            f"`method={method!r}` averages the data of one period, and there are no {kind} "
+            f"data at {period:g} s. The nearest are {observable}."
+        )
+    size = wave_model.basis.size * wave_model.basis.n_terms
+    runtime.require_memory(dense_bytes(size), f"`method={method!r}`", "Use a coarser basis.")
+    frequencies = frequency_functions([observable.period])
+    slowness = float(wave_model.reference.slowness(observable.period, kind))
+    alone = replace(
+        wave_model,
+        kinds=(kind,),
+        frequencies=frequencies,
+        reference=ReferenceCurve(wave_model.reference.name, frequencies.band, (slowness,)),
+        coefficients=np.zeros((wave_model.basis.size, wave_model.basis.n_terms, 1)),
+        solve={"damping": 0.0},
+    )
+    plain = recipe_from({**recipe.keywords, "statics": (), "robust": False, "window": None}, data)
+    estimator = estimator_of(alone, data, plain, samples=None, seed=0)
+    assert isinstance(estimator, Exact)
+    return estimator

@@ -1,16 +1,18 @@
-"""The true maps of recovery tests, each as a velocity relative to the reference."""
+"""Recovery tests: a true map, and what the model's own inversion gives back of it."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from gswt.appraisal.estimator import Estimator
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError
 from gswt.keywords import require
-from gswt.model.fields import local_slowness
+from gswt.model.fields import local_fields, local_slowness
 from gswt.model.gridded import GriddedMap
-from gswt.model.grids import cell_centres, footprint
+from gswt.model.grids import Field, cell_centres, footprint
 from gswt.model.model import Model, WaveModel
+from gswt.operator.background import background_times
 from gswt_kernels import sphere
 
 _KM_PER_DEGREE = RADIUS_KM * np.pi / 180
@@ -24,7 +26,10 @@ def relative_map(
     percent: float,
     at: np.ndarray | None,
 ) -> GriddedMap:
-    """The size is a square's side, or the spike's full width at half its height."""
+    """The true velocity, relative to the reference.
+
+    The size is a square's side, or the spike's full width at half its height.
+    """
     require("amplitude", percent, lambda size: 0 < abs(size) <= 50, "up to 50 per cent")
     require("size", size_km, lambda km: km is None or 0 < km <= 20_000, "a positive number of km")
     size = size_km / _KM_PER_DEGREE if size_km else np.degrees(3.5 * wave_model.basis.spacing)
@@ -52,3 +57,35 @@ def relative_map(
             f"`pattern={pattern!r}`: give checkerboard, spike with `at`, or a map that exists."
         )
     return GriddedMap(pattern, lat, lon, 1 + percent / 100 * shape, background=1.0)
+
+
+def recovery_fields(
+    estimator: Estimator,
+    truth: GriddedMap,
+    points: np.ndarray,
+    period: float,
+    kind: str,
+    noise: float,
+    seed: int,
+) -> dict[str, Field]:
+    """From times through `truth`, with `noise` times the data's errors added."""
+    wave_model, data = estimator.problem.start, estimator.problem.data
+    stretch = background_times(replace(wave_model, reference_map=truth), data) / data.length_km - 1
+    delay = stretch * data.length_km * wave_model.response(data.observables)[0][data.observable]
+    draws = np.random.default_rng(seed).standard_normal(len(data))
+    delay += noise * estimator.sigma * draws
+    x = estimator.estimate(estimator.right_side(delay[:, None]))
+    found = replace(
+        estimator.problem.model(x.reshape(wave_model.coefficients.shape)), reference_map=None
+    )
+    values = local_fields(found, points, np.full(len(points), period))
+    recovered = 100 * (values[f"{kind}_velocity"] * wave_model.reference.slowness(period, kind) - 1)
+    true = 100 * (truth.velocity_at(points) - 1)
+    fields = {
+        "true_percent": (true, "true velocity anomaly", "percent"),
+        "recovered_percent": (recovered, "recovered velocity anomaly", "percent"),
+    }
+    for order in wave_model.basis.orders:
+        false = values[f"aniso{order}_percent"]
+        fields[f"false_aniso{order}_percent"] = false, f"false {order}-zeta term", "percent"
+    return fields
