@@ -4,11 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from gswt import defaults
 from gswt.errors import InputError
 from gswt.evaluation.averages import global_average
 from gswt.evaluation.prediction import path_dispersion
 from gswt.evaluation.velocities import along_period, evaluate
 from gswt.measurements.validation import checked_place
+from gswt.model.fields import field_names
 from gswt.model.model import Model
 from gswt.model.summary import curve_periods
 
@@ -23,7 +25,7 @@ def wave_curves(
     wave: str | None = None,
     at: tuple[float, float] | None = None,
     path: tuple[float, float, float, float] | None = None,
-    orbit: int = 1,
+    orbit: int = defaults.ORBIT,
     periods: list[float] | None = None,
     count: int = 25,
 ) -> dict[str, pd.DataFrame]:
@@ -56,10 +58,6 @@ def joined(by_period: list[Any]) -> Any:
     if hasattr(by_period[0], "coords"):
         return along_period(by_period) if by_period[1:] else by_period[0]
     return pd.concat(by_period) if by_period[1:] else by_period[0].drop(columns="period")
-
-
-def field_names(result: Any) -> list[str]:
-    return [name for name in result if name not in ("lat", "lon", "period")]
 
 
 def add_errors(result: Any, appraisal: Any, meaning: str, period: float | None) -> None:

@@ -16,6 +16,7 @@ from gswt.io.model_file import write_model
 from gswt.io.tables.csv_writing import write_csv
 from gswt.keywords import no_effect, public
 from gswt.measurements.table import Measurements
+from gswt.model.fields import field_names
 from gswt.model.model import Model
 from gswt.model.spectrum import Expansion
 
@@ -115,7 +116,7 @@ def _one_field(values: Any, path: FilePath, field: str | None) -> str:
     """For a format that holds one value at each place."""
     if axes := [n for n in ("period", "depth") if n in values and len(np.unique(values[n])) > 1]:
         warn(f"{path} has no column for the {axes[0]}, so its rows mix several. Write .csv.")
-    fields = [name for name in values if name not in ("lat", "lon", "period")]
+    fields = field_names(values)
     if field not in (None, *fields):
         raise InputError(f"`field={field!r}`: the model gives {', '.join(fields)}. Choose one.")
     return field or fields[0]

@@ -1,6 +1,7 @@
 """Velocities and anisotropy of a model at places and periods."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -52,3 +53,7 @@ def velocity_fields(
         # The fast direction is where the slowness is least.
         fields[f"fast{order}_deg"] = np.degrees(np.angle(-swing)) % 360 / order
     return fields
+
+
+def field_names(result: Any) -> list[str]:
+    return [name for name in result if name not in ("lat", "lon", "period")]

@@ -41,10 +41,11 @@ def run(
     step: float | None = None,
     field: str | None = None,
 ) -> Printout:
-    from gswt.evaluation.tables import add_errors, field_names, joined
+    from gswt.evaluation.tables import add_errors, joined
     from gswt.io.inputs import names_model
     from gswt.io.points import read_points
     from gswt.io.saving import GRID_SUFFIXES, POINT_SUFFIXES
+    from gswt.model.fields import field_names
 
     suffix = output.suffix.lower()
     if (points is None) == (step is None):
