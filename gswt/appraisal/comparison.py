@@ -24,7 +24,8 @@ from gswt.measurements.wave_names import wave_letter
 from gswt.model.fields import local_fields
 from gswt.model.grids import footprint
 from gswt.model.model import ANY_PERIOD, ANY_WAVE, Model, WaveModel
-from gswt.model.summary import averaging_points, weighted_correlation
+from gswt.model.sampling import is_sampled
+from gswt.model.summary import points_round_the_paths, weighted_correlation
 from gswt.overview import Overviewed
 from gswt.progress import log
 from gswt_kernels import sphere
@@ -40,9 +41,11 @@ class Comparison(Overviewed):
     Attributes
     ----------
     summary : dict
-        The `correlation`, and differences in km/s and in per cent of each map's mean.
+        The `correlation`, and differences in km/s and in per cent of each map's mean. If a model
+        knows its paths, `sampled_share` is the part of the common area that was compared.
     degrees : DataFrame or None
         The correlation at each harmonic degree, if both maps are global and no region was given.
+        It is of the whole globe, sampled or not.
     coherence : DataFrame or None
         Of the fast directions against a rotation of them, if both maps have 2ζ anisotropy.
     """
@@ -67,7 +70,7 @@ def compare(
     region: "RegionLike | None" = None,
     degree: int = defaults.COMPARISON_DEGREE,
 ) -> Comparison:
-    """Correlate two maps over the area that both cover.
+    """Correlate two maps over the area where both have data.
 
     Parameters
     ----------
@@ -110,7 +113,15 @@ def compare(
     known = np.isfinite(speeds).all(axis=0)
     if known.sum() < 3:
         raise InputError("The two maps and the `region` share no area. Check their extents.")
-    speeds = speeds[:, known]
+    is_whole, shared = known.all(), known.sum()
+    for wave_model, c in zip(wave_models, chosen, strict=True):
+        known &= is_sampled(wave_model, points, c["period"])
+    if known.sum() < 3:
+        raise InputError(
+            "The two maps and the `region` share no area that paths sample. "
+            "`gswt.evaluate_grid` shows where each has data."
+        )
+    speeds, share = speeds[:, known], float(known.sum() / shared)
     percent = 100 * (speeds / speeds.mean(axis=1, keepdims=True) - 1)
     summary = {
         "correlation": weighted_correlation(percent[0], percent[1]),
@@ -123,7 +134,7 @@ def compare(
     degrees = curve = None
     if (
         area is None
-        and known.all()
+        and is_whole
         and all(footprint(wave_model) is None for wave_model in wave_models)
     ):
         first, second = (
@@ -138,13 +149,26 @@ def compare(
             "rms_a_percent": first.spectrum["percent"],
             "rms_b_percent": second.spectrum["percent"],
         })[1:]  # fmt: skip
+        if not (everywhere := _sampled_globe(wave_models, chosen)).all():
+            (warn if everywhere.mean() < 0.5 else log.info)(
+                "The correlation by degree is of the whole globe, though paths sample only "
+                f"{np.floor(1000 * everywhere.mean()) / 10:g} % of it in both maps."
+            )
     else:
         no_effect("unless both maps are global, and no region is given", "degree")
     if all("aniso2_percent" in f for f in fields):
         curve = coherence(*(f[n][known] for f in fields for n in ("aniso2_percent", "fast2_deg")))
         best = curve.loc[curve["coherence"].fillna(0).idxmax()]
         summary |= {"coherence": best["coherence"], "coherence_rotation_deg": best["rotation_deg"]}
+    if any(wave_model.sampling for wave_model in wave_models):
+        summary["sampled_share"] = share
     return Comparison(summary, degrees, curve)
+
+
+def _sampled_globe(wave_models: list[WaveModel], chosen: list[Any]) -> np.ndarray:
+    """Whether both are sampled, at equal-area points."""
+    points, pairs = sphere.even_points(_POINTS // 10), zip(wave_models, chosen, strict=True)
+    return np.all([is_sampled(model, points, c["period"]) for model, c in pairs], axis=0)
 
 
 def _chosen(
@@ -192,7 +216,7 @@ def _fields(wave_model: WaveModel, points: np.ndarray, period: float) -> dict[st
 
 
 def _shared_points(wave_models: list[WaveModel], region: Region | None) -> np.ndarray:
-    candidates = [averaging_points(wave_model, _POINTS) for wave_model in wave_models]
+    candidates = [points_round_the_paths(wave_model, _POINTS) for wave_model in wave_models]
     if region:
         candidates.append(sphere.cap_points(region.cap[0], region.cap[1], _POINTS))
     points = min(candidates, key=lambda spread: spread.var(axis=0).sum())  # the most compact

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.errors import InputError
+from gswt.evaluation.unsampled import some_of, warn_of_unsampled_paths, warn_of_unsampled_periods
 from gswt.io.inputs import (
     ModelLike,
     as_model,
@@ -16,6 +17,7 @@ from gswt.measurements.table import Observable, Paths
 from gswt.measurements.validation import checked_place
 from gswt.model.fields import local_fields
 from gswt.model.grids import Grid
+from gswt.model.sampling import SAMPLING_FIELDS, is_sampled, sampling_fields
 from gswt.operator.travel_times import path_times
 from gswt_kernels import sphere
 
@@ -55,7 +57,8 @@ def correction_surface(
     -------
     xarray.Dataset
         The minor arc's `time` in seconds. `time_correction` (s) and `velocity_correction` (m/s) are
-        the path's values less what the velocity at the station would give.
+        the path's values less what the velocity at the station would give. `path_count` and
+        `sampled` are those of `gswt.evaluate`, at the source.
 
     Notes
     -----
@@ -79,6 +82,9 @@ def correction_surface(
     count = int(usable.sum())
     ends = *coordinates_of(grid.points[usable]), lat.repeat(count), lon.repeat(count)
     paths = Paths(*ends, np.ones(count, int))
+    missing, some = ~is_sampled(wave_model, point, period), some_of(count)
+    warn_of_unsampled_periods(wave_model, "near the `station`", np.array([period]), missing)
+    warn_of_unsampled_paths(wave_model, paths[some], np.full(len(some), period))
     time, length = np.full((2, len(usable)), np.nan)
     time[usable] = path_times(
         wave_model, paths, (Observable(wave_model.wave, period, kind, wave_model.overtone),)
@@ -93,5 +99,7 @@ def correction_surface(
         ),
         "time": (time, f"{kind} travel time", "s"),
     }
+    for name, values in sampling_fields(wave_model, grid.points, period).items():
+        fields[name] = values, SAMPLING_FIELDS[name], "1"
     about = {"target_lat": lat[0], "target_lon": lon[0], "station_velocity": local}
     return grid.dataset(fields, "Correction surface", period, **about)

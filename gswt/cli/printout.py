@@ -62,22 +62,17 @@ def _cell(name: str, value: Any) -> str:
 
 def saved_grid(grid: Any, output: Path) -> Printout:
     """Write a grid, and give the range of each field and the grid's own figures."""
-    import numpy as np
+    from gswt.evaluation.ranges import field_ranges, unsampled_line
 
     gswt.save(grid, output)
-    rows = []
-    for name, field in grid.items():
-        known = field.to_numpy()[np.isfinite(field.to_numpy())].astype(float)
-        spread = np.percentile(known, [0, 50, 100]) if len(known) else [None] * 3
-        figures = dict(zip(("least", "median", "most"), spread, strict=True))
-        rows.append({"field": name, **figures, "units": field.attrs.get("units")})
+    rows = [row | {"units": grid[row["field"]].attrs.get("units")} for row in field_ranges(grid)]
     about = {
         k: v for k, v in grid.attrs.items() if k not in ("Conventions", "source", "node_offset")
     }
     summary = {"output": output, **about, "fields": rows, "seconds": stages.seconds}
     title = about.pop("title")
     line = ", ".join(f"{k} {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in about.items())
-    return Printout(summary, [f"Wrote {output}. {title}.", f"{line}\n", rows])
+    return Printout(summary, [f"Wrote {output}. {title}.", f"{line}\n", rows, unsampled_line(grid)])
 
 
 def damping_value(model: "gswt.Model") -> float | str:

@@ -23,6 +23,7 @@ from gswt.keywords import no_effect, public, require
 from gswt.model.fields import local_slowness
 from gswt.model.grids import Grid
 from gswt.model.model import Model, WaveModel
+from gswt.model.sampling import is_sampled
 from gswt.progress import log, tracked
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ _FIELDS = {
     "chi2": ("chi-squared per datum", "1"),
     "misfit": ("rms misfit", "percent"),
     "converged": ("1 where the fit converged", "1"),
+    "sampled_share": ("share of the curves' periods at which a path passes nearby", "1"),
+    "sampled": ("1 where a path passes nearby", "1"),
 }
 
 
@@ -86,7 +89,9 @@ def invert_depth(
         By `depth`, `lat` and `lon`: `vsv` and `vsh` in km/s, and `radial_anisotropy` in per cent.
         By `lat` and `lon`: `moho_depth` and `sediment_thickness` in km, and `crust_vs` and
         `sediment_vs` in km/s. Each has its standard deviation, as in `vsv_error`. `chi2`, `misfit`
-        and `converged` describe the fit.
+        and `converged` describe the fit. If the model knows its paths, a cell is fitted only at
+        the periods that are sampled there, and `sampled_share` is their share. Where there is none,
+        `sampled` is 0 and the results are NaN.
 
     Notes
     -----
@@ -128,7 +133,10 @@ def invert_depth(
     curves = [curve for curve in curves if len(curve.periods)]
     for curve in curves:
         log.info(f"Wave {curve.wave}: fitting {', '.join(f'{t:.3g}' for t in curve.periods)} s.")
-    profiles = starting_profiles(start, *coordinates_of(grid.points), fix_crust)
+    share = _sampled_share(curves, grid.step)
+    sampled = share > 0
+    curves = [c._replace(observed=c.observed[sampled], error=c.error[sampled]) for c in curves]
+    profiles = starting_profiles(start, *coordinates_of(grid.points[sampled]), fix_crust)
     depths = np.arange(0, DEEPEST + 1e-6, depth_step)
     found = invert_curves(profiles, curves, depths)
     if not found["converged"].any():
@@ -140,6 +148,9 @@ def invert_depth(
             f"The median χ² is {chi2:.1f}: no such profile fits the curves to their errors, so the "
             f"model is overfitted. Raise `phase_error` and `group_error` {np.sqrt(chi2):.1f} times."
         )
+    found = {name: _spread(values, sampled) for name, values in found.items()}
+    if any(wave_model.sampling for wave_model in wave_models):
+        found |= {"sampled_share": share, "sampled": sampled * 1.0}
     fields = {}
     for name, values in found.items():
         about, units = _FIELDS[name.removesuffix("_error")]
@@ -148,6 +159,31 @@ def invert_depth(
     result = grid.filled(fields, {"title": "Shear velocity with depth", "waves": waves}, "depth")
     axis = {"long_name": "depth beneath sea level", "units": "km", "positive": "down", "axis": "Z"}
     return result.assign_coords(depth=("depth", depths, axis))
+
+
+def _sampled_share(curves: Sequence[Curves], step: float) -> np.ndarray:
+    """Of all the curves' periods, at each point. It says what will be left out."""
+    share = np.hstack([np.isfinite(curve.error).any(axis=1) for curve in curves]).mean(axis=1)
+    empty, partial = int((share == 0).sum()), int(((share > 0) & (share < 1)).sum())
+    if empty == len(share):
+        raise InputError(
+            f"With `step={step:g}`, no cell's centre is near a path at these periods. "
+            "Give a finer one, or other `periods`."
+        )
+    if empty or partial:
+        warn(
+            f"Of {len(share):,} cells, {empty:,} have no path nearby and are left empty, and "
+            f"{partial:,} are fitted at only some of the periods. "
+            "See the fields 'sampled' and 'sampled_share'."
+        )
+    return share
+
+
+def _spread(values: np.ndarray, sampled: np.ndarray) -> np.ndarray:
+    """From the sampled points to them all."""
+    everywhere = np.full((len(sampled), *values.shape[1:]), np.nan)
+    everywhere[sampled] = values
+    return everywhere
 
 
 def _as_start(start: Any) -> Crust | Earth | None:
@@ -183,10 +219,13 @@ def _curves(
         np.geomspace(*wave_model.band, count) if asked is None else asked[wave_model.covers(asked)]
     )
     observed = np.empty((len(points), 2, len(periods)))
+    sampled = np.empty((len(points), 1, len(periods)), bool)
     for index, period in enumerate(periods):
         observed[:, :, index] = 1 / local_slowness(wave_model, points, np.array([period]))[:, 0]
+        sampled[:, 0, index] = is_sampled(wave_model, points, period)
     percent = np.array([np.inf if _has_only_group(model, [wave_model]) else phase, group])
-    return Curves(wave_model.wave, periods, observed, np.abs(observed) * percent[:, None] / 100)
+    error = np.where(sampled, np.abs(observed) * percent[:, None] / 100, np.inf)
+    return Curves(wave_model.wave, periods, observed, error)
 
 
 def invert_curves(

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt import defaults, runtime
+from gswt.evaluation.unsampled import warn_of_unsampled_curve, warn_of_unsampled_rows
 from gswt.io.inputs import (
     DataLike,
     ModelLike,
@@ -94,6 +95,7 @@ def predict(
     fits: list[Fit] = []
     for wave_model in model.under(theory, bandwidth, fresnel_n).parts:
         rows = data.of_wave(wave_model.wave)
+        warn_of_unsampled_rows(wave_model, rows)
         weights = errors.weights(rows)
         with runtime.using(device):
             background = background_times(wave_model, rows)
@@ -152,6 +154,7 @@ def path_dispersion(
     ends = *checked_place("source", source), *checked_place("receiver", receiver)
     path = Paths(*ends, np.array([orbit]))
     check_end_points(path, np.zeros(1, int), RowChecker("the path"))
+    warn_of_unsampled_curve(wave_model, path, periods)
     observables = tuple(
         Observable(wave_model.wave, t, kind, wave_model.overtone)
         for kind in wave_model.kinds

@@ -8,9 +8,10 @@ from gswt import defaults
 from gswt.errors import InputError
 from gswt.evaluation.averages import global_average
 from gswt.evaluation.prediction import path_dispersion
+from gswt.evaluation.unsampled import warn_of_unsampled_periods
 from gswt.evaluation.velocities import along_period, evaluate
 from gswt.measurements.validation import checked_place
-from gswt.model.fields import field_names
+from gswt.model.fields import estimated_names, put_sampling_last
 from gswt.model.model import Model
 from gswt.model.summary import curve_periods
 
@@ -41,6 +42,9 @@ def wave_curves(
         wave, listed = wave_model.wave, curve_periods(wave_model, periods or None, count)
         if at:
             tables[wave] = evaluate(model, *at, wave=wave, period=listed).iloc[:, 2:]
+            if wave_model.sampling:
+                missing = tables[wave]["sampled"].to_numpy() == 0
+                warn_of_unsampled_periods(wave_model, "near this place", listed, missing)
         elif path:
             ends = path[:2], path[2:]
             tables[wave] = path_dispersion(model, *ends, wave=wave, periods=listed, orbit=orbit)
@@ -50,7 +54,9 @@ def wave_curves(
 
 
 def stacked(by_wave: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(by_wave, names=["wave"]).reset_index(level=0)
+    table = pd.concat(by_wave, names=["wave"]).reset_index(level=0)
+    put_sampling_last(table)  # a later wave may have more fields than the first
+    return table
 
 
 def joined(by_period: list[Any]) -> Any:
@@ -65,10 +71,11 @@ def add_errors(result: Any, appraisal: Any, meaning: str, period: float | None) 
     gridded = hasattr(result, "coords")
     lat, lon = (result[name].to_numpy() for name in ("lat", "lon"))
     table = appraisal.errors(lat[:, None] if gridded else lat, lon, meaning, period=period)
-    for name in field_names(result):
+    for name in estimated_names(result):
         error = table[f"{name}_{meaning}"].to_numpy()
         if gridded:
             about = result[name].attrs
             about = about | {"long_name": f"{about['long_name']}: standard deviation, {meaning}"}
             error = result[name].dims, error.reshape(len(lat), -1), about
         result[f"{name}_{meaning}"] = error
+    put_sampling_last(result)

@@ -19,6 +19,7 @@ from gswt.measurements.table import WAVE_NAMES
 from gswt.measurements.validation import checked_places
 from gswt.model.fields import local_fields
 from gswt.model.grids import cell_centres, cf_grid, field_attributes, footprint
+from gswt.model.sampling import sampling_fields
 from gswt_kernels.sphere import lat_lon
 
 if TYPE_CHECKING:
@@ -52,7 +53,9 @@ def evaluate(
     DataFrame
         A row for each element: `lat`, `lon`, `period` and `phase_velocity` in km/s. Where the model
         has them, also `group_velocity`, `aniso2_percent` (peak to peak) and `fast2_deg` (clockwise
-        from north), and likewise for other azimuthal orders.
+        from north), and likewise for other azimuthal orders. Last come `path_count`, about how many
+        paths pass within a knot spacing, and `sampled`, 1 if any does and 0 if none. A model that
+        does not know its paths, such as a gridded map, leaves those two out.
 
     Examples
     --------
@@ -71,8 +74,10 @@ def evaluate(
     except ValueError as error:
         raise InputError(f"lat, lon and period must be numbers that broadcast: {error}") from None
     lats, lons = checked_places(arrays[0].ravel(), arrays[1].ravel(), RowChecker("the points"))
-    periods = arrays[2].ravel()
-    fields = local_fields(wave_model, points_at(lats, lons), periods)
+    points, periods = points_at(lats, lons), arrays[2].ravel()
+    fields = local_fields(wave_model, points, periods) | sampling_fields(
+        wave_model, points, periods
+    )
     speeds = fields[f"{wave_model.kinds[0]}_velocity"]
     if (wild := (speeds < VELOCITY_RANGE[0]) | (speeds > VELOCITY_RANGE[1])).any():
         first = wild.argmax()

@@ -24,6 +24,7 @@ from gswt.measurements.selection import describe_observables
 from gswt.measurements.validation import checked_places
 from gswt.model.misfit import measure_fits
 from gswt.model.model import Model
+from gswt.model.path_counting import sampling_of
 from gswt.model.statics import static_times
 from gswt.operator import programs
 from gswt.operator.tiled_matrix import in_precision
@@ -197,7 +198,8 @@ class Differentiable(Overviewed):
         require("x", x, lambda x: np.isfinite(x).all(), "finite numbers")
         problem, times = self._problem, np.asarray(self.times(x), float)
         fits = measure_fits(problem.data, times, problem.background, problem.stated_weights)
-        wave_model = replace(problem.model(np.asarray(x, float)), solve={})
+        sampling = sampling_of(problem.data, problem.start.basis.spacing)
+        wave_model = replace(problem.model(np.asarray(x, float)), solve={}, sampling=sampling)
         return Model(
             (wave_model,), tuple(fits), inherited(problem.recipe.keywords), problem.data.sources
         )

@@ -19,6 +19,7 @@ from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.measurements.weights import Weights
 from gswt.model.misfit import measure_fits
 from gswt.model.model import Model, WaveModel
+from gswt.model.path_counting import sampling_of
 from gswt.model.statics import static_times
 from gswt.operator.background import background_times
 from gswt.operator.operator import Operator, build_operator
@@ -94,7 +95,8 @@ class Problem:
             x = jax.device_get(solution.x)[:, :, 0] * self.recipe.basis.taper()
             wave_model, times = self.predicted(x)
             fits = measure_fits(self.data, times, self.background, self.stated_weights)
-        return Model((replace(wave_model, solve=record),), tuple(fits))
+            sampling = sampling_of(self.data, self.start.basis.spacing)
+        return Model((replace(wave_model, solve=record, sampling=sampling),), tuple(fits))
 
 
 def build_problem(

@@ -19,11 +19,13 @@ from gswt.keywords import public
 from gswt.measurements.table import Source
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import Fit, Model, Static, WaveModel
+from gswt.model.sampling import Sampling
 from gswt.theories.theory import Theory
 
-FORMAT, VERSION = "gswt-model", 2
+FORMAT, VERSION = "gswt-model", 3
 Arrays = dict[str, np.ndarray]
 _MAP_ARRAYS = ("lat", "lon", "velocity")
+_SAMPLING_ARRAYS = ("periods", "totals", "cells", "shares")
 # The format gives every theory these two, whether or not it uses them.
 _KERNEL_PARAMETERS = {"bandwidth": defaults.BANDWIDTH, "fresnel_n": defaults.FRESNEL_N}
 _ADDED_IN_VERSION_2: dict[str, Any] = {
@@ -32,6 +34,7 @@ _ADDED_IN_VERSION_2: dict[str, Any] = {
     "statics": (),
     "reference_map": None,
 }
+_ADDED_IN_VERSION_3: dict[str, Any] = {"sampling": None}
 
 
 def write_model(model: Model, path: FilePath) -> None:
@@ -117,13 +120,16 @@ def _stored(wave_model: WaveModel) -> tuple[dict[str, Any], Arrays]:
     if grid := wave_model.reference_map:
         about["reference_map"] = {k: getattr(grid, k) for k in ("name", "geocentric", "background")}
         arrays |= {f"map_{name}": getattr(grid, name) for name in _MAP_ARRAYS}
+    if sampling := wave_model.sampling:
+        about["sampling"] = {"radius": sampling.radius}
+        arrays |= {f"sampling_{name}": getattr(sampling, name) for name in _SAMPLING_ARRAYS}
     return about, arrays
 
 
 def _restored(wave: str, about: dict[str, Any], everything: Arrays) -> WaveModel:
-    about = _ADDED_IN_VERSION_2 | about
+    about = _ADDED_IN_VERSION_2 | _ADDED_IN_VERSION_3 | about
     arrays = {k.split("/")[1]: v for k, v in everything.items() if k.startswith(f"{wave}/")}
-    curve, grid = about["reference"], about["reference_map"]
+    curve, grid, sampling = about["reference"], about["reference_map"], about["sampling"]
     return WaveModel(
         wave,
         tuple(about["kinds"]),
@@ -136,6 +142,7 @@ def _restored(wave: str, about: dict[str, Any], everything: Arrays) -> WaveModel
         about["overtone"],
         grid and GriddedMap(**grid | {name: arrays[f"map_{name}"] for name in _MAP_ARRAYS}),
         tuple(Static(*static) for static in about["statics"]),
+        sampling and Sampling(**sampling | {n: arrays[f"sampling_{n}"] for n in _SAMPLING_ARRAYS}),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gswt.model.model import WaveModel
+from gswt.model.sampling import SAMPLING_FIELDS
 
 
 def local_slowness(wave_model: WaveModel, points: np.ndarray, period: np.ndarray) -> np.ndarray:
@@ -57,3 +58,16 @@ def velocity_fields(
 
 def field_names(result: Any) -> list[str]:
     return [name for name in result if name not in ("lat", "lon", "period")]
+
+
+def estimated_names(result: Any) -> list[str]:
+    """The fields that are estimates, and so have errors."""
+    return [name for name in field_names(result) if name not in SAMPLING_FIELDS]
+
+
+def put_sampling_last(result: Any) -> None:
+    """For a table or a grid that has been given more fields."""
+    for name in [name for name in SAMPLING_FIELDS if name in result]:
+        values = result[name]
+        del result[name]
+        result[name] = values

@@ -11,6 +11,7 @@ from gswt.earth.ellipsoid import coordinates_of, points_at
 from gswt.errors import InputError
 from gswt.measurements.table import WAVE_NAMES
 from gswt.model.model import WaveModel
+from gswt.model.sampling import SAMPLING_FIELDS
 from gswt.version import __version__
 
 if TYPE_CHECKING:
@@ -91,6 +92,8 @@ def cell_centres(step: float, region: np.ndarray | None) -> tuple[np.ndarray, np
 
 
 def field_attributes(name: str) -> dict[str, str]:
+    if name in SAMPLING_FIELDS:
+        return {"long_name": SAMPLING_FIELDS[name], "units": "1"}
     if name.endswith("velocity"):
         return {"long_name": name.replace("_", " "), "units": "km s-1"}
     order = "".join(filter(str.isdigit, name))

@@ -16,6 +16,7 @@ from gswt.errors import InputError
 from gswt.measurements.table import WAVE_NAMES, Observable, Source
 from gswt.measurements.wave_names import wave_letter
 from gswt.model.gridded import GriddedMap
+from gswt.model.sampling import Sampling
 from gswt.overview import Overviewed
 from gswt.parts import warn_of_idle_parameters
 from gswt.theories import GreatCircle
@@ -77,6 +78,7 @@ class WaveModel:
     overtone: int = 0
     reference_map: GriddedMap | None = None  # takes the place of the curve, which is then its mean
     statics: tuple[Static, ...] = ()
+    sampling: Sampling | None = None  # where its data were, if it knows
 
     @property
     def standard(self) -> ReferenceCurve:

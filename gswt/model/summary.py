@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gswt.bases.regions import enclosing_cap
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.model.grids import footprint
 from gswt.model.model import Model, WaveModel
 from gswt_kernels import sphere
@@ -25,6 +26,15 @@ def averaging_points(wave_model: WaveModel, count: int = _AVERAGING_POINTS) -> n
         if wave_model.reference_map
         else points
     )
+
+
+def points_round_the_paths(wave_model: WaveModel, count: int = _AVERAGING_POINTS) -> np.ndarray:
+    """Equal-area points that span what is sampled, however wide the basis is."""
+    if (sampling := wave_model.sampling) and footprint(wave_model) is None:
+        centre, radius = enclosing_cap(sampling.cells)
+        if radius + sampling.radius < np.pi / 2:
+            return sphere.cap_points(centre, radius + sampling.radius, count)
+    return averaging_points(wave_model, count)
 
 
 def weighted_correlation(a: np.ndarray, b: np.ndarray, weights: np.ndarray | None = None) -> float:
@@ -72,6 +82,8 @@ def describe(model: Model) -> dict[str, Any]:
                 "theory": wave_model.theory.name,
                 "overtone": wave_model.overtone,
                 "regional": wave_model.basis.is_regional,
+                "sampling_radius_km": wave_model.sampling
+                and RADIUS_KM * wave_model.sampling.radius,
                 **wave_model.solve,
             }
             for wave_model in model.parts

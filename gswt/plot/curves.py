@@ -36,7 +36,12 @@ def dispersion_curves(
                 continue
             colour, dots = WAVE_COLOURS[wave], len(table) == 1 or name == "fast2_deg"
             style = "." if dots else "-"
-            axes.plot(table["period"], table[name], style, color=colour, label=WAVE_NAMES[wave])
+            values = table[name]
+            if "sampled" in table and not table["sampled"].all():
+                legend = f"{WAVE_NAMES[wave]}, no paths"
+                axes.plot(table["period"], values, style, color="0.75", label=legend)
+                values = values.where(table["sampled"] == 1)
+            axes.plot(table["period"], values, style, color=colour, label=WAVE_NAMES[wave])
             covered = table["period"].to_numpy()
             covered = covered[in_band(covered, prem(wave).band)]
             if name.endswith("velocity") and len(covered):

@@ -12,8 +12,10 @@ from gswt.earth.ellipsoid import points_at
 from gswt.errors import InputError
 from gswt.keywords import no_effect
 from gswt.model.gridded import GriddedMap
+from gswt.model.sampling import SAMPLING_FIELDS
 from gswt.plot.maps import shade
 from gswt.plot.style import new_figure, plain
+from gswt.plot.unsampled import LEGEND, cover_map
 from gswt.plot.views import View, view_of
 
 _MOST_PANELS = 6
@@ -57,6 +59,13 @@ def sampled(field: Any, points: np.ndarray, smooth: bool = True) -> np.ndarray:
     return np.where(np.isnan(linear), nearest, linear)
 
 
+def unsampled_at(grid: Any, points: np.ndarray) -> np.ndarray:
+    """Whether the grid says that no path passes near the cell of each point."""
+    if "sampled" not in grid:
+        return np.zeros(points.shape[:-1], bool)
+    return sampled(grid["sampled"], points, smooth=False) == 0
+
+
 def label_of(field: Any) -> str:
     name, units = field.attrs.get("long_name", str(field.name)), field.attrs.get("units", "1")
     label = name[:1].upper() + name[1:].replace("-zeta", "ζ")
@@ -90,13 +99,26 @@ def grey_out(axes: Axes, grid: Any, view: View, flag: str = "resolved") -> None:
 
 
 def draw_field(
-    axes: Axes, grid: Any, name: str, view: View, limit: float | None = None, veil: bool = False
+    axes: Axes,
+    grid: Any,
+    name: str,
+    view: View,
+    limit: float | None = None,
+    veil: bool = False,
+    unsampled: np.ndarray | None = None,
 ) -> float:
-    """Returns the top of the colour scale. With `veil`, poorly resolved areas are greyed out."""
+    """Returns the top of the colour scale. With `veil`, poorly resolved areas are greyed out.
+
+    The cells of the view's mesh that are `unsampled` are covered; by default, as the grid says.
+    """
     points = points_at(*view.mesh()[:2])
     values = sampled(
-        grid[name], points, not name.endswith(("_deg", "type", "converged", "resolved"))
+        grid[name], points, not name.endswith(("_deg", "type", "converged", "resolved", "sampled"))
     )
+    if unsampled is None:
+        unsampled = unsampled_at(grid, points) & (name != "sampled")
+    values[unsampled] = np.nan
+    cover_map(axes, view, unsampled)
     style = colours(name, values, limit)
     shade(axes, view, values, label_of(grid[name]), **style)
     for flag in {"resolved", "converged"} & set(grid) if veil else ():
@@ -113,7 +135,8 @@ def field_maps(grid: Any, names: list[str] | None, centre: float, limit: float |
         raise InputError(f"`field`: the maps in this grid are {', '.join(planes) or 'none'}.")
     usual = [held[0] for group in _USUAL if (held := [name for name in group if name in planes])]
     usual = list(_DEPTH) if set(_DEPTH) <= set(planes) else usual * ("cone_radius_km" in planes)
-    names = names or usual or planes[:_MOST_PANELS]
+    estimates = [name for name in planes if name not in SAMPLING_FIELDS] or planes
+    names = names or usual or estimates[:_MOST_PANELS]
     view, columns = grid_view(grid, centre), min(len(names), 2)
     if all(name.startswith("fast") and name.endswith("_deg") for name in names):
         no_effect("on a map of directions", "limit")
@@ -130,5 +153,7 @@ def field_maps(grid: Any, names: list[str] | None, centre: float, limit: float |
     for flag, meaning in (("resolved", "poorly resolved"), ("converged", "not converged")):
         if flag in grid and set(names) & set(_SPEEDS) and (grid[flag] == 0).any():
             title += f" (grey: {meaning})"
+    if "sampled" in grid and names != ["sampled"] and (grid["sampled"] == 0).any():
+        title += f"\n({LEGEND})"
     figure.suptitle(title)
     return figure

@@ -19,9 +19,11 @@ from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.model.fields import local_fields
 from gswt.model.grids import footprint
 from gswt.model.model import Model, WaveModel
-from gswt.model.summary import averaging_points
+from gswt.model.sampling import is_sampled
+from gswt.model.summary import points_round_the_paths
 from gswt.parts import warn_of_idle_parameters
 from gswt.plot.style import new_figure
+from gswt.plot.unsampled import LEGEND, cover_map
 from gswt.plot.views import View, view_of
 from gswt.theories import Born
 from gswt.theories.fresnel_zone import FresnelZone
@@ -68,7 +70,28 @@ def model_map(
         ]
         period = measured[len(measured) // 2]
     period = wave_model.one_period(period)
-    return velocity_map(wave_model, period, kind, view_of(footprint(wave_model), centre), limit)
+    return velocity_map(wave_model, period, kind, model_view(wave_model, centre), limit)
+
+
+def model_view(wave_model: WaveModel, centre: float = defaults.CENTRE) -> View:
+    """Of the model's region; or of its paths, where a global basis is too coarse for them."""
+    region, sampling = footprint(wave_model), wave_model.sampling
+    if region is None and sampling and sampling.radius < wave_model.basis.spacing:
+        around = np.arange(4)[:, None] * np.pi / 2
+        region = sphere.walked(sampling.cells, np.array(sampling.radius), around).reshape(-1, 3)
+    return view_of(region, centre)
+
+
+def _shown(wave_model: WaveModel, points: np.ndarray, period: float) -> np.ndarray:
+    return wave_model.basis.covers(points) & is_sampled(wave_model, points, period)
+
+
+def unsampled_mesh(wave_model: WaveModel, period: float, view: View) -> np.ndarray:
+    """The cells of the view's mesh that the model covers, but no path samples."""
+    lat, lon, _ = view.mesh()
+    points = points_at(lat.ravel(), lon.ravel())
+    unsampled = wave_model.basis.covers(points) & ~is_sampled(wave_model, points, period)
+    return unsampled.reshape(lat.shape)
 
 
 def draw_velocity(
@@ -88,11 +111,18 @@ def draw_velocity(
         return np.where(wave_model.basis.covers(points), values, np.nan)
 
     lat, lon, _ = view.mesh()
-    mean = np.nanmean(velocity(averaging_points(wave_model)))
+    points, unsampled = points_round_the_paths(wave_model), unsampled_mesh(wave_model, period, view)
+    shown = _shown(wave_model, points, period)
+    mean = np.nanmean(velocity(points[shown] if shown.any() else points))
     percent = 100 * (velocity(points_at(lat.ravel(), lon.ravel())).reshape(lat.shape) / mean - 1)
-    limit = limit or float(f"{max(np.nanpercentile(np.abs(percent), 99.5), 1e-3):.2g}")
-    label = f"Departure from the mean of {mean:.3f} km/s (%)"
+    percent[unsampled] = np.nan
+    sizes = np.abs(percent[np.isfinite(percent)])
+    limit = limit or float(f"{max(np.percentile(sizes, 99.5) if len(sizes) else 0, 1e-3):.2g}")
+    label = f"Departure from the mean of {mean:.3f} km/s (%)" + f"; {LEGEND}" * bool(
+        unsampled.any()
+    )
     shade(axes, view, percent, label, cmap=cm.roma, vmin=-limit, vmax=limit)
+    cover_map(axes, view, unsampled)
     axes.set_title(f"{prefix}{WAVE_NAMES[wave_model.wave]} {kind} velocity at {period:.4g} s")
     if wave_model.basis.orders and kind == wave_model.kinds[0]:
         _draw_sticks(axes, wave_model, period, view)
@@ -101,7 +131,8 @@ def draw_velocity(
 
 def _draw_sticks(axes: Axes, wave_model: WaveModel, period: float, view: View) -> None:
     points = view.stick_points()
-    points = points[wave_model.basis.covers(points)]
+    if not len(points := points[_shown(wave_model, points, period)]):
+        return
     fields = local_fields(wave_model, points, np.full(len(points), period))
     longest = max(
         1e-6, *(fields[f"aniso{order}_percent"].max() for order in wave_model.basis.orders)

@@ -28,7 +28,7 @@ from gswt.model.model import Model, WaveModel
 from gswt.model.statics import static_names
 from gswt.model.summary import describe
 from gswt.plot.fields import draw_field, grey_out
-from gswt.plot.maps import map_axes, survey_map, velocity_map
+from gswt.plot.maps import map_axes, survey_map, unsampled_mesh, velocity_map
 from gswt.plot.residuals import residual_figure
 from gswt.plot.views import view_of
 from gswt.progress import tracked
@@ -156,6 +156,7 @@ def _maps(wave_model: WaveModel, period: float, grid: Any, name: str) -> str:
         grey_out(figure.axes[0], grid, view)
         pictures.append(_picture(figure, f"{name}: {kind} velocity"))
     poor = float((grid["resolved"] == 0).sum() / grid["resolved"].count())
+    unsampled = unsampled_mesh(wave_model, period, view)
     sampling = grid.attrs["sampling_error"]
     grey = f"Grey marks the poorly resolved cells, {poor:.1%} of all."
     errors = f"sampled, each good to {100 * sampling:.0f} %" if sampling else "exact"
@@ -163,13 +164,16 @@ def _maps(wave_model: WaveModel, period: float, grid: Any, name: str) -> str:
         f"{grey if poor else 'Every cell is resolved.'} Errors are {errors}, "
         f"for the data's errors times {grid.attrs['error_scale']:.3g}."
     )
+    note += " Light grey covers the places that no path passes near." * bool(unsampled.any())
     page = f'<h3>{escape(name)}</h3><p>{note}</p><div class="maps">{"".join(pictures)}</div>'
     for heading in tracked(list(_GROUPS), "Drawing"):
         pictures = []
         for field in (form.format(kind=wave_model.kinds[0]) for form in _GROUPS[heading]):
             if field in grid:
                 axes = map_axes(view)
-                draw_field(axes, grid, field, view)
+                draw_field(
+                    axes, grid, field, view, unsampled=None if heading == "Coverage" else unsampled
+                )
                 pictures.append(_picture(axes.figure, grid[field].attrs["long_name"]))  # type: ignore[arg-type]
         page += f'<h3>{heading}</h3><div class="maps">{"".join(pictures)}</div>'
     return page

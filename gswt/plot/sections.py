@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError
-from gswt.plot.fields import about_the_mean, colours, label_of, sampled
+from gswt.plot.fields import about_the_mean, colours, label_of, sampled, unsampled_at
 from gswt.plot.style import WAVE_COLOURS, new_figure, place_name
+from gswt.plot.unsampled import LEGEND, cover
 from gswt_kernels import sphere
 
 
@@ -24,6 +25,8 @@ def _along(field: Any, points: np.ndarray, smooth: bool = True) -> np.ndarray:
 def profile_figure(grid: Any, at: tuple[float, float]) -> Figure:
     """Of the cell that holds the place."""
     point, depth = points_at(*np.array(at)[:, None]), grid["depth"].to_numpy()
+    if unsampled_at(grid, point)[0]:
+        raise InputError("No path passes near that place, so it has no profile. Choose another.")
     axes = new_figure(4.8, 6.4).add_subplot()
     for name, wave in (("vsv", "R"), ("vsh", "L")):
         value, error = (_along(grid[n], point, False)[:, 0] for n in (name, f"{name}_error"))
@@ -55,6 +58,9 @@ def section_figure(grid: Any, path: tuple[float, ...], name: str, limit: float |
         raise InputError("`path`: the ends must neither coincide nor be antipodal.")
     angle = np.linspace(0, length, 400)[:, None]
     points = (np.sin(length - angle) * start + np.sin(angle) * end) / np.sin(length)
+    unsampled = unsampled_at(grid, points)
+    if unsampled.any() and np.isnan(sampled(grid["moho_depth"], points)).all():
+        raise InputError("No path passes near that line, so it has no section. Choose another.")
     values, label = _along(grid[name], points), label_of(grid[name])
     depth, moho = grid["depth"].to_numpy(), sampled(grid["moho_depth"], points)
     style = colours(name, values, limit)
@@ -66,8 +72,10 @@ def section_figure(grid: Any, path: tuple[float, ...], name: str, limit: float |
     axes = new_figure(9, 4).add_subplot()
     distance = RADIUS_KM * angle[:, 0]
     shading = axes.pcolormesh(distance, depth, values, shading="nearest", rasterized=True, **style)
+    cover(axes, distance, depth, np.broadcast_to(unsampled, values.shape))
     axes.plot(distance, moho, color="white", lw=1)
     axes.set(xlabel="Distance (km)", ylabel="Depth (km)", ylim=depth[[-1, 0]])
-    axes.set_title(f"From {place_name(*path[:2])} to {place_name(*path[2:])}; the line is the Moho")
+    title = f"From {place_name(*path[:2])} to {place_name(*path[2:])}; the line is the Moho"
+    axes.set_title(title + f"; {LEGEND}" * bool(unsampled.any()))
     axes.figure.colorbar(shading, ax=axes, extend="both", pad=0.02).set_label(label)
     return axes.figure  # type: ignore[return-value]

@@ -83,7 +83,10 @@ def commands():
 
 
 def _values(model, **where):
-    return gswt.evaluate(model, LAT, LON, **where).iloc[:, 3:].to_numpy().ravel()
+    """The columns that every release has had. Later ones may only follow them."""
+    table = gswt.evaluate(model, LAT, LON, **where)
+    last = list(table).index("path_count") if "path_count" in table else None
+    return table.iloc[:, 3:last].to_numpy().ravel()
 
 
 def _map(keywords):

@@ -42,6 +42,8 @@ def run(
         save_figure(comparison_figure(result), plot)
     measures = [{"measure": name, "value": value} for name, value in result.summary.items()]
     text = [measures, "Differences are A less B, in km/s or in per cent about each map's mean."]
+    if result.summary.get("sampled_share", 1) < 1:
+        text.append("Only the sampled_share of the common area, where both have data, is compared.")
     if result.degrees is not None:
         text += ["", result.degrees]
     curves = {"degrees": result.degrees, "coherence_curve": result.coherence}

@@ -1,5 +1,8 @@
 """Give a model's velocity and anisotropy at points or on a grid.
 
+Values are given everywhere. The column sampled is 1 where a path passes nearby and 0 where none
+does, and path_count says about how many do.
+
 Examples:
   gswt eval model.h5 --wave R --period 75 --grid 1 -o r75.nc
   gswt eval model.h5 --wave R --period 75 --points places.csv -o values.csv
@@ -24,7 +27,7 @@ import gswt
 from gswt.cli.options import ErrorBarOptions
 from gswt.cli.printout import Printout
 from gswt.cli.reading import FILE_OPTIONS, DataOptions, appraisals, chosen_waves
-from gswt.errors import InputError
+from gswt.errors import InputError, warn
 from gswt.files import check_output
 from gswt.keywords import no_effect, refuse_given
 
@@ -41,11 +44,14 @@ def run(
     step: float | None = None,
     field: str | None = None,
 ) -> Printout:
+    from gswt.evaluation.ranges import field_ranges, unsampled_count, unsampled_line
     from gswt.evaluation.tables import add_errors, joined
+    from gswt.evaluation.unsampled import NO_DATA
     from gswt.io.inputs import names_model
     from gswt.io.points import read_points
     from gswt.io.saving import GRID_SUFFIXES, POINT_SUFFIXES
     from gswt.model.fields import field_names
+    from gswt.model.sampling import SAMPLING_FIELDS
 
     suffix = output.suffix.lower()
     if (points is None) == (step is None):
@@ -81,8 +87,16 @@ def run(
     gswt.save(result, output, field=field)
     fields = field_names(result)
     count = result[fields[0]].size
-    text = [f"Wrote {output}: {count:,} points."]
-    return Printout({"output": output, "n": count, "fields": fields}, text)
+    unsampled, ranges = unsampled_count(result), field_ranges(result)
+    text = [f"Wrote {output}: {count:,} points.\n", ranges, unsampled_line(result)]
+    if unsampled and points and unsampled > count / 2:
+        warn(f"The model has no data near {unsampled:,} of these {count:,} points. {NO_DATA}")
+    if unsampled and suffix in (".xyz", ".pix") and field not in SAMPLING_FIELDS:
+        text.append(
+            f"{output} does not mark them. For a mask, write --field sampled to a .xyz file."
+        )
+    about = {"n": count, "fields": fields, "unsampled": unsampled, "ranges": ranges}
+    return Printout({"output": output, **about}, text)
 
 
 def _models_by_period(
