@@ -61,5 +61,6 @@ def warn_of_unsampled_periods(
     low, high = periods[missing].min(), periods[missing].max()
     when = f"{low:.4g} s"
     if low < high:
-        when = f"{missing.sum()} of the {len(periods)} periods, from {low:.4g} to {high:.4g} s"
+        how_many = "any" if missing.all() else missing.sum()
+        when = f"{how_many} of the {len(periods)} periods, from {low:.4g} to {high:.4g} s"
     warn(f"The {WAVE_NAMES[wave_model.wave]} model has no data {where} at {when}. {NO_DATA}")

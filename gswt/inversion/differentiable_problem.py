@@ -198,7 +198,7 @@ class Differentiable(Overviewed):
         require("x", x, lambda x: np.isfinite(x).all(), "finite numbers")
         problem, times = self._problem, np.asarray(self.times(x), float)
         fits = measure_fits(problem.data, times, problem.background, problem.stated_weights)
-        sampling = sampling_of(problem.data, problem.start.basis.spacing)
+        sampling = sampling_of(problem.data, problem.start.basis)
         wave_model = replace(problem.model(np.asarray(x, float)), solve={}, sampling=sampling)
         return Model(
             (wave_model,), tuple(fits), inherited(problem.recipe.keywords), problem.data.sources

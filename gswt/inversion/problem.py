@@ -95,7 +95,7 @@ class Problem:
             x = jax.device_get(solution.x)[:, :, 0] * self.recipe.basis.taper()
             wave_model, times = self.predicted(x)
             fits = measure_fits(self.data, times, self.background, self.stated_weights)
-            sampling = sampling_of(self.data, self.start.basis.spacing)
+            sampling = sampling_of(self.data, self.start.basis)
         return Model((replace(wave_model, solve=record, sampling=sampling),), tuple(fits))
 
 

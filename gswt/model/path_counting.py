@@ -7,11 +7,15 @@ paths that touch it.
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
+from gswt.bases.functions import BasisFunctions
+from gswt.bases.regions import enclosing_cap
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Measurements, distinct_rows
 from gswt.model.sampling import Sampling
 from gswt_kernels import sphere
@@ -19,39 +23,53 @@ from gswt_kernels import sphere
 # In a radius. With steps of one radius, what is sampled ends 0.5 to 1.3 radii from a path.
 _CELLS = 3
 _BITS = 21  # of a cell's number, for each axis
+_CHORD = np.pi / 2  # in radii
 _POINTS_AT_ONCE = 500_000
 _Sums = tuple[np.ndarray, np.ndarray]  # the numbers of some cells, and their shares [cell, period]
+_Stretches = tuple[np.ndarray, np.ndarray, np.ndarray]  # path, first step, and number of steps
 # A sweep makes many models of the same data.
-_known: WeakKeyDictionary[Measurements, dict[float, Sampling]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Measurements, tuple[BasisFunctions, Sampling]] = WeakKeyDictionary()
 
 
-def sampling_of(data: Measurements, spacing: float) -> Sampling:
-    """For the data of one wave, and a basis whose finest detail is `spacing` radians."""
-    by_spacing = _known.setdefault(data, {})
-    if spacing not in by_spacing:
-        by_spacing[spacing] = _gathered(data, spacing)
-    return by_spacing[spacing]
+def sampling_of(data: Measurements, basis: BasisFunctions) -> Sampling:
+    """For the data of one wave. Beyond a regional basis, paths tell the model nothing."""
+    known = _known.get(data)
+    if known is None or known[0] is not basis:
+        known = _known[data] = basis, _gathered(data, basis)
+    return known[1]
 
 
-def _gathered(data: Measurements, spacing: float) -> Sampling:
+def _gathered(data: Measurements, basis: BasisFunctions) -> Sampling:
     periods, column = np.unique([o.period for o in data.observables], return_inverse=True)
     examples, pair = _distinct_pairs(data)
     measured = np.zeros((len(examples), len(periods)), bool)
     measured.ravel()[(pair * len(periods))[data.path] + column[data.observable]] = True
     paths = data.paths
-    ends = paths.source[examples], paths.receiver[examples]
-    orbit = paths.orbit[examples]
-    length = np.minimum(sphere.arc_length(*ends, orbit), 2 * np.pi)
-    radius = _radius(ends, length, spacing)
-    width = radius / _CELLS
-    corner = np.floor(ends[0][0] / width) - 2 ** (_BITS - 1)
-    sums = list(_along(ends, orbit, length, measured, radius, corner))
-    numbers, shares = map(np.concatenate, zip(*sums, strict=True))
-    numbers, shares = _summed(numbers, np.ones(len(numbers), int), shares)
+    ends, orbit = (paths.source[examples], paths.receiver[examples]), paths.orbit[examples]
+    length = np.minimum(paths.length_km[examples] / RADIUS_KM, 2 * np.pi)
+    radius = _radius(ends, length, basis.spacing)
+    corner = np.floor(ends[0][0] * _CELLS / radius) - 2 ** (_BITS - 1)
+
+    # Steps go both ways from a path's middle, so the order of its ends does not matter.
+    middle = sphere.normalised(ends[0] + ends[1]) * np.where(orbit % 2, 1, -1)[:, None]
+    frames = np.stack([middle.T, sphere.normalised(ends[1] - ends[0]).T], axis=-1)
+    steps = (length / 2 / radius).astype(int)
+    stretches = np.arange(len(steps)), -steps, 2 * steps + 1
+    if basis.is_regional:
+        stretches = _within_reach(basis, frames, steps, radius)
+
+    # Each end also takes the length that the steps left over. A whole circle has no ends.
+    at_end = np.where(orbit > 2, 0, 0.5 + (length / 2 / radius - steps - 0.5) / _CHORD)
+    numbers = np.stack([_numbered(end.T * (_CELLS / radius), corner) for end in ends], axis=1)
+    shares = measured * at_end.astype(np.float32)[:, None]
+    of_ends = _summed(numbers.ravel(), np.full(len(shares), 2), shares)
+    numbers, shares = reduce(_merged, _along(frames, stretches, measured, radius, corner), of_ends)
+
     order = np.argsort(numbers)
-    indices = numbers[order, None] >> _BITS * np.arange(3) & 2**_BITS - 1
-    cells = sphere.normalised(indices + corner)
-    return Sampling(radius, periods, measured.sum(axis=0), cells, shares[order])
+    indices = (numbers[order, None] >> (_BITS * np.arange(3))) % 2**_BITS
+    cells, shares = sphere.normalised(indices + corner), shares[order]
+    kept = basis.covers(cells) if basis.is_regional else slice(None)
+    return Sampling(radius, periods, measured.sum(axis=0), cells[kept], shares[kept])
 
 
 def _distinct_pairs(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
@@ -77,35 +95,51 @@ def _radius(ends: tuple[np.ndarray, np.ndarray], length: np.ndarray, spacing: fl
     return float(max(radius, _CELLS * extent / 2 ** (_BITS - 2)))  # or cells run out of numbers
 
 
+def _within_reach(
+    basis: BasisFunctions, frames: np.ndarray, steps: np.ndarray, radius: float
+) -> _Stretches:
+    """Those inside a circle round the basis: a fine region may lie on paths that span the globe."""
+    centre, reach = enclosing_cap(basis.sites())
+    cos, sin = np.tensordot(centre, frames, 1).T
+    nearest = np.maximum(np.hypot(cos, sin), np.finfo(float).eps)  # the cosine of that distance
+    half = np.arccos(np.clip(np.cos(min(reach + 2 * basis.spacing, np.pi)) / nearest, -1, 1))
+    # A major arc may start in the circle and return to it.
+    angle = np.arctan2(sin, cos) + 2 * np.pi * np.arange(-1, 2)[:, None]
+    first = np.maximum(np.ceil((angle - half) / radius).astype(int), -steps)
+    count = np.minimum(np.floor((angle + half) / radius).astype(int), steps) - first + 1
+    return np.nonzero(count > 0)[1], first[count > 0], count[count > 0]
+
+
 def _along(
-    ends: tuple[np.ndarray, np.ndarray],
-    orbit: np.ndarray,
-    length: np.ndarray,
+    frames: np.ndarray,
+    stretches: _Stretches,
     measured: np.ndarray,
     radius: float,
     corner: np.ndarray,
 ) -> Iterator[_Sums]:
-    """Steps go both ways from a path's middle, so the order of its ends does not matter."""
-    step, width, chord = radius, radius / _CELLS, np.pi * radius / 2
-    steps = (length / 2 / step).astype(int)
-    middle = sphere.normalised(ends[0] + ends[1]) * np.where(orbit % 2, 1, -1)[:, None]
-    tangent = sphere.normalised(ends[1] - ends[0])
-    order = np.argsort(steps.astype(np.min_scalar_type(steps.max())), kind="stable")
-    batch = np.cumsum(2 * steps[order] + 1) // _POINTS_AT_ONCE
+    """frames[axis, path] are the path's middle, and its direction there."""
+    path, first, count = stretches
+    if not len(path):
+        return
+    order = np.argsort(count.astype(np.min_scalar_type(count.max())), kind="stable")
+    batch = np.cumsum(count[order]) // _POINTS_AT_ONCE
+    # Viewed as complex numbers, the frames turn to a stretch's start by one product.
+    turnable = frames.view(complex)[..., 0]
     for some in np.split(order, np.flatnonzero(np.diff(batch)) + 1):
         numbers = []
-        for alike in np.split(some, np.flatnonzero(np.diff(steps[some])) + 1):
-            angle = step * np.arange(-steps[alike[0]], steps[alike[0]] + 1)
-            frames = np.stack([middle[alike].T, tangent[alike].T], axis=-1)
-            points = frames @ (np.stack([np.cos(angle), np.sin(angle)]) / width)
-            numbers.append(_numbered(points, corner).ravel())
-        shares = measured[some] * np.float32(step / chord)
-        yield _summed(np.concatenate(numbers), 2 * steps[some] + 1, shares)
-    # Each end also takes the length that the steps left over. A whole circle has no ends.
-    at_end = np.where(orbit > 2, 0, 0.5 + (length / 2 - (steps + 0.5) * step) / chord)
-    numbers = [_numbered(end.T / width, corner) for end in ends]
-    shares = measured * at_end.astype(np.float32)[:, None]
-    yield _summed(np.stack(numbers, axis=1).ravel(), np.full(len(shares), 2), shares)
+        for alike in np.split(some, np.flatnonzero(np.diff(count[some])) + 1):
+            starts = turnable.take(path[alike], axis=1) * np.exp(-1j * radius * first[alike])
+            angle = radius * np.arange(count[alike[0]])
+            onward = np.stack([np.cos(angle), np.sin(angle)]) * (_CELLS / radius)
+            numbers.append(_numbered(starts[..., None].view(float) @ onward, corner).ravel())
+        yield _summed(
+            np.concatenate(numbers), count[some], measured[path[some]] / np.float32(_CHORD)
+        )
+
+
+def _merged(one: _Sums, other: _Sums) -> _Sums:
+    numbers, shares = map(np.concatenate, zip(one, other, strict=True))
+    return _summed(numbers, np.ones(len(numbers), int), shares)
 
 
 def _numbered(points: np.ndarray, corner: np.ndarray) -> np.ndarray:

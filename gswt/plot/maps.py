@@ -87,11 +87,9 @@ def _shown(wave_model: WaveModel, points: np.ndarray, period: float) -> np.ndarr
 
 
 def unsampled_mesh(wave_model: WaveModel, period: float, view: View) -> np.ndarray:
-    """The cells of the view's mesh that the model covers, but no path samples."""
+    """The cells of the view's mesh that no path passes near."""
     lat, lon, _ = view.mesh()
-    points = points_at(lat.ravel(), lon.ravel())
-    unsampled = wave_model.basis.covers(points) & ~is_sampled(wave_model, points, period)
-    return unsampled.reshape(lat.shape)
+    return ~is_sampled(wave_model, points_at(lat.ravel(), lon.ravel()), period).reshape(lat.shape)
 
 
 def draw_velocity(

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import asdict
 
 import h5py
 import numpy as np
@@ -21,6 +22,9 @@ def test_a_model_survives_a_round_trip(tiny, tmp_path):
     )
     for a, b in zip(again.parts, model.parts, strict=True):
         assert np.array_equal(a.coefficients, b.coefficients)
+        np.testing.assert_equal(asdict(a.sampling), asdict(b.sampling))
+    with h5py.File(tmp_path / "again.h5") as stored:
+        assert stored.attrs["format_version"] == 3
 
 
 @pytest.mark.parametrize("file", sorted(FIXTURES.glob("model-v*.h5")), ids=lambda file: file.stem)
@@ -31,6 +35,7 @@ def test_released_models_predict_what_they_did(file, monkeypatch):
     for wave, rows in expected.groupby("wave"):
         found = gswt.evaluate(model, rows["lat"], rows["lon"], wave=wave, period=rows["period"])
         np.testing.assert_allclose(found, rows[found.columns], rtol=1e-9)
+        assert ("sampled" in found) == ("sampled" in rows) == (file.stem >= "model-v3")
 
 
 def test_a_newer_model_asks_for_an_upgrade(tmp_path):
