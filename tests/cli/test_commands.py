@@ -44,6 +44,8 @@ def test_every_output_of_eval_holds_the_same_map(cli, tiny):
         "group_velocity",
         "aniso2_percent",
         "fast2_deg",
+        "path_count",
+        "sampled",
     ]
     table[["lat", "lon"]].to_csv("points.csv", index=False)
     assert cli(*command, "--points points.csv -o points_out.csv").code == 0

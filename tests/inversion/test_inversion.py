@@ -86,7 +86,7 @@ def test_a_map_of_group_data_gives_group_velocity_only():
     table = table_of(random_paths(500), wave="L", period=8, kind="group", velocity=2.9)
     model = gswt.invert_map(gswt.from_table(table), damping=1e3, basis="splines:92")
     found = gswt.evaluate(model, 5, 5)
-    assert list(found) == ["lat", "lon", "period", "group_velocity"]
+    assert list(found) == ["lat", "lon", "period", "group_velocity", "path_count", "sampled"]
     assert found["group_velocity"][0] == pytest.approx(2.9)
 
 

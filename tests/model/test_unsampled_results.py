@@ -66,6 +66,7 @@ def test_the_columns_come_last_and_velocities_are_everywhere(model):
     assert table.notna().all(axis=None) and table["path_count"][0] > table["path_count"][1]
 
 
+@pytest.mark.filterwarnings("ignore:.*has no headings")
 @pytest.mark.parametrize("suffix", ["nc", "csv", "xyz", "pix"])
 def test_a_grid_reads_back_as_a_map_that_does_not_know(cli, folder, model, suffix):
     found = cli("eval --period 20 --grid 0.25 --json", folder / "m.h5", f"-o g.{suffix}").json
@@ -111,8 +112,10 @@ def test_maps_hide_what_is_not_sampled(model):
 
 def test_a_grids_colours_leave_out_what_is_not_sampled(model):
     def limits(model):
-        figure = field_maps(gswt.evaluate_grid(model, 0.2, period=40), None, 180, None)
-        assert len(figure.axes) == 2 * 4 and "no paths" in figure.get_suptitle()
+        figure = field_maps(
+            gswt.evaluate_grid(model, 0.2, period=40), ["phase_velocity"], 180, None
+        )
+        assert "no paths" in figure.get_suptitle()
         return next(c for c in figure.axes[0].collections if c.colorbar).get_clim()
 
     assert limits(spoiled(model)) == pytest.approx(limits(model), 1e-3)
