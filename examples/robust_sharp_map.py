@@ -27,7 +27,7 @@ def loss(x, problem):
 
 
 robust = problem.model(gswt.minimize(loss, problem.x, problem))
-plain = gswt.invert_map(data, basis="splines:362")
+plain = gswt.invert_map(data, basis="splines:362", fit_errors=False, robust=False)
 
 
 def error(model):

@@ -1,7 +1,7 @@
 """Surface-wave tomography on JAX.
 
     data = gswt.read("R0035.1.txt", "R0075.1.txt", "R0150.1.txt")
-    model = gswt.invert(data, sigma_floor=4.5)
+    model = gswt.invert(data)
     gswt.evaluate(model, lat=32, lon=90, period=50)
     gswt.save(model, "model.h5")
 

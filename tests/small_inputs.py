@@ -47,6 +47,8 @@ def write_inputs(folder):
     ends = ["src_lat", "src_lon", "rcv_lat", "rcv_lon"]
     radians = one.drop(columns="time").assign(velocity=4, **np.radians(one[ends]))
     radians.to_csv(folder / "radians.csv", index=False)
+    reverse = dict(zip(ends, ends[2:] + ends[:2], strict=True))
+    one[:1].rename(columns=reverse).to_csv(folder / "reverse.csv", index=False)
 
     (folder / "named.csv").write_text("station1,station2,wave,period,velocity\nA,B,R,70,4\n")
     (folder / "stations.csv").write_text("station,lat,lon\nA,10,20\nB,30,40\n")

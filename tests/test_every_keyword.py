@@ -67,6 +67,11 @@ VALUES = {
     "path_weights": False,
     "sigma_floor": 9,
     "statics": ("event", "station"),
+    "fit_errors": True,
+    "error_growth": Beside(1, {"fit_errors": True}),
+    "station_terms": 1,
+    "route_terms": 1,
+    "interstation": Beside(True, {"statics": "station"}),
     "min_station_count": 1000,
     "min_event_count": 2,
     "solver": "cholesky",
@@ -174,6 +179,7 @@ class Call(NamedTuple):
 
 
 FIT = {"basis": BASIS, "damping": 100}
+ERRORS = "error_growth fit_errors interstation route_terms station_terms"
 R70 = {"wave": "R", "period": 70}
 # Without statics, so small a map is solved in one iteration.
 ITERATING = {
@@ -222,7 +228,7 @@ CALLS = {
         "anisotropy anisotropy_damping basis check checkpoint checkpoint_every coverage_decay"
         " damping frequency_functions fresnel_n group_damping max_iterations norm_damping "
         "path_weights region robust sigma_floor smoothing solver statics theory tolerance "
-        "regularization",
+        f"regularization {ERRORS}",
     ),
     "invert_map": Call(
         "invert_map",
@@ -230,7 +236,7 @@ CALLS = {
         FIT,
         "anisotropy basis check checkpoint checkpoint_every coverage_decay damping fresnel_n "
         "max_iterations norm_damping path_weights reference region robust sigma_floor "
-        "regularization smoothing solver statics theory tolerance",
+        f"regularization smoothing solver statics theory tolerance {ERRORS}",
         ITERATING,
     ),
     "sweep": Call(
@@ -239,7 +245,8 @@ CALLS = {
         FIT,
         "anisotropy anisotropy_damping basis coverage_decay damping folds frequency_functions"
         " fresnel_n group_damping inverse_frequency keep maps max_iterations norm_damping "
-        "path_weights region regularization sigma_floor smoothing statics terms theory",
+        "path_weights region regularization robust sigma_floor smoothing statics terms theory "
+        + ERRORS,
     ),
     "clean": Call(
         "clean",
@@ -248,7 +255,7 @@ CALLS = {
         "anisotropy antipode basis cell checkpoint checkpoint_every coverage_decay damping "
         "fresnel_n max_distance max_iterations merge min_distance min_wavelengths "
         "norm_damping path_weights reference region robust set_errors sigma_floor smoothing solver "
-        "regularization statics theory threshold tolerance",
+        f"regularization statics theory threshold tolerance {ERRORS}",
         {"robust": False},
     ),
     "clean by a reference": Call(

@@ -21,16 +21,18 @@ from gswt.appraisal.resolution import Projector, kernels, resolution_fields
 from gswt.appraisal.spatial import projector
 from gswt.appraisal.uncertainty import field_errors, time_errors
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
-from gswt.errors import InputError
+from gswt.errors import InputError, warn
 from gswt.evaluation.velocities import evaluate
+from gswt.inversion.damping_search import NO_ANISOTROPY
 from gswt.inversion.recipe import Recipe
 from gswt.io.inputs import ANYTHING, DataLike, ModelLike, as_measurements, as_model
 from gswt.keywords import Function, no_effect, public, require
 from gswt.measurements.table import Measurements
 from gswt.measurements.validation import checked_place
-from gswt.model.fields import local_fields
+from gswt.model.fields import local_fields, put_sampling_last
 from gswt.model.grids import Field, Grid, field_attributes
 from gswt.model.model import Model, WaveModel
+from gswt.model.sampling import sampling_fields
 from gswt.model.statics import static_times
 from gswt.model.summary import weighted_correlation
 from gswt.overview import Overviewed
@@ -107,6 +109,7 @@ class Appraisal(Overviewed):
                 about = field_attributes(name)
                 label = f"{about['long_name']}: standard deviation, {_MEANT[meaning]}"
                 fields[f"{name}_{meaning}"] = values, label, about["units"]
+        fields |= self._sampled(points, period)
         return grid.dataset(
             fields,
             "Appraisal",
@@ -116,6 +119,11 @@ class Appraisal(Overviewed):
             sampling_error=self.sampling_error,
             error_scale=self._scale,
         )
+
+    def _sampled(self, points: np.ndarray, period: float) -> dict[str, Field]:
+        """Without `path_count`, since the coverage fields say more."""
+        found = sampling_fields(self._wave_model, points, period)
+        return _described({name: values for name, values in found.items() if name == "sampled"})
 
     def _errors(self, points: np.ndarray, period: float, meaning: str) -> dict[str, np.ndarray]:
         found = field_errors(self._wave_model, self._estimator.spread(meaning), points, period)
@@ -131,6 +139,7 @@ class Appraisal(Overviewed):
             points = points_at(rows["lat"].to_numpy(), rows["lon"].to_numpy())
             for name, values in self._errors(points, seconds, meaning).items():
                 table.loc[rows.index, f"{name}_{meaning}"] = values
+        put_sampling_last(table)
         return table
 
     @_on_its_device
@@ -226,6 +235,7 @@ class Appraisal(Overviewed):
         )
         fields = averages.fields(grid.points, delay, self._scale)
         fields |= _described({name: f[0] for name, f in fields.items() if not f[1]})
+        fields |= self._sampled(grid.points, period)
         title = "SOLA" if width else "Backus-Gilbert"
         return grid.dataset(fields, title, period, tradeoff=tradeoff, target_width_km=width or 0.0)
 
@@ -329,7 +339,8 @@ def appraise(
     seed : int
         Of the samples, and of a recovery test's noise.
     error_scale : float, optional
-        A factor on the data's errors. The default is 1, or for data that state none, √(χ²/N).
+        A factor on the data's errors. The default gives the errors that the model fitted. If it
+        fitted none it is 1, or for data that state none, √(χ²/N).
     device, memory : optional
         As in `gswt.invert`.
 
@@ -358,8 +369,15 @@ def appraise(
     require("seed", seed, lambda number: number >= 0, "a whole number, zero or more")
     wave_model = model.part(wave or (data.waves[0] if len(data.waves) == 1 else None))
     data = rows_fitted_by(model, wave_model, data)
-    recipe = recipe_of(model, data)
-    if error_scale is None:
+    recipe = recipe_of(model, wave_model, data)
+    if wave_model.solve.get("anisotropy_damping") == NO_ANISOTROPY:
+        warn(
+            "The data did not support anisotropy, so it was damped away, and its errors are tiny. "
+            "To learn how much they would allow, make the model with `anisotropy_damping=4`."
+        )
+    if error_scale is None and wave_model.errors:
+        error_scale = wave_model.errors.level
+    elif error_scale is None:
         fits = [fit for fit in model.fits if fit.wave == wave_model.wave]
         chi2 = np.average([f.chi2 for f in fits], weights=[f.n_effective for f in fits])
         unstated = np.isnan(data.sigma).all() and not recipe.errors.sigma_floor

@@ -185,7 +185,10 @@ def undamped_estimator(
         coefficients=np.zeros((wave_model.basis.size, wave_model.basis.n_terms, 1)),
         solve={"damping": 0.0},
     )
-    plain = recipe_from({**recipe.keywords, "statics": (), "robust": False, "window": None}, data)
-    estimator = estimator_of(alone, data, plain, samples=None, seed=0)
+    # The model's own statics are taken out of the delays instead.
+    without = {"statics": (), "station_terms": 0, "route_terms": 0, "window": None}
+    robust = recipe.errors.robust and recipe.errors.fit_errors
+    plain = recipe_from({**recipe.keywords, **without, "robust": robust}, data)
+    estimator = estimator_of(alone, data, plain, samples=None, seed=0, fitted=wave_model)
     assert isinstance(estimator, Exact)
     return estimator

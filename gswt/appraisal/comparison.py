@@ -111,14 +111,15 @@ def compare(
     ]
     speeds = np.array([f[f"{c['kind']}_velocity"] for f, c in zip(fields, chosen, strict=True)])
     known = np.isfinite(speeds).all(axis=0)
+    in_region = "" if region is None else " and the `region`"
     if known.sum() < 3:
-        raise InputError("The two maps and the `region` share no area. Check their extents.")
+        raise InputError(f"The two maps{in_region} share no area. Check their extents.")
     is_whole, shared = known.all(), known.sum()
     for wave_model, c in zip(wave_models, chosen, strict=True):
         known &= is_sampled(wave_model, points, c["period"])
     if known.sum() < 3:
         raise InputError(
-            "The two maps and the `region` share no area that paths sample. "
+            f"The two maps{in_region} share no area that paths sample. "
             "`gswt.evaluate_grid` shows where each has data."
         )
     speeds, share = speeds[:, known], float(known.sum() / shared)

@@ -51,7 +51,17 @@ class Estimator(ABC):
     @cached_property
     def sigma(self) -> np.ndarray:
         """Of each row, in seconds."""
-        return self.problem.stated_weights.sigma
+        return self.problem.weights.sigma
+
+    def noise(self, random: np.random.Generator, cases: int) -> np.ndarray:
+        """Errors [row, case] as the error model has them: each row's, and the shrunk terms."""
+        errors = random.standard_normal((cases, len(self.sigma))).T * self.sigma[:, None]
+        if (design := self.problem.statics) and (shrunk := design.precision > 0).any():
+            terms = random.standard_normal((cases, shrunk.sum())) / np.sqrt(
+                design.precision[shrunk]
+            )
+            errors += design.matrix[:, np.flatnonzero(shrunk)] @ terms.T
+        return errors
 
     def estimate(self, b: np.ndarray) -> np.ndarray:
         x = self.inverse(b)
@@ -90,7 +100,7 @@ class Estimator(ABC):
     def right_side(self, delays: np.ndarray) -> np.ndarray:
         """Gᵀ W d for d[row, case], with the best statics taken out of d."""
         if statics := self.problem.equations.elimination:
-            delays = delays - statics.design.matrix @ statics.fitted(delays)
+            delays = statics.left_of(delays)
         return self.pulled(self.problem.weight[:, None] * delays)
 
     def shaped(self, x: np.ndarray) -> np.ndarray:

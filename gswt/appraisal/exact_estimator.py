@@ -64,7 +64,9 @@ class Exact(Estimator):
         if equations.elimination:
             design, response = equations.elimination.design.matrix, self._statics[1]
             cross = self._coupled(weight) @ response
-            between = design.T @ sparse.diags_array(weight) @ design
+            # Shrunk terms are errors too, and what the fit leaves of them reaches the map.
+            prior = sparse.diags_array(equations.elimination.design.precision)
+            between = design.T @ sparse.diags_array(weight) @ design + prior
             matrix += response.T @ (between @ response) - cross - cross.T
         return matrix
 

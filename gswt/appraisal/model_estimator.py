@@ -11,6 +11,7 @@ from gswt.appraisal.sampled_estimator import Sampled
 from gswt.errors import InputError, warn
 from gswt.inversion.problem import build_problem
 from gswt.inversion.recipe import Recipe, recipe_from
+from gswt.inversion.reweighting import as_fitted, found_in
 from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.model.model import Model, WaveModel
 from gswt.progress import log
@@ -21,10 +22,11 @@ _EXACT_MAP, _EXACT_DISPERSION = 16_000, 6_000
 _DENSE_MATRICES = 9
 
 
-def recipe_of(model: Model, data: Measurements) -> Recipe:
-    """Each wave's damping, and any rank, are in its own record of the solve."""
+def recipe_of(model: Model, wave_model: WaveModel, data: Measurements) -> Recipe:
+    """The wave's damping, and any rank, are in its own record of the solve."""
     idle = "damping", "solver", "rank", "check"
-    return recipe_from({k: v for k, v in model.settings.items() if k not in idle}, data)
+    settings = {k: v for k, v in model.settings.items() if k not in idle}
+    return recipe_from(settings | found_in(wave_model), data)
 
 
 def rows_fitted_by(model: Model, wave_model: WaveModel, data: Measurements) -> Measurements:
@@ -57,10 +59,16 @@ def dense_bytes(unknowns: int) -> float:
 
 
 def estimator_of(
-    wave_model: WaveModel, data: Measurements, recipe: Recipe, samples: int | None, seed: int
+    wave_model: WaveModel,
+    data: Measurements,
+    recipe: Recipe,
+    samples: int | None,
+    seed: int,
+    fitted: WaveModel | None = None,
 ) -> Estimator:
+    """The weights are those of the model, or of the one that was `fitted` to these data."""
     size = wave_model.coefficients.size
-    damping = recipe.damped_by(wave_model.solve["damping"])
+    damping = recipe.for_wave(wave_model.wave).damped_by(wave_model.solve["damping"])
     small = size <= (_EXACT_MAP if wave_model.is_map else _EXACT_DISPERSION)
     exact = not samples and small and dense_bytes(size) < runtime.free_memory()
     if not damping.isotropic:
@@ -70,8 +78,7 @@ def estimator_of(
         exact = True
     start = replace(wave_model, coefficients=np.zeros_like(wave_model.coefficients), statics=())
     problem = build_problem(recipe, data, start, dense_bytes(size) * exact)
-    if recipe.errors.robust:
-        problem = problem.reweighted(wave_model.coefficients / wave_model.unit_slowness)
+    problem = as_fitted(problem, fitted or wave_model)
     shared = (
         problem,
         damping,

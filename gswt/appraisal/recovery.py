@@ -72,8 +72,7 @@ def recovery_fields(
     wave_model, data = estimator.problem.start, estimator.problem.data
     stretch = background_times(replace(wave_model, reference_map=truth), data) / data.length_km - 1
     delay = stretch * data.length_km * wave_model.response(data.observables)[0][data.observable]
-    draws = np.random.default_rng(seed).standard_normal(len(data))
-    delay += noise * estimator.sigma * draws
+    delay += noise * estimator.noise(np.random.default_rng(seed), 1)[:, 0]
     x = estimator.estimate(estimator.right_side(delay[:, None]))
     found = replace(
         estimator.problem.model(x.reshape(wave_model.coefficients.shape)), reference_map=None

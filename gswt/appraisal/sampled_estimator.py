@@ -75,8 +75,7 @@ class Sampled(Estimator):
     def _root(self, meaning: str) -> np.ndarray:
         random, sides = np.random.default_rng(self.seed), []
         for start in range(0, self.samples, self.batch):
-            noise = random.standard_normal((min(self.batch, self.samples - start), len(self.sigma)))
-            sides.append(self.right_side((noise * self.sigma).T))
+            sides.append(self.right_side(self.noise(random, min(self.batch, self.samples - start))))
         root = np.hstack(sides)
         if meaning == "posterior":
             rough, means, along, bend = self._penalty()

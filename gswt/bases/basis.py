@@ -44,6 +44,10 @@ class Basis(Part):
         """With whatever was left to the data filled in."""
         return self
 
+    def no_finer_than(self, spacing: float, region: Region | None) -> Self:
+        """For a basis whose size was left to the data. The spacing is in radians."""
+        return self
+
     def taper(self) -> np.ndarray | float:
         """A factor [column, 1, 1] on the coefficients that a solve finds."""
         return 1.0

@@ -12,7 +12,6 @@ from gswt.bases.regions import Region
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError
 from gswt.keywords import require
-from gswt.progress import log
 from gswt_kernels import sphere
 
 _GLOBAL_KNOTS = 1442  # as in Ekström (2011)
@@ -22,6 +21,15 @@ _DIVISIONS = range(2, 201)
 _MOST_KNOTS = point_count(_DIVISIONS[-1])
 _FLAT_ENOUGH = np.radians(30)  # a plane lattice is stretched by under 5 % this far out
 _SIZE = re.compile(r"([1-9]\d{0,8})|(?=[0.]*[1-9])(\d*\.?\d+(?:e-?\d+)?)(deg|km)")
+
+
+def spacing_for(area: float) -> float:
+    """Of a triangular lattice with this area to a knot."""
+    return float(np.sqrt(area / 0.866))
+
+
+def _round_km(spacing: float) -> float:
+    return float(f"{RADIUS_KM * spacing:.2g}")
 
 
 @dataclass(frozen=True)
@@ -77,9 +85,13 @@ class KnotBasis(Basis):
         if region is None:
             return replace(self, count=_GLOBAL_KNOTS)
         area = region.area() / np.clip(2 * n_paths, *_REGIONAL_KNOTS)
-        suited = replace(self, spacing_km=float(f"{RADIUS_KM * np.sqrt(area / 0.866):.2g}"))
-        log.info(f"Regional data: using `basis={suited.name!r}`.")
-        return suited
+        return replace(self, spacing_km=_round_km(spacing_for(area)))
+
+    def no_finer_than(self, spacing: float, region: Region | None) -> Self:
+        if region:
+            return replace(self, spacing_km=max(self.spacing_km or 0, _round_km(spacing)))
+        divisions = max(divisions_for(spacing), _DIVISIONS[0])
+        return replace(self, count=min(self.count or _GLOBAL_KNOTS, point_count(divisions)))
 
     def grid(self, region: Region | None) -> tuple[np.ndarray, np.ndarray, float]:
         """Unit vectors, which of them are knots, and their spacing in radians."""

@@ -62,11 +62,22 @@ class ProblemOptions:
       --theory NAME: How a time depends on the map: ray, f1 to f7 (Born kernels of that many Fresnel
         zones) or f1-boxcar.
 
-    Weights:
+    Errors:
+      --fit-errors: Let the residuals set each period's errors, their floor, and their growth with
+        distance. It is on if the damping is automatic.
+      --error-growth SHARE: Fix that growth, from 0 (the same error on every path) to 1 (errors in
+        proportion to length).
+      --robust: Fit with Huber's loss, which resists outliers. Where errors are fitted, it is on if
+        the residuals have heavy tails.
+      --station-terms SIZE: Give each station a time term that is expected to be this many times a
+        row's error, such as 0.1; 0 gives none. An automatic damping chooses it.
+      --route-terms SIZE: Give each station a time term for each region of earthquakes, of this
+        size in errors of a row; 0 gives none. An automatic damping chooses it.
+      --interstation: Take both ends of each path as stations. By default the paths tell.
       --path-weights: Give less weight to paths that are often repeated.
 
     Statics:
-      --statics TERMS: Also solve for time terms: any of station,event,distance.
+      --statics TERMS: Also solve for free time terms: any of station,event,distance.
       --min-station-count N: The fewest measurements that earn a station its own time term.
       --min-event-count N: The fewest measurements that earn an event its own time term.
 
@@ -86,6 +97,12 @@ class ProblemOptions:
     smoothing: str | None = None
     norm_damping: str | None = None
     coverage_decay: float = defaults.COVERAGE_DECAY
+    fit_errors: bool | None = None
+    error_growth: float | None = None
+    robust: bool | None = None
+    station_terms: str | None = None
+    route_terms: str | None = None
+    interstation: bool | None = None
     statics: str | None = None
     min_station_count: int = defaults.MIN_STATION_COUNT
     min_event_count: int = defaults.MIN_EVENT_COUNT
@@ -101,16 +118,14 @@ class InversionOptions(ProblemOptions):
 
     Options:
       --damping GAMMA: The weight of smoothness against fit: a number, one for each wave
-        (L=1e5,R=3e5), or auto for the one that best predicts held-out earthquakes.
+        (L=1e5,R=3e5), or auto. Auto takes what best predicts held-out earthquakes or stations, and
+        fits the errors too.
 
     Regularization:
       --overdamping FACTOR: Multiply the automatic damping by this, for a smoother model.
       --anisotropy-damping FACTOR: Multiply the damping of azimuthal terms by this. A list has one
-        for each order.
+        for each order. An automatic damping chooses it, and otherwise it is {ANISOTROPY_DAMPING:g}.
       --window NAME: Taper a basis of harmonics against ringing: hamming or cosine:N.
-
-    Weights:
-      --robust: Fit with Huber's loss, which resists outliers.
 
     Solver:
       --solver NAME: The solver: cg (conjugate gradients), cholesky or svd.
@@ -121,10 +136,8 @@ class InversionOptions(ProblemOptions):
     """
 
     damping: str = defaults.DAMPING
-    # Released checkpoints record this text, with no decimal point.
-    anisotropy_damping: str = f"{defaults.ANISOTROPY_DAMPING:g}"
+    anisotropy_damping: str | None = None
     overdamping: float = defaults.OVERDAMPING
-    robust: bool = False
     solver: str = defaults.SOLVER
     rank: int | None = None
     window: str | None = None
@@ -175,7 +188,8 @@ class SamplingOptions:
       --samples N: Estimate errors from this many random solves. By default they are exact, unless
         the model is too large.
       --seed N: The seed of the random numbers. The same seed gives the same result.
-      --error-scale FACTOR: Multiply the data's errors by this.
+      --error-scale FACTOR: Multiply the data's errors by this. By default they are as the model
+        fitted them.
     """
 
     samples: int | None = None

@@ -73,39 +73,3 @@ def saved_grid(grid: Any, output: Path) -> Printout:
     title = about.pop("title")
     line = ", ".join(f"{k} {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in about.items())
     return Printout(summary, [f"Wrote {output}. {title}.", f"{line}\n", rows, unsampled_line(grid)])
-
-
-def damping_value(model: "gswt.Model") -> float | str:
-    """What to give --damping to get the same model."""
-    if len(set(model.damping.values())) == 1:
-        return next(iter(model.damping.values()))
-    return ",".join(f"{wave}={value:.10g}" for wave, value in model.damping.items())
-
-
-def solve_lines(model: "gswt.Model") -> list[Any]:
-    """How each wave's solve went."""
-    from gswt.measurements.table import WAVE_NAMES
-
-    text = []
-    for wave_model in (wave_model for wave_model in model.parts if wave_model.solve):
-        solve, wave = wave_model.solve, WAVE_NAMES[wave_model.wave]
-        if "svd_table" in solve:
-            text += [solve["svd_table"], f"{wave}: kept {solve['rank']} singular values (--rank)."]
-            continue
-        line = (
-            f"{wave}: damping {solve['damping']:g}, {solve['solver']}, "
-            f"{solve['iterations']} iteration{'s' * (solve['iterations'] != 1)}, "
-            f"true residual {solve['relative_residual']:.1e}"
-        )
-        if "reweightings" in solve:
-            line += f"; robust after {solve['reweightings']} reweightings"
-        if wave_model.statics:
-            line += f"; {len(wave_model.statics):,} statics"
-        if "check_difference" in solve:
-            line += f"; relative difference from Cholesky {solve['check_difference']:.1e}"
-        text.append(line + ".")
-    if any("damping_trials" in wave_model.solve for wave_model in model.parts):
-        value = damping_value(model)
-        reuse = f"give --damping {value if isinstance(value, str) else f'{value:.10g}'}"
-        text.append(f"Damping was chosen by held-out earthquakes. To reuse it, {reuse}")
-    return text

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _POINTS_AT_ONCE = 1024
 _FEWEST_PERIODS, _MOST_PERIODS = 5, 8
+_HOPELESS_CHI2 = 25.0  # misfits of five times the errors
 _FIELDS = {
     "vsv": ("SV velocity", "km s-1"),
     "vsh": ("SH velocity", "km s-1"),
@@ -147,6 +148,13 @@ def invert_depth(
         warn(
             f"The median χ² is {chi2:.1f}: no such profile fits the curves to their errors, so the "
             f"model is overfitted. Raise `phase_error` and `group_error` {np.sqrt(chi2):.1f} times."
+        )
+    elif hopeless := int((found["chi2"] > _HOPELESS_CHI2).sum()):
+        lat, lon = coordinates_of(grid.points[sampled][np.nanargmax(found["chi2"])])
+        warn(
+            f"At {hopeless:,} of {len(profiles):,} points the profile does not fit the curves. "
+            f"The worst has χ² {np.nanmax(found['chi2']):.0f}, at latitude {lat:.2f}, "
+            f"longitude {lon:.2f}. See the field 'chi2', and try another `start`."
         )
     found = {name: _spread(values, sampled) for name, values in found.items()}
     if any(wave_model.sampling for wave_model in wave_models):

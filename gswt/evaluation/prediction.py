@@ -86,7 +86,8 @@ def predict(
     data = as_measurements(data)
     model = as_model(model, data)
     given = {"sigma_floor": sigma_floor, "path_weights": path_weights}
-    errors = ErrorModel.of({**model.settings, **{k: v for k, v in given.items() if v is not None}})
+    as_made = {name: model.settings[name] for name in given if name in model.settings}
+    errors = ErrorModel.of(as_made | {k: v for k, v in given.items() if v is not None})
     with pointing_to("gswt.read"):
         model = replace(model, parts=tuple(map(model.part, data.waves)))
     for wave_model in model.parts:  # refuse before any long work
@@ -96,7 +97,11 @@ def predict(
     for wave_model in model.under(theory, bandwidth, fresnel_n).parts:
         rows = data.of_wave(wave_model.wave)
         warn_of_unsampled_rows(wave_model, rows)
-        weights = errors.weights(rows)
+        law = wave_model.errors if sigma_floor is None else None
+        interstation = wave_model.solve.get("interstation")
+        weights = replace(errors, interstation=interstation, fit_errors=bool(law)).weights(
+            rows, law
+        )
         with runtime.using(device):
             background = background_times(wave_model, rows)
             predicted = row_times(

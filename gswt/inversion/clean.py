@@ -23,6 +23,7 @@ from gswt.keywords import giving, no_effect, public, require, was_given
 from gswt.measurements import similar_paths
 from gswt.measurements.outliers import against_distance, cycle_skips
 from gswt.measurements.table import Measurements, distinct_rows
+from gswt.model.model import Model
 from gswt.overview import Overviewed
 from gswt.regularization.regularization import Regularization
 from gswt.solvers.solver import Solver
@@ -106,11 +107,16 @@ def clean(
     sigma_floor: float = defaults.SIGMA_FLOOR,
     path_weights: bool = defaults.PATH_WEIGHTS,
     robust: bool = True,
+    fit_errors: bool | None = None,
+    error_growth: float | None = None,
+    station_terms: float | str | Mapping[str, float] | None = None,
+    route_terms: float | str | Mapping[str, float] | None = None,
+    interstation: bool | None = None,
     statics: str | Sequence[str] = (),
     min_station_count: int = defaults.MIN_STATION_COUNT,
     min_event_count: int = defaults.MIN_EVENT_COUNT,
     overdamping: float = 3.0,
-    anisotropy_damping: "ArrayLike" = defaults.ANISOTROPY_DAMPING,
+    anisotropy_damping: "ArrayLike | Mapping[str, Any] | None" = None,
     group_damping: float = defaults.GROUP_DAMPING,
     frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
     window: str | None = None,
@@ -154,7 +160,7 @@ def clean(
     robust, statics, min_station_count, min_event_count, overdamping, anisotropy_damping
     group_damping, frequency_functions, window, bandwidth, fresnel_n, smoothing, norm_damping
     coverage_decay, tolerance, max_iterations, rank, check, device, memory, checkpoint
-    checkpoint_every, resume
+    checkpoint_every, resume, fit_errors, error_growth, station_terms, route_terms, interstation
         Of that fit, as in `gswt.invert`.
 
     Returns
@@ -182,7 +188,8 @@ def clean(
     require("cell", cell, lambda km: km is None or 0 < km < 5000, "a size in km")
     given, resuming = None, (checkpoint, checkpoint_every, resume)
     if reference is None:
-        _warn_of_idle_fitting(recipe := recipe_from(fitting, data), data)
+        recipe = recipe_from(fitting | {"route_terms": route_terms or 0}, data)
+        _warn_of_idle_fitting(recipe, data)
     else:
         given = as_model(reference, data, "reference").under(theory, bandwidth, fresnel_n)
         no_effect("with a reference, which takes the place of the fit", *_IDLE_BESIDE_A_REFERENCE)
@@ -199,7 +206,7 @@ def clean(
         for rows in _branches(data, ledger.alive):
             some = data[rows]
             is_map = len(some.observables) == 1
-            model = given or best_model(recipe, some, is_map, Checkpoint(*resuming))
+            model = given or _of_the_earth(best_model(recipe, some, is_map, Checkpoint(*resuming)))
             residual[rows] = predict(model, some, path_weights=False, sigma_floor=1).residual
     centred, spread = against_distance(data, residual, ledger.alive, threshold)
     skips = cycle_skips(data, centred, spread, threshold)
@@ -229,7 +236,17 @@ def clean(
     return Cleaning(result[ledger.alive], rejected, pd.DataFrame(ledger.counts), errors)
 
 
+def _of_the_earth(model: Model) -> Model:
+    """Terms that nobody asked for keep a bad station out of the fit, but must not excuse it."""
+    (wave_model,) = model.parts
+    if not wave_model.solve.get("station_terms"):
+        return model
+    statics = tuple(static for static in wave_model.statics if static.type != "station")
+    return replace(model, parts=(replace(wave_model, statics=statics),))
+
+
 def _warn_of_idle_fitting(recipe: Recipe, data: Measurements) -> None:
+    recipe = recipe.automatic() if recipe.chooses_damping(data.waves) else recipe
     is_map = {w: [o.wave for o in data.observables].count(w) == 1 for w in data.waves}
     warn_of_idle_modelling(recipe, [Unknowns(recipe.orders_for(*m), m[1]) for m in is_map.items()])
     warn_of_idle_solving(recipe, data.waves)

@@ -18,6 +18,7 @@ from gswt.inversion.differentiable_problem import Differentiable, as_differentia
 from gswt.inversion.idle_keywords import Unknowns, warn_of_idle_modelling
 from gswt.inversion.problem import build_problem
 from gswt.inversion.recipe import Recipe, recipe_from
+from gswt.inversion.reweighting import as_fitted, found_in
 from gswt.inversion.starting_model import starting_model
 from gswt.io.inputs import DataLike, ModelLike, RegionLike, as_measurements, as_model
 from gswt.keywords import no_effect, public
@@ -112,13 +113,16 @@ def differentiable(
         model = as_model(model, data)
         start = model.part(wave)
         kept = inherited(model.settings) | {"damping": model.damping.get(wave)}
+        # Fitted errors are kept as they are, so that solve gives the model back.
+        if keeps_errors := start.errors and sigma_floor is None and path_weights is None:
+            kept |= {"fit_errors": True, "robust": False}
         if regularization:
             kept |= {"smoothing": None, "norm_damping": None}
         given["theory"] = start.theory.changed(theory, bandwidth=bandwidth, fresnel_n=fresnel_n)
         recipe = recipe_from(kept | given, data)
         _require_agreement(start, recipe, data, given)
         start = replace(start, theory=recipe.theory)
-        for name in ("robust", "window", "rank"):
+        for name in (*["robust", "fit_errors"] * (not keeps_errors), "window", "rank"):
             if model.settings.get(name) or name in start.solve:
                 warn(f"The model was made with `{name}`, which solve leaves out: x will differ.")
     recipe.refuse("`gswt.differentiable`", "robust", "statics", "window", "check")
@@ -127,7 +131,11 @@ def differentiable(
     idle = ["overdamping"] + ["damping"] * (recipe.damping_for(wave) is None)
     no_effect("here, where no damping is chosen. Give solve a number", *idle)
     with runtime.using(device, memory):
-        arrays = as_differentiable(build_problem(recipe, data, start, spare_bytes=None))
+        problem = build_problem(recipe, data, start, spare_bytes=None)
+        if recipe.errors.fit_errors:
+            as_made = problem.recipe.with_values(robust=found_in(start)["robust"])
+            problem = as_fitted(replace(problem, recipe=as_made), start)
+        arrays = as_differentiable(problem)
         first_device = runtime.mesh().devices.flat[0]
     return jax.device_put(arrays, first_device)  # out here, so as to take the caller's precision
 

@@ -22,7 +22,6 @@ from gswt.keywords import giving, no_effect, require
 from gswt.measurements.raw_table import RowChecker
 from gswt.measurements.selection import describe_observables
 from gswt.measurements.validation import checked_places
-from gswt.model.misfit import measure_fits
 from gswt.model.model import Model
 from gswt.model.path_counting import sampling_of
 from gswt.model.statics import static_times
@@ -38,7 +37,7 @@ from gswt_kernels.tiles import einsum
 Place = tuple[Any, Any]
 _PATHS_AT_ONCE = 256
 _INHERITED = (
-    *("sigma_floor", "path_weights", "anisotropy_damping", "group_damping"),
+    *("sigma_floor", "path_weights", "interstation", "anisotropy_damping", "group_damping"),
     *("smoothing", "norm_damping", "coverage_decay"),
 )
 
@@ -197,7 +196,9 @@ class Differentiable(Overviewed):
         """x as a model that can be evaluated and saved, with its fit to the data."""
         require("x", x, lambda x: np.isfinite(x).all(), "finite numbers")
         problem, times = self._problem, np.asarray(self.times(x), float)
-        fits = measure_fits(problem.data, times, problem.background, problem.stated_weights)
+        fits = problem.fits(
+            times, problem.start.errors if problem.recipe.errors.fit_errors else None
+        )
         sampling = sampling_of(problem.data, problem.start.basis)
         wave_model = replace(problem.model(np.asarray(x, float)), solve={}, sampling=sampling)
         return Model(

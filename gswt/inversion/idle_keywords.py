@@ -35,7 +35,8 @@ def warn_of_idle_modelling(recipe: Recipe, inversions: Sequence[Unknowns]) -> No
         no_effect(f"with {recipe.regularization!r}", "smoothing")
     terms = {"anisotropy_damping": orders, "smoothing": orders + 1, "norm_damping": orders + 1}
     for name, used in terms.items():
-        count = len(by_order(name, recipe.keywords[name] or 0))
+        each_wave = recipe.of_each_wave.get(name, {}).values()
+        count = max(map(len, each_wave or [by_order(name, recipe.keywords[name] or 0)]))
         if count > used > 0 and (was_given(name) or was_given("regularization")):
             warn(
                 f"`{name}` has {count} values, one for each term, but the model has terms for "

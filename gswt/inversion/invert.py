@@ -35,12 +35,17 @@ def invert(
     reference: "ModelLike | None" = None,
     sigma_floor: float = defaults.SIGMA_FLOOR,
     path_weights: bool = defaults.PATH_WEIGHTS,
-    robust: bool = False,
+    robust: bool | None = None,
+    fit_errors: bool | None = None,
+    error_growth: float | None = None,
+    station_terms: float | str | Mapping[str, float] | None = None,
+    route_terms: float | str | Mapping[str, float] | None = None,
+    interstation: bool | None = None,
     statics: str | Sequence[str] = (),
     min_station_count: int = defaults.MIN_STATION_COUNT,
     min_event_count: int = defaults.MIN_EVENT_COUNT,
     overdamping: float = defaults.OVERDAMPING,
-    anisotropy_damping: "ArrayLike" = defaults.ANISOTROPY_DAMPING,
+    anisotropy_damping: "ArrayLike | Mapping[str, Any] | None" = None,
     group_damping: float = defaults.GROUP_DAMPING,
     frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
     window: str | None = None,
@@ -76,7 +81,9 @@ def invert(
         From `gswt.solvers`, or "cg", "cholesky" or "svd".
     damping : float, "auto" or dict
         The weight γ of the regularization, or one for each wave, as in {"L": 1e5, "R": 3e5}.
-        "auto" takes the value that best predicts held-out earthquakes.
+        "auto" takes the value that best predicts held-out earthquakes or stations. It also chooses
+        those of `basis`, `anisotropy_damping`, `fit_errors`, `robust`, `station_terms` and
+        `route_terms` that are not given, and the model's `chosen` holds them all.
     anisotropy : int, sequence, "none" or dict, optional
         The azimuthal orders, such as 2 or (2, 4), or those of each wave. The default is 2 for
         Rayleigh waves and none for Love waves.
@@ -88,16 +95,27 @@ def invert(
         The least error of a time, in seconds. It also stands in where the data give none.
     path_weights : bool
         Whether often repeated paths count for less.
-    robust : bool
-        Whether to fit with Huber's loss, which resists outliers.
+    robust : bool, optional
+        Whether to fit with Huber's loss, which resists outliers. Where errors are fitted, the
+        default is to do so if the residuals have heavy tails.
+    fit_errors : bool, optional
+        Whether the residuals set each period's errors, their floor and their growth with distance.
+    error_growth : float, optional
+        Fixes that growth: the share, 0 to 1, of a median path's variance that goes as length².
+    station_terms, route_terms : float or dict, optional
+        The expected size of a shrunk time term for each station, or for each station and source
+        region, in errors of a row. 0 means none. A dict gives each wave's.
+    interstation : bool, optional
+        Whether both ends of each path are stations. By default the paths tell.
     statics : str or sequence of str
-        Also solve for a time term for each "station", "event" or "distance".
+        Also solve for a free time term for each "station", "event" or "distance".
     min_station_count, min_event_count : int
         The rows that a station or an event needs to get such a term.
     overdamping : float
         A factor on an automatic γ.
-    anisotropy_damping : float or sequence of float
-        A factor on γ for the azimuthal terms, or one for each order.
+    anisotropy_damping : float, sequence or dict, optional
+        A factor on γ for the azimuthal terms, or one for each order, or those of each wave. It is
+        4 if `damping` is a number.
     group_damping : float
         A factor on γ for the roughness of group slowness.
     frequency_functions : int
@@ -152,12 +170,17 @@ def invert_map(
     reference: "ModelLike | None" = None,
     sigma_floor: float = defaults.SIGMA_FLOOR,
     path_weights: bool = defaults.PATH_WEIGHTS,
-    robust: bool = False,
+    robust: bool | None = None,
+    fit_errors: bool | None = None,
+    error_growth: float | None = None,
+    station_terms: float | str | Mapping[str, float] | None = None,
+    route_terms: float | str | Mapping[str, float] | None = None,
+    interstation: bool | None = None,
     statics: str | Sequence[str] = (),
     min_station_count: int = defaults.MIN_STATION_COUNT,
     min_event_count: int = defaults.MIN_EVENT_COUNT,
     overdamping: float = defaults.OVERDAMPING,
-    anisotropy_damping: "ArrayLike" = defaults.ANISOTROPY_DAMPING,
+    anisotropy_damping: "ArrayLike | Mapping[str, Any] | None" = None,
     group_damping: float = defaults.GROUP_DAMPING,
     frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
     window: str | None = None,
@@ -188,7 +211,7 @@ def invert_map(
     robust, statics, min_station_count, min_event_count, overdamping, anisotropy_damping
     group_damping, frequency_functions, window, bandwidth, fresnel_n, smoothing, norm_damping
     coverage_decay, tolerance, max_iterations, rank, check, device, memory, checkpoint
-    checkpoint_every, resume
+    checkpoint_every, resume, fit_errors, error_growth, station_terms, route_terms, interstation
         As in `gswt.invert`.
 
     Returns

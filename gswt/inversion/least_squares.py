@@ -1,41 +1,34 @@
-"""Fitting each wave in turn: choosing its damping, reweighting it if robust, and solving it."""
+"""Fitting each wave in turn: choosing its damping, fitting its errors, and solving it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import jax
-import numpy as np
-
 from gswt import runtime
-from gswt.errors import SolveError
 from gswt.inversion.auto_region import with_region
 from gswt.inversion.checkpoint import Checkpoint
-from gswt.inversion.damping_search import TRIAL_TOLERANCE, choose_damping
+from gswt.inversion.damping_search import choose
+from gswt.inversion.error_fit import SETTLED, ErrorFit, relative_change, settled_fit
 from gswt.inversion.idle_keywords import Unknowns, warn_of_idle_modelling, warn_of_idle_solving
 from gswt.inversion.problem import Problem, build_problem, checked_start, joined
-from gswt.inversion.recipe import Recipe
+from gswt.inversion.recipe import OF_EACH_WAVE, Recipe
+from gswt.inversion.scrutiny import scrutinise
 from gswt.measurements.table import Measurements
-from gswt.measurements.weights import warn_of_tiny_errors
 from gswt.model.model import Model
-from gswt.progress import stage
-from gswt.solvers.solver import Solver
-
-_MOST_REWEIGHTINGS = 100
-_SETTLED, _ROUGHLY_SETTLED = 1e-3, 3e-2  # the model's relative change in one reweighting
-_PREPARED_AFRESH = (0, 2)  # after these reweightings, the weights change little
+from gswt.regularization.penalty import Damping
 
 
 def best_model(recipe: Recipe, data: Measurements, is_map: bool, checkpoint: Checkpoint) -> Model:
-    recipe, waves = with_region(recipe, data), data.by_wave()
+    if recipe.chooses_damping(data.waves):
+        recipe = recipe.automatic()
+    waves, orders = data.by_wave(), {w: recipe.orders_for(w, is_map) for w in data.waves}
+    recipe = with_region(recipe, data, max(map(len, orders.values())))
     # Refuse before any long work.
-    starts = [
-        checked_start(recipe, rows, recipe.orders_for(w, is_map)) for w, rows in waves.items()
-    ]
+    starts = [checked_start(recipe, rows, orders[wave]) for wave, rows in waves.items()]
     warn_of_idle_modelling(recipe, [Unknowns.of(start) for start in starts])
     warn_of_idle_solving(recipe, data.waves)
-    checkpoint.begin(data, recipe.keywords, starts)
-    if not recipe.errors.robust:
-        warn_of_tiny_errors(data, recipe.errors.sigma_floor)
+    checkpoint.begin(data, recipe, starts)
+    recipe.errors.warn_of_tiny_errors(data)
     # Only one wave's operator is alive at a time.
     models = [_solved(build_problem(recipe, waves.pop(s.wave), s), checkpoint) for s in starts]
     return joined(models, recipe, data)
@@ -43,48 +36,40 @@ def best_model(recipe: Recipe, data: Measurements, is_map: bool, checkpoint: Che
 
 def _solved(problem: Problem, checkpoint: Checkpoint) -> Model:
     recipe, wave = problem.recipe, problem.start.wave
-    solver, gamma = recipe.solver_for(wave), recipe.damping_for(wave)
-    prepared, record = solver.prepare(problem.equations), dict[str, Any]()
+    stated, gamma = as_stated(problem), recipe.damping_for(wave)
+    record: dict[str, Any] = {}
     if gamma is None:
-        if recipe.errors.robust:  # or outliers would choose the damping
-            rough = solver.balanced_damping(problem.equations, prepared)
-            problem, prepared, _ = _reweighted(problem, solver, prepared, rough, _ROUGHLY_SETTLED)
-        best, record["damping_trials"] = choose_damping(problem, solver, prepared, checkpoint)
-        gamma = best * recipe.overdamping
-    if recipe.errors.robust:
-        problem, prepared, record["reweightings"] = _reweighted(
-            problem, solver, prepared, gamma, _SETTLED
-        )
-    record["damping"] = gamma
-    systems = problem.equations.systems([recipe.damped_by(gamma)])
-    guess = runtime.replicated(checkpoint.solutions.get(wave))
-    solution = solver.solve(systems, prepared, guess, partial(checkpoint.keep, wave))
-    del prepared
-    if (checker := recipe.checker) and checker.name != solver.name:
+        record = choose(stated, checkpoint)
+        stated, gamma = with_choice(stated, record), record["damping"] * recipe.overdamping
+    return finished(stated, stated.problem.recipe.damped_by(gamma), record, checkpoint)
+
+
+def as_stated(problem: Problem) -> ErrorFit:
+    solver = problem.recipe.solver_for(problem.start.wave)
+    return ErrorFit(problem, solver, solver.prepare(problem.equations))
+
+
+def with_choice(stated: ErrorFit, choice: dict[str, Any]) -> ErrorFit:
+    stated.solver.forget(stated.prepared)
+    values = {name: choice[name] for name in OF_EACH_WAVE if name in choice}
+    return replace(stated, problem=stated.problem.with_terms(**values))
+
+
+def finished(
+    stated: ErrorFit, damping: Damping, record: dict[str, Any], checkpoint: Checkpoint
+) -> Model:
+    """The model of one wave, which depends on a search only through the keywords that it chose."""
+    fit, wave = settled_fit(stated, damping, SETTLED), stated.problem.start.wave
+    problem, solver = fit.problem, fit.solver
+    record = record | fit.record() | {"damping": damping.isotropic}
+    # A plain robust fit starts cold, as in the releases whose numbers it repeats.
+    systems, guess = problem.equations.systems([damping]), fit.x if fit.law else stated.x
+    if wave in checkpoint.solutions:
+        guess = runtime.replicated(checkpoint.solutions[wave])
+    solution = solver.solve(systems, fit.prepared, guess, partial(checkpoint.keep, wave))
+    if (checker := problem.recipe.checker) and checker.name != solver.name:
         exact = checker.solve(systems, checker.prepare(problem.equations))
-        record["check_difference"] = _change(solution.x, exact.x)
-    return problem.finished(solution, solver, record)
-
-
-def _change(*solutions: Any) -> float:
-    x, reference = jax.device_get(solutions)
-    return float(np.linalg.norm(x - reference) / (np.linalg.norm(reference) or 1))
-
-
-def _reweighted(
-    problem: Problem, solver: Solver, prepared: Any, gamma: float, settled: float
-) -> tuple[Problem, Any, int]:
-    rough, latest = solver.for_trials(TRIAL_TOLERANCE / 10) if gamma else solver, None
-    with stage("Reweighting"):
-        for count in range(_MOST_REWEIGHTINGS):
-            systems = problem.equations.systems([problem.recipe.damped_by(gamma)])
-            x = rough.solve(systems, prepared, latest).x
-            if latest is not None and _change(latest, x) < settled:
-                return problem, prepared, count
-            problem, latest = problem.reweighted(jax.device_get(x)[:, :, 0]), x
-            if count in _PREPARED_AFRESH:
-                prepared = solver.prepare(problem.equations)
-    raise SolveError(
-        f"The robust fit did not settle in {_MOST_REWEIGHTINGS} reweightings. "
-        "Raise `damping`, or remove the worst rows with `gswt.clean`."
-    )
+        record["check_difference"] = relative_change(solution.x, exact.x)
+    model = problem.finished(solution, solver, record, fit.law)
+    scrutinise(model, problem.data, "held_out" in record)
+    return model

@@ -10,15 +10,17 @@ import numpy as np
 
 from gswt import runtime
 from gswt.earth.ellipsoid import RADIUS_KM
-from gswt.inversion.recipe import Orders, Recipe
+from gswt.errors import InputError
+from gswt.inversion.recipe import OF_EACH_WAVE, Orders, Recipe
 from gswt.inversion.starting_model import starting_model
 from gswt.inversion.static_design import static_design
-from gswt.measurements.folds import earthquake_folds
-from gswt.measurements.robust import huber_factors
+from gswt.measurements.error_law import ErrorLaw
+from gswt.measurements.folds import Folds, split
+from gswt.measurements.stations import StationPairs
 from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.measurements.weights import Weights
 from gswt.model.misfit import measure_fits
-from gswt.model.model import Model, WaveModel
+from gswt.model.model import Fit, Model, WaveModel
 from gswt.model.path_counting import sampling_of
 from gswt.model.statics import static_times
 from gswt.operator.background import background_times
@@ -46,9 +48,11 @@ class Problem:
     background: np.ndarray  # each row's time through the starting model
     operator: Operator
     penalty: Penalty
+    stations: StationPairs | None  # of inter-station data
+    folds: Folds
     statics: StaticDesign | None
-    stated_weights: Weights
-    weight: np.ndarray  # of each row: as stated, unless a robust fit has lowered it
+    weights: Weights  # as stated; or an error law's, brought to the stated ones' level
+    weight: np.ndarray  # of each row: the same, unless a robust fit has lowered it
 
     @property
     def response(self) -> np.ndarray:
@@ -68,22 +72,50 @@ class Problem:
         wave_model = self.model(x)
         times = row_times(wave_model, self.data, self.operator, self.background)
         if self.statics:
-            wave_model = replace(
-                wave_model, statics=self.equations.elimination.statics(self.data.time - times)
-            )
+            statics = self.equations.elimination.statics(self.data.time - times)
+            wave_model = replace(wave_model, statics=statics, stations=self._places())
             times = times + static_times(wave_model, self.data)
         return wave_model, times
 
-    def reweighted(self, x: np.ndarray) -> "Problem":
-        """With the robust weights that the residuals of x give."""
-        residual = self.data.time - self.predicted(x)[1]
-        factors = huber_factors(self.data, self.stated_weights, residual)
-        return replace(self, weight=self.stated_weights.total * factors)
+    def delays_less(self, x: np.ndarray) -> np.ndarray:
+        """The residuals [system, row] of x[column, term, system, function], before statics."""
+        cells = self.operator.cells(x, self.response)
+        return self.data.time - self.background - cells[self.data.path, :, self.data.observable].T
 
-    def finished(self, solution: Solution, solver: Solver, record: dict[str, Any]) -> Model:
+    def _places(self) -> dict[str, tuple[float, float]]:
+        if not (stations := self.stations):
+            return {}
+        places = zip(stations.lat.tolist(), stations.lon.tolist(), strict=True)
+        return dict(zip(stations.names(self.data), places, strict=True))
+
+    def with_terms(self, **sizes: float) -> "Problem":
+        """With other sizes of station or route terms, which have no priors yet."""
+        recipe = self.recipe.with_values(**sizes)
+        if recipe.errors == self.recipe.errors:
+            alike = replace(self, recipe=recipe)
+            if "equations" in vars(self):  # they do not depend on the dampings
+                vars(alike)["equations"] = self.equations
+            return alike
+        statics = static_design(self.data, recipe.errors, self.stations)
+        return replace(self, recipe=recipe, statics=statics)
+
+    def fits(self, times: np.ndarray, law: ErrorLaw | None) -> list[Fit]:
+        weights = self.weights
+        if law:
+            weights = weights.with_sigma(self.recipe.errors.nominal_sigma(self.data, law))
+        return measure_fits(self.data, times, self.background, weights)
+
+    def finished(
+        self,
+        solution: Solution,
+        solver: Solver,
+        record: dict[str, Any],
+        law: ErrorLaw | None = None,
+    ) -> Model:
         """The model of this wave, with its fit and how it was solved."""
         record = {
             **record,
+            "interstation": self.stations is not None,
             "solver": solver.name,
             **solution.record,
             "iterations": solution.iterations,
@@ -94,9 +126,10 @@ class Problem:
         with stage("Measuring the fit"):
             x = jax.device_get(solution.x)[:, :, 0] * self.recipe.basis.taper()
             wave_model, times = self.predicted(x)
-            fits = measure_fits(self.data, times, self.background, self.stated_weights)
+            fits = self.fits(times, law)
             sampling = sampling_of(self.data, self.start.basis)
-        return Model((replace(wave_model, solve=record, sampling=sampling),), tuple(fits))
+        wave_model = replace(wave_model, solve=record, sampling=sampling, errors=law)
+        return Model((wave_model,), tuple(fits))
 
 
 def build_problem(
@@ -108,17 +141,24 @@ def build_problem(
         f"{WAVE_NAMES[start.wave]}: {len(data):,} data on {len(data.paths):,} paths, "
         f"{start.coefficients.size:,} unknowns, on {runtime.describe()}."
     )
+    recipe = recipe.for_wave(start.wave)
     with stage("Weighing the data"):
-        weights = recipe.errors.weights(data)
+        stations = recipe.errors.stations(data)
+        weights = replace(recipe.errors, interstation=stations is not None).weights(data)
+    if stations:
+        log.info(f"The paths join {len(stations):,} stations in pairs.")
+        if recipe.errors.route_terms:
+            raise InputError("Pairs of stations have no source regions. Leave out `route_terms`.")
     penalty, background = _penalty(recipe, data, start), background_times(start, data)
     if spare_bytes is not None:
         spare_bytes += max(_working_bytes(s, data, start) for s in _solvers(recipe, start))
     operator = build_operator(start, data, spare_bytes)
     if jax.process_count() > 1:
         log.info(f"Process {jax.process_index()} holds {operator.usage()['paths']:,} paths.")
-    statics = static_design(data, recipe.errors)
+    folds = split(data.paths, stations, by_region=recipe.is_automatic)
+    errors = stations, folds, static_design(data, recipe.errors, stations)
     return Problem(
-        recipe, data, start, background, operator, penalty, statics, weights, weights.total
+        recipe, data, start, background, operator, penalty, *errors, weights, weights.total
     )
 
 
@@ -139,9 +179,23 @@ def joined(models: Sequence[Model], recipe: Recipe, data: Measurements, **used: 
     used["anisotropy"] = {
         wave_model.wave: list(wave_model.basis.orders) for wave_model in wave_models
     }
+    used = _chosen(wave_models) | used
     fits = tuple(fit for model in models for fit in model.fits)
     sources = data.sources + (recipe.reference.sources if recipe.reference else ())
     return Model(wave_models, fits, {**recipe.keywords, **used}, sources)
+
+
+def _chosen(wave_models: Sequence[WaveModel]) -> dict[str, Any]:
+    """What each wave's data chose, as keywords."""
+    chosen = {}
+    for name in OF_EACH_WAVE:
+        each = {m.wave: m.solve[name] for m in wave_models if name in m.solve}
+        if each:
+            is_common = len(each) == len(wave_models) and len(set(each.values())) == 1
+            chosen[name] = next(iter(each.values())) if is_common else each
+    if len(robust := {"reweightings" in m.solve for m in wave_models}) == 1:
+        chosen["robust"] = robust.pop()
+    return chosen
 
 
 def _solvers(recipe: Recipe, start: WaveModel) -> list[Solver]:
@@ -168,7 +222,7 @@ def _penalty(recipe: Recipe, data: Measurements, start: WaveModel) -> Penalty:
 def _normal_equations(problem: Problem) -> NormalEquations:
     """Repeats of one path and observable become their weighted mean."""
     data, weight = problem.data, problem.weight
-    delay, fold = data.time - problem.background, earthquake_folds(data.paths)
+    delay, folds = data.time - problem.background, problem.folds
     shape = len(data.paths), len(data.observables)
     cell = data.path.astype(np.int64) * shape[1] + data.observable
     summed = np.bincount(cell, weight, shape[0] * shape[1])
@@ -176,10 +230,10 @@ def _normal_equations(problem: Problem) -> NormalEquations:
     np.divide(mean, summed, out=mean, where=summed > 0)
     scatter = weight * (delay - mean[cell]) ** 2
     summed, mean = summed.reshape(shape), mean.reshape(shape)
-    observed = []
+    observed, bits = [], folds.bits()
     for block in problem.operator.blocks:
         cells = block.paths, block.observables
-        spread = map(block.matrix.spread, (summed[cells], mean[cells], fold[block.paths]))
+        spread = map(block.matrix.spread, (summed[cells], mean[cells], bits[block.paths]))
         observed.append([Observations(*slab) for slab in zip(*spread, strict=True)])
     statics = problem.statics
     return NormalEquations(
@@ -190,8 +244,8 @@ def _normal_equations(problem: Problem) -> NormalEquations:
         weight=summed,
         length=data.paths.length_km / RADIUS_KM,
         observed=observed,
-        fold=fold,
-        fold_counts=np.bincount(fold, np.bincount(data.path, problem.stated_weights.redundancy)),
-        fold_scatter=np.bincount(fold, np.bincount(data.path, scatter)),
-        elimination=statics and Elimination(statics, data, delay, weight, fold[data.path]),
+        folds=folds,
+        counts=np.bincount(data.path, problem.weights.redundancy),
+        scatter=np.bincount(data.path, scatter),
+        elimination=statics and Elimination(statics, data, delay, weight, folds),
     )

@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,6 +33,9 @@ _ORDERS = (2, 4, 6, 8)
 _DISPERSION_ORDERS: dict[str, Orders] = {"R": (2,)}
 _OF_THE_RUN = ("data", "region", "reference", "device", "memory")
 _CHECKPOINTING = ("checkpoint", "checkpoint_every", "resume")
+# An automatic damping chooses these for each wave too, unless they are given.
+OF_EACH_WAVE = ("anisotropy_damping", "station_terms", "route_terms")
+_LEFT_TO_THE_DATA = (*OF_EACH_WAVE, "fit_errors", "robust")
 # What a model file and a checkpoint record, whether or not it was given.
 USUAL_KEYWORDS: dict[str, Any] = {
     "damping": defaults.DAMPING,
@@ -71,9 +75,34 @@ class Recipe:
     frequency_functions: int
     damping: Mapping[str, float | None]  # by wave; None leaves it to the data
     overdamping: float
-    anisotropy_damping: tuple[float, ...]  # by order
     group_damping: float
+    of_each_wave: Mapping[str, Mapping[str, Any]]  # by keyword and wave, until `for_wave`
+    open: frozenset[str]  # the keywords of _LEFT_TO_THE_DATA that were not given
     keywords: Mapping[str, Any]  # the same in plain values, less the region and the reference
+    anisotropy_damping: tuple[float, ...] = (defaults.ANISOTROPY_DAMPING,)  # by order
+    is_automatic: bool = False
+
+    def automatic(self) -> "Recipe":
+        """For a run that chooses a damping, and so lets the data choose the errors too."""
+        keywords = dict(self.keywords)
+        keywords["fit_errors"] = keywords["fit_errors"] or "fit_errors" in self.open
+        if "robust" in self.open and "robust" not in self.solver.refuses:
+            keywords["robust"] = None if keywords["fit_errors"] else True
+        errors = replace(self.errors, **{name: keywords[name] for name in ("fit_errors", "robust")})
+        return replace(self, errors=errors, keywords=keywords, is_automatic=True)
+
+    def chooses_damping(self, waves: Sequence[str]) -> bool:
+        return None in map(self.damping_for, waves)
+
+    def for_wave(self, wave: str) -> "Recipe":
+        given = {name: each[wave] for name, each in self.of_each_wave.items() if wave in each}
+        left = self.open | (self.of_each_wave.keys() - given.keys())
+        return replace(self.with_values(**given), of_each_wave={}, open=left)
+
+    def with_values(self, anisotropy_damping: Any = None, **of_errors: Any) -> "Recipe":
+        factors = np.atleast_1d(anisotropy_damping or self.anisotropy_damping).tolist()
+        errors = replace(self.errors, **of_errors)
+        return replace(self, anisotropy_damping=tuple(factors), errors=errors)
 
     def orders_for(self, wave: str, is_map: bool) -> Orders:
         if self.orders is None:
@@ -94,7 +123,7 @@ class Recipe:
     def refuse(self, what: str, *names: str) -> None:
         """An error if any of the named keywords is not at its default."""
         for name in names:
-            if self.keywords.get(name) not in (USUAL_KEYWORDS.get(name), []):
+            if self.keywords.get(name) not in (USUAL_KEYWORDS.get(name), [], None, "0"):
                 remedy = (
                     "Leave one of them out" if was_given(name) else "It is on here: turn it off"
                 )
@@ -104,6 +133,9 @@ class Recipe:
 def recipe_from(given: Mapping[str, Any], data: Measurements) -> Recipe:
     """From the arguments of `gswt.invert` or its like, or a model's settings. None is no value."""
     keywords = USUAL_KEYWORDS | {name: v for name, v in given.items() if v is not None}
+    left_open = frozenset(name for name in _LEFT_TO_THE_DATA if given.get(name) is None)
+    if keywords["fit_errors"] and "robust" in left_open:
+        keywords["robust"] = None
     for name in ("damping", "group_damping"):
         if isinstance(listed := keywords[name], list):
             require(name, listed, lambda one: len(one) == 1, "one. `gswt.sweep` tries several")
@@ -111,11 +143,6 @@ def recipe_from(given: Mapping[str, Any], data: Measurements) -> Recipe:
     for name, allowed, expected in (
         ("overdamping", lambda factor: 0 < factor < math.inf, "a positive factor"),
         ("group_damping", lambda factor: 0 <= factor < math.inf, "a factor, zero or more"),
-        (
-            "anisotropy_damping",
-            lambda f: all(by_order("anisotropy_damping", f)),
-            "positive factors",
-        ),
         ("frequency_functions", lambda count: count in range(2, 101), "2 to 100"),
     ):
         require(name, keywords[name], allowed, expected)
@@ -129,7 +156,7 @@ def recipe_from(given: Mapping[str, Any], data: Measurements) -> Recipe:
     reference, anisotropy = keywords.get("reference"), keywords["anisotropy"]
     recipe = Recipe(
         **parts,
-        errors=ErrorModel.of(keywords),
+        errors=ErrorModel.of({k: v for k, v in keywords.items() if k not in OF_EACH_WAVE}),
         checker=Solver.chosen(Cholesky.name, keywords) if keywords["check"] else None,
         region=as_region(keywords.get("region")),
         reference=None if reference is None else as_model(reference, data, "reference"),
@@ -137,8 +164,13 @@ def recipe_from(given: Mapping[str, Any], data: Measurements) -> Recipe:
         frequency_functions=keywords["frequency_functions"],
         damping=_by_wave(keywords["damping"], _damping),
         overdamping=keywords["overdamping"],
-        anisotropy_damping=by_order("anisotropy_damping", keywords["anisotropy_damping"]),
         group_damping=keywords["group_damping"],
+        of_each_wave={
+            name: _by_wave(keywords[name], partial(_of_a_wave, name))
+            for name in OF_EACH_WAVE
+            if name not in left_open
+        },
+        open=left_open,
         keywords=_recorded(keywords, parts),
     )
     _require_agreement(recipe, keywords)
@@ -180,6 +212,10 @@ def _recorded(keywords: Mapping[str, Any], parts: Mapping[str, Part]) -> dict[st
 def _require_agreement(recipe: Recipe, keywords: Mapping[str, Any]) -> None:
     solver = f"`solver={recipe.solver.name!r}`"
     recipe.refuse(solver, *recipe.solver.refuses)
+    if not recipe.solver.is_damped:
+        recipe.refuse(solver, "fit_errors")
+    if "statics" in recipe.solver.refuses:
+        recipe.refuse(solver, "station_terms", "route_terms")
     if not recipe.solver.is_damped and any(recipe.damping.values()):
         raise InputError(f"{solver} truncates instead of damping. Give `rank`, not `damping`.")
     if recipe.checker:
@@ -197,6 +233,15 @@ def _damping(value: Any) -> float | None:
         return None
     expected = "auto, a number that is zero or more, or one for each wave, as in L=1e5,R=3e5"
     require("damping", value, lambda number: 0 <= float(str(number)) <= 1e30, expected)
+    return float(value)
+
+
+def _of_a_wave(name: str, value: Any) -> Any:
+    if name == "anisotropy_damping":
+        require(name, value, lambda factors: all(by_order(name, factors)), "positive factors")
+        return by_order(name, value)
+    size = "a size from 0 to 100, in errors of a row, or one for each wave, as in L=0,R=0.3"
+    require(name, value, lambda number: 0 <= float(str(number)) <= 100, size)
     return float(value)
 
 

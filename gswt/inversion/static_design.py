@@ -1,8 +1,11 @@
-"""Which rows each station, event and distance term acts on."""
+"""Which rows each station, event, route and distance term acts on."""
 
 import numpy as np
+import pandas as pd
 
 from gswt.measurements.error_model import ErrorModel
+from gswt.measurements.selection import rows_by_observable
+from gswt.measurements.stations import StationPairs
 from gswt.measurements.table import Measurements
 from gswt.model.model import Static
 from gswt.model.statics import static_names
@@ -10,43 +13,60 @@ from gswt.progress import log
 from gswt.solvers.elimination import StaticDesign
 
 _DISTANCE_KNOTS = 8
+# With fewer rows, a station's error cannot be told from a row's.
+_LEAST_SHRUNK = {"station": 3, "route": 1}
 
 
-def static_design(data: Measurements, errors: ErrorModel) -> StaticDesign | None:
+def static_design(
+    data: Measurements, errors: ErrorModel, stations: StationPairs | None
+) -> StaticDesign | None:
+    """With every term free. gswt.inversion.shrinkage gives the shrunk ones their priors."""
     from scipy import sparse
 
-    if not (types := errors.statics):
+    if not (types := (*errors.statics, *errors.shrunk_sizes)):
         return None
-    least = errors.least_rows
-    names = {type: static_names(data, type) for type in types if type in least}
-    matrices, conversions, statics = [], [], []
-    for index, observable in enumerate(data.observables):
-        rows = np.flatnonzero(data.observable == index)
+    least = errors.least_rows | {type: _LEAST_SHRUNK[type] for type in errors.shrunk_sizes}
+    owners = {type: term_owners(data, type, stations) for type in types if type != "distance"}
+    matrices, conversions, statics, unknowns = [], [], [], []
+    for index, rows in enumerate(rows_by_observable(data)):
         for type in types:
             if type == "distance":
                 labels, acting, conversion = _distance_terms(data.paths.length_km[data.path[rows]])
+                kept = np.arange(acting.shape[1])
             else:
-                codes = names[type].codes[rows]
-                kept = np.flatnonzero(np.bincount(codes) >= least[type])
-                labels, conversion = names[type].categories[kept], sparse.eye_array(len(kept))
-                acting = sparse.csc_array((np.ones(len(rows)), (np.arange(len(rows)), codes)))[
-                    :, kept
-                ]
+                names, codes = owners[type][0], owners[type][1][rows]
+                kept = np.flatnonzero(np.bincount(codes.ravel()) >= least[type])
+                labels, conversion = names[kept], sparse.eye_array(len(kept))
+                entries = np.arange(len(rows)).repeat(codes.shape[1]), codes.ravel()
+                acting = sparse.csc_array((np.ones(codes.size), entries))[:, kept]
             acting = sparse.coo_array(acting)
             shape = len(data), acting.shape[1]
             matrices.append(
                 sparse.coo_array((acting.data, (rows[acting.row], acting.col)), shape=shape)
             )
             conversions.append(sparse.coo_array(conversion))
-            statics += [
-                Static(observable.period, observable.kind, type, name, 0.0) for name in labels
-            ]
-    for type in names:
+            _, period, kind, _ = data.observables[index]
+            statics += [Static(period, kind, type, name, 0.0) for name in labels]
+            unknowns.append((np.full(len(kept), type), np.full(len(kept), index), kept))
+    for type in owners.keys() - errors.shrunk_sizes.keys():
         count = sum(static.type == type for static in statics)
         log.info(f"{count:,} {type} statics, each with {least[type]} or more rows.")
     if not statics:
         return None
-    return StaticDesign(sparse.hstack(matrices).tocsr(), sparse.block_diag(conversions), statics)
+    of_type, observable, owner = map(np.concatenate, zip(*unknowns, strict=True))
+    matrix, to_statics = sparse.hstack(matrices).tocsr(), sparse.block_diag(conversions).tocsr()
+    free = np.zeros(len(owner))
+    return StaticDesign(matrix, to_statics, statics, of_type, observable, owner, free)
+
+
+def term_owners(
+    data: Measurements, type: str, stations: StationPairs | None
+) -> tuple[pd.Index, np.ndarray]:
+    """The terms' names, and those that act on each row, as [row, 1 or 2]."""
+    if type == "station" and stations:
+        return pd.Index(stations.names(data)), stations.ends[data.path]
+    names = static_names(data, type)
+    return names.categories, names.codes[:, None]
 
 
 def _distance_terms(distance: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:

@@ -1,9 +1,9 @@
 """Many dampings at once: trade-off curves, and comparisons of azimuthal terms."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,20 @@ from gswt import defaults, runtime
 from gswt.bases.basis import Basis
 from gswt.errors import InputError, warn
 from gswt.inversion.auto_region import with_region
-from gswt.inversion.damping_search import TRIAL_TOLERANCE
+from gswt.inversion.checkpoint import Checkpoint
+from gswt.inversion.damping_search import choose
+from gswt.inversion.error_fit import SETTLED, ErrorFit, settled_fit
 from gswt.inversion.idle_keywords import Unknowns, warn_of_idle_modelling
-from gswt.inversion.problem import Problem, build_problem, checked_start, joined
-from gswt.inversion.recipe import Recipe, parse_orders, recipe_from
-from gswt.inversion.trade_off import curve_bytes, trade_off_curve
+from gswt.inversion.least_squares import as_stated, finished, with_choice
+from gswt.inversion.problem import build_problem, checked_start, joined
+from gswt.inversion.recipe import Orders, Recipe, parse_orders, recipe_from
+from gswt.inversion.trade_off import TRIAL_TOLERANCE, curve_bytes, trade_off_curve
 from gswt.io.inputs import DataLike, ModelLike, RegionLike, as_measurements
 from gswt.keywords import no_effect, public, require
 from gswt.measurements.folds import FOLDS
 from gswt.measurements.selection import one_branch
 from gswt.measurements.table import Measurements
-from gswt.measurements.weights import warn_of_tiny_errors
-from gswt.model.model import Model, WaveModel
+from gswt.model.model import Model
 from gswt.overview import Overviewed
 from gswt.parts import warn_of_idle_parameters
 from gswt.regularization.penalty import Damping
@@ -68,7 +70,7 @@ def sweep(
     data: "DataLike",
     *,
     damping: "ArrayLike | None" = None,
-    anisotropy_damping: "ArrayLike" = defaults.ANISOTROPY_DAMPING,
+    anisotropy_damping: "ArrayLike | None" = None,
     group_damping: "ArrayLike" = defaults.GROUP_DAMPING,
     terms: Sequence[Any] | None = None,
     maps: bool = False,
@@ -84,7 +86,12 @@ def sweep(
     reference: "ModelLike | None" = None,
     sigma_floor: float = defaults.SIGMA_FLOOR,
     path_weights: bool = defaults.PATH_WEIGHTS,
-    robust: bool = False,
+    robust: bool | None = None,
+    fit_errors: bool | None = None,
+    error_growth: float | None = None,
+    station_terms: float | str | Mapping[str, float] | None = None,
+    route_terms: float | str | Mapping[str, float] | None = None,
+    interstation: bool | None = None,
     statics: str | Sequence[str] = (),
     min_station_count: int = defaults.MIN_STATION_COUNT,
     min_event_count: int = defaults.MIN_EVENT_COUNT,
@@ -109,8 +116,9 @@ def sweep(
     ----------
     data : Measurements, file name or table
     damping : array_like, optional
-        The values of γ. By default there are 13, over four decades that suit the data.
-    anisotropy_damping, group_damping : array_like
+        The values of γ. By default the errors, the basis and the anisotropy's damping are chosen
+        as in `gswt.invert`, and there are 13 values, over four decades round its γ.
+    anisotropy_damping, group_damping : array_like, optional
         The values of each of these factors on γ.
     terms : sequence, optional
         Several values of `anisotropy` to compare, such as ["none", 2, (2, 4)].
@@ -119,14 +127,16 @@ def sweep(
     inverse_frequency : bool
         Whether to make maps whose damping is γ × period / 250 s.
     folds : int
-        How many fifths of the earthquakes are held out in turn, 1 to 5.
+        How many fifths of the earthquakes or stations are held out in turn, 1 to 5.
     keep : collection
         The models to return: row numbers, "corner", "cv" or "all".
     basis, theory, regularization, solver, anisotropy, region, reference, sigma_floor
     path_weights, robust, statics, min_station_count, min_event_count, overdamping
     frequency_functions, window, bandwidth, fresnel_n, smoothing, norm_damping, coverage_decay
     tolerance, max_iterations, rank, check, device, memory
-        As in `gswt.invert`. A sweep cannot be robust, windowed, truncated or checked.
+    fit_errors, error_growth, station_terms, route_terms, interstation
+        As in `gswt.invert`. A sweep cannot be windowed, truncated or checked. Its errors are
+        fitted once, at the best damping, and again for each model that is kept.
 
     Returns
     -------
@@ -146,8 +156,14 @@ def sweep(
     """
     keywords = {name: value for name, value in locals().items() if name not in _OF_THE_SWEEP}
     data = one_branch(as_measurements(data))
-    recipe = with_region(recipe_from(keywords, data), data)
-    recipe.refuse("A sweep", "check", "robust", "window")
+    if anisotropy_damping is None and (terms or damping is not None):
+        anisotropy_damping = defaults.ANISOTROPY_DAMPING
+    factors = None
+    if anisotropy_damping is not None:
+        factors = _values("anisotropy_damping", anisotropy_damping)
+        keywords["anisotropy_damping"] = factors[len(factors) // 2]  # to fit the errors at
+    recipe = recipe_from(keywords, data)
+    recipe.refuse("A sweep", "check", "window")
     if not recipe.solver.is_damped:
         raise InputError(f"`solver={recipe.solver.name!r}` has no damping to sweep. Take another.")
     terms = [terms] if isinstance(terms, str) else terms
@@ -158,7 +174,7 @@ def sweep(
     require("folds", folds, lambda count: count in range(1, FOLDS + 1), f"1 to {FOLDS}")
     plan = _Plan(
         None if damping is None else _values("damping", damping),
-        _values("anisotropy_damping", anisotropy_damping),
+        factors,
         _values("group_damping", group_damping, zero=True),
         inverse_frequency,
         folds,
@@ -169,12 +185,21 @@ def sweep(
     rows: list[dict[str, Any]] = []
     models: dict[int, Model] = {}
     with runtime.using(device, memory):
-        inversions = list(_inversions(recipe, data, terms, maps or inverse_frequency))
+        wanted = list(_inversions(recipe, data, terms, maps or inverse_frequency))
+        recipe = recipe.automatic() if damping is None else recipe
+        recipe = with_region(recipe, data, max(len(orders) for _, orders in wanted))
+        inversions = [(some, checked_start(recipe, some, orders)) for some, orders in wanted]
         warn_of_idle_modelling(recipe, [Unknowns.of(start) for _, start in inversions])
         _warn_of_idle_sweeping(recipe.solver, plan, maps, len(data.observables) == len(data.waves))
-        warn_of_tiny_errors(data, recipe.errors.sigma_floor)
+        recipe.errors.warn_of_tiny_errors(data)
+        errors = None
         for some, start in inversions:
-            _add_curves(build_problem(recipe, some, start, curve_bytes(start)), plan, rows, models)
+            stated = as_stated(build_problem(recipe, some, start, curve_bytes(start)))
+            # Azimuthal terms can be compared only if they share one error model.
+            if not errors or errors.data is not some:
+                errors = _fitted_errors(stated, plan)
+            _add_curves(stated, errors, plan, rows, models)
+            del stated  # only one operator is alive at a time
     for number in (number for number in plan.keep if not isinstance(number, str)):
         require("keep", number, range(len(rows)).__contains__, f"rows from 0 to {len(rows) - 1}")
     if "corner" in plan.keep and not any(row["corner"] for row in rows):
@@ -185,7 +210,7 @@ def sweep(
 @dataclass(frozen=True)
 class _Plan:
     isotropic: list[float] | None
-    anisotropy: list[float]
+    anisotropy: list[float] | None
     group: list[float]
     inverse_frequency: bool
     folds: int
@@ -213,34 +238,62 @@ def _warn_of_idle_sweeping(solver: Solver, plan: _Plan, maps: bool, one_period: 
 
 def _inversions(
     recipe: Recipe, data: Measurements, terms: Sequence[Any] | None, maps: bool
-) -> Iterator[tuple[Measurements, WaveModel]]:
-    """The rows of each, and its starting model."""
+) -> Iterator[tuple[Measurements, Orders]]:
+    """The rows of each, and its azimuthal orders."""
     each_map = (
         data.of_observables([o == one for o in data.observables]) for one in data.observables
     )
     for rows in each_map if maps else data.by_wave().values():
         usual = recipe.orders_for(rows.waves[0], len(rows.observables) == 1)
         for orders in map(parse_orders, terms) if terms else [usual]:
-            yield rows, checked_start(recipe, rows, orders)
+            yield rows, orders
 
 
-def _add_curves(problem: Problem, plan: _Plan, rows: list, models: dict[int, Model]) -> None:
-    start, equations, solver = problem.start, problem.equations, problem.recipe.solver
-    prepared = solver.prepare(equations)
+class _Errors(NamedTuple):
+    """What the data chose, and the weights that stay the same along every curve."""
+
+    data: Measurements
+    choice: dict[str, Any]
+    of_the_problem: dict[str, Any]
+    variance: float = 1.0  # that a weight of 1 stands for, where no error is stated
+
+
+def _fitted_errors(stated: ErrorFit, plan: _Plan) -> _Errors:
+    data = stated.problem.data
+    if plan.isotropic and not stated.problem.recipe.errors.adapts:
+        return _Errors(data, {}, {})
+    choice = choose(stated, Checkpoint())
+    chosen = with_choice(stated, choice)
+    damping = chosen.problem.recipe.damped_by(choice["damping"])
+    fit = settled_fit(chosen, damping, SETTLED)
+    weights = {name: getattr(fit.problem, name) for name in ("weights", "weight", "statics")}
+    is_unstated = np.isnan(fit.problem.recipe.errors.stated(data)).all()
+    return _Errors(data, choice, weights, fit.law.level**2 if fit.law and is_unstated else 1.0)
+
+
+def _add_curves(
+    stated: ErrorFit, errors: _Errors, plan: _Plan, rows: list, models: dict[int, Model]
+) -> None:
+    weighed = stated = with_choice(stated, errors.choice)
+    if errors.choice:
+        weighed = as_stated(replace(stated.problem, **errors.of_the_problem))
+    problem, start = weighed.problem, stated.problem.start
     values = plan.isotropic or [
-        float(f"{value:.2g}")
-        for value in solver.balanced_damping(equations, prepared) * np.logspace(-3, 1, 13)
+        float(f"{value:.2g}") for value in errors.choice["damping"] * np.logspace(-2, 2, 13)
     ]
     scale = start.band[0] / _REFERENCE_PERIOD if plan.inverse_frequency else 1
-    factors = plan.anisotropy if start.basis.orders else plan.anisotropy[:1]
+    factors = plan.anisotropy or [problem.recipe.anisotropy_damping[0]]
+    factors = factors if start.basis.orders else factors[:1]
+    sizes = {name: value for name, value in errors.choice.items() if name.endswith("_terms")}
     for factor, group in product(factors, plan.group[:1] if start.is_map else plan.group):
         curve = [Damping(scale * value, factor, group) for value in values]
-        found = trade_off_curve(problem, prepared, curve, plan.folds)
+        found = trade_off_curve(problem, weighed.prepared, curve, plan.folds)
         for damping, row, x in zip(curve, *found, strict=True):
             if plan.keep & {"all", len(rows), *(mark for mark in ("corner", "cv") if row[mark])}:
-                guess = runtime.replicated(x[:, :, None])
-                solution = solver.solve(equations.systems([damping]), prepared, guess)
-                model = problem.finished(solution, solver, {"damping": damping.isotropic})
+                guessed = replace(stated, x=runtime.replicated(x[:, :, None]))
+                model = finished(guessed, damping, sizes, Checkpoint())
                 used = {"anisotropy_damping": factor, "group_damping": group}
                 models[len(rows)] = joined([model], problem.recipe, problem.data, **used)
-            rows.append(row)
+            rows.append(
+                row | {name: row[name] / errors.variance for name in ("chi2", "held_out_chi2")}
+            )

@@ -6,7 +6,6 @@ import jax
 import numpy as np
 import pandas as pd
 
-from gswt.inversion.damping_search import TRIAL_TOLERANCE
 from gswt.inversion.problem import Problem
 from gswt.model.model import WaveModel
 from gswt.model.summary import strength_and_roughness
@@ -16,6 +15,7 @@ from gswt.solvers.lateral_factors import DENSE_UNKNOWNS
 from gswt.solvers.preconditioner import MOST_FACTORS
 
 CURVE_KEYS = ["wave", "period", "kind", "anisotropy", "anisotropy_damping", "group_damping"]
+TRIAL_TOLERANCE = 1e-4  # enough for four digits of the misfit
 _BATCH_COLUMNS = 200  # systems times frequency functions in one pass
 _VECTORS = 12  # of that size, alive at once
 
@@ -45,8 +45,7 @@ def trade_off_curve(
         sizes = _sizes(problem, x)
         for j, index in enumerate(batch):
             misfits = {
-                "chi2": (chi2[0, j, 0] + equations.fold_scatter.sum())
-                / equations.fold_counts.sum(),
+                "chi2": (chi2[0, j, 0] + equations.scatter.sum()) / equations.counts.sum(),
                 "held_out_chi2": equations.held_out_chi2(held_out, chi2[1, j, 1:]),
             }
             size_of = {name: values[j] for name, values in sizes.items()}

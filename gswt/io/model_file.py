@@ -16,6 +16,7 @@ from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.io import hdf5
 from gswt.keywords import public
+from gswt.measurements.error_law import ErrorLaw
 from gswt.measurements.table import Source
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import Fit, Model, Static, WaveModel
@@ -34,7 +35,7 @@ _ADDED_IN_VERSION_2: dict[str, Any] = {
     "statics": (),
     "reference_map": None,
 }
-_ADDED_IN_VERSION_3: dict[str, Any] = {"sampling": None}
+_ADDED_IN_VERSION_3: dict[str, Any] = {"sampling": None, "stations": {}, "errors": None}
 
 
 def write_model(model: Model, path: FilePath) -> None:
@@ -112,6 +113,8 @@ def _stored(wave_model: WaveModel) -> tuple[dict[str, Any], Arrays]:
         | wave_model.theory.parameters(),
         "overtone": wave_model.overtone,
         "statics": wave_model.statics,
+        "stations": dict(wave_model.stations),
+        "errors": wave_model.errors and wave_model.errors.described(),
     }
     arrays |= {
         "frequency_knots": wave_model.frequencies.knots,
@@ -143,6 +146,8 @@ def _restored(wave: str, about: dict[str, Any], everything: Arrays) -> WaveModel
         grid and GriddedMap(**grid | {name: arrays[f"map_{name}"] for name in _MAP_ARRAYS}),
         tuple(Static(*static) for static in about["statics"]),
         sampling and Sampling(**sampling | {n: arrays[f"sampling_{n}"] for n in _SAMPLING_ARRAYS}),
+        {name: tuple(place) for name, place in about["stations"].items()},
+        about["errors"] and ErrorLaw.restored(about["errors"]),
     )
 
 

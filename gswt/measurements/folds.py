@@ -1,25 +1,67 @@
-"""Splitting data by earthquake for cross-validation."""
+"""Splitting data for cross-validation, by earthquake or by station."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.measurements.stations import StationPairs
 from gswt.measurements.table import Paths
 
 FOLDS = 5
+_REGION = 1 / 8  # of a path's length: about the width of a Fresnel zone, at tens of wavelengths
 
 
-def earthquake_folds(paths: Paths) -> np.ndarray:
-    """A fold for each path, the same for sources close together, whatever the order of rows.
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """A fold holds out every path of its earthquakes or stations."""
+
+    unit: str  # earthquakes, stations or paths
+    members: np.ndarray  # [path, 1 or 2]: each path's earthquake or stations, dealt out in turn
+
+    def holds(self, fold: int) -> np.ndarray:
+        """Which paths are held out. Fold -1 holds none."""
+        return (self.members % FOLDS == fold).any(axis=1)
+
+    def bits(self) -> np.ndarray:
+        """For each path, a bit for each fold that holds it."""
+        return np.bitwise_or.reduce(1 << self.members % FOLDS, axis=1).astype(np.int8)
+
+    def held_member(self, fold: int) -> np.ndarray:
+        """For each path that the fold holds, the earthquake or station that it is held out for."""
+        return np.where(self.members % FOLDS == fold, self.members, -1).max(axis=1)
+
+
+def split(paths: Paths, stations: StationPairs | None, by_region: bool = False) -> Folds:
+    """The same folds whatever the order of rows, and of a pair of stations.
 
     An earthquake's mislocation is common to its paths, and catalogues place one earthquake
     slightly differently from row to row; so sources share a fold by cells of up to 1°.
     With too few sources for that, single paths are dealt out.
+
+    Neighbouring earthquakes share errors of theory too, which a rough map would be praised for
+    predicting. With `by_region` they stay together, if that leaves enough regions.
     """
-    cell = min(np.radians(1), np.median(paths.length_km) / RADIUS_KM / 20)
-    group = cells(paths.source, cell)
-    if group.max() + 1 < 2 * FOLDS:
-        group = np.unique(np.stack(paths.columns(), 1), axis=0, return_inverse=True)[1]
-    return (np.random.default_rng(0).permutation(group.max() + 1) % FOLDS).astype(np.int8)[group]
+    if stations:
+        return _shuffled("stations", stations.ends)
+    if by_region:
+        regions = cells(paths.source, _REGION * np.median(paths.length_km) / RADIUS_KM)
+        if regions.max() + 1 >= 4 * FOLDS:
+            # Regions differ greatly, so they are dealt out by size, the largest to the last fold.
+            rank = np.argsort(np.argsort(-np.bincount(regions), kind="stable"))
+            return Folds("earthquakes", (rank + FOLDS - 1 - 2 * (rank % FOLDS))[regions, None])
+    if (sources := earthquakes(paths)).max() + 1 >= 2 * FOLDS:
+        return _shuffled("earthquakes", sources[:, None])
+    distinct = np.unique(np.stack(paths.columns(), 1), axis=0, return_inverse=True)[1]
+    return _shuffled("paths", distinct.reshape(-1, 1))
+
+
+def _shuffled(unit: str, members: np.ndarray) -> Folds:
+    return Folds(unit, np.random.default_rng(0).permutation(members.max() + 1)[members])
+
+
+def earthquakes(paths: Paths) -> np.ndarray:
+    return cells(paths.source, min(np.radians(1), np.median(paths.length_km) / RADIUS_KM / 20))
 
 
 def cells(points: np.ndarray, size: float) -> np.ndarray:

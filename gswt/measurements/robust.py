@@ -1,7 +1,8 @@
-"""Huber weights, for iteratively reweighted least squares."""
+"""Huber's loss: its weights for reweighted least squares, and the errors that go with it."""
 
 import numpy as np
 
+from gswt.measurements.selection import rows_by_observable
 from gswt.measurements.table import Measurements
 from gswt.measurements.weights import Weights
 
@@ -19,9 +20,31 @@ def huber_factors(data: Measurements, weights: Weights, residual: np.ndarray) ->
     sigma = weights.sigma
     size = np.abs(residual) / sigma
     factors = np.ones(len(data))
-    for index in range(len(data.observables)):
-        rows = data.observable == index
-        limit = _THRESHOLD * _MAD_TO_SIGMA * np.median(size[rows])
+    for rows in rows_by_observable(data):
+        limit = _limit(size[rows])
         leverage = np.minimum(1, 2 * sigma[rows] / np.median(sigma[rows]))
         factors[rows] = np.minimum(1, (limit * leverage + 1e-12) / (size[rows] + 1e-12))
     return factors
+
+
+def _limit(size: np.ndarray) -> float:
+    return _THRESHOLD * _MAD_TO_SIGMA * float(np.median(size))
+
+
+def robust_spread(values: np.ndarray) -> float:
+    """The standard deviation of Gaussian noise that would disturb least squares as much as these
+    values disturb a fit with Huber's loss."""
+    size = np.abs(values)
+    limit = _limit(size)
+    return rms(np.minimum(size, limit)) / np.mean(size <= limit)
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def has_heavy_tails(data: Measurements, values: np.ndarray) -> bool:
+    """Whether Huber's loss would make more of these residuals than least squares does."""
+    groups = [values[rows] for rows in rows_by_observable(data)]
+    gains = [np.log((rms(group) + 1e-12) / (robust_spread(group) + 1e-12)) for group in groups]
+    return bool(np.average(gains, weights=list(map(len, groups))) > 0)

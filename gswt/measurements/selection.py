@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from gswt.earth.reference import in_band
@@ -71,6 +72,11 @@ def describe_observables(observables: Iterable[Observable]) -> str:
         f"{name} at {', '.join(p if len(p) <= 16 else [*p[:3], '...', p[-1]])} s"
         for name, p in groups.items()
     )
+
+
+def rows_by_observable(data: Measurements) -> list[np.ndarray]:
+    narrow = data.observable.astype(np.min_scalar_type(len(data.observables)))  # sorts fastest
+    return np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(narrow))[:-1])
 
 
 def census(data: Measurements) -> pd.DataFrame:

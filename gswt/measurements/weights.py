@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from gswt.bases.icosahedron import icosahedral_grid
-from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError, warn
 from gswt.keywords import require
+from gswt.measurements.selection import rows_by_observable
 from gswt.measurements.table import Measurements, distinct_rows
 from gswt.progress import log
 
 _GRID_DIVISIONS = 12  # the paper's 1442 points
 _SHORT_KM, _CELLS_PER_PATH = 3000.0, 14  # about as many as along the paper's own paths
-_FAR_BELOW = 0.15  # of the median error
+FAR_BELOW = 0.15  # of the median error
 
 
 class Weights(NamedTuple):
@@ -25,27 +26,32 @@ class Weights(NamedTuple):
     def sigma(self) -> np.ndarray:
         return np.sqrt(self.redundancy / self.total)
 
+    def with_sigma(self, sigma: np.ndarray) -> "Weights":
+        return Weights(self.redundancy, self.redundancy / sigma**2)
 
-def redundancy_weights(data: Measurements) -> np.ndarray:
+
+def redundancy_weights(data: Measurements, either_way: bool = False) -> np.ndarray:
     """w = 1 / (1 + log10 N), Ekström (2011) eq. 23.
 
     N counts the rows of one observable and orbit whose ends share their nearest grid points.
     That grid would put a whole regional survey in one cell, so short paths get cells to suit them.
+    With `either_way`, a path and its reverse are the same.
     """
     from scipy.spatial import cKDTree
 
     grid = cKDTree(icosahedral_grid(_GRID_DIVISIONS)[0])
     paths, length = data.paths, np.median(data.paths.length_km)
 
-    def nearest(lat: np.ndarray, lon: np.ndarray, points: np.ndarray) -> np.ndarray:
-        examples, place = distinct_rows([lat, lon])
-        if length < _SHORT_KM:
-            cubes = np.floor(points[examples] * RADIUS_KM * _CELLS_PER_PATH / length) + 0.0
-            return distinct_rows(list(cubes.T.copy()))[1][place]
-        return grid.query(points[examples])[1][place]
-
-    start = nearest(paths.src_lat, paths.src_lon, paths.source)
-    end = nearest(paths.rcv_lat, paths.rcv_lon, paths.receiver)
+    lat, lon = np.r_[paths.src_lat, paths.rcv_lat], np.r_[paths.src_lon, paths.rcv_lon]
+    examples, place = distinct_rows([lat, lon])
+    points = points_at(lat[examples], lon[examples])
+    if length < _SHORT_KM:
+        cubes = np.floor(points * RADIUS_KM * _CELLS_PER_PATH / length) + 0.0
+        cell = distinct_rows(list(cubes.T.copy()))[1]
+    else:
+        cell = grid.query(points)[1]
+    ends = cell[place].reshape(2, -1)
+    start, end = np.sort(ends, axis=0) if either_way else ends
     route = distinct_rows([start, end, paths.orbit])[1].astype(np.int64)
     group = route[data.path] * len(data.observables) + data.observable
     if group.max() > 4 * len(data):
@@ -63,23 +69,20 @@ def errors(data: Measurements, sigma_floor: float) -> np.ndarray:
         return np.ones(len(data))
     raise InputError(
         f"{missing.sum():,} of {len(data):,} rows have no error, so they cannot be weighed against "
-        "the rest. Give them a sigma, or give `sigma_floor`, which stands in for it."
+        "the rest. Give them a sigma, or `sigma_floor` to stand in for it, or `fit_errors=True`."
     )
 
 
 def warn_of_tiny_errors(data: Measurements, sigma_floor: float) -> None:
     """A few tiny errors decide the whole fit, and are usually in the wrong unit."""
     sigma = np.maximum(data.sigma, sigma_floor)
-    narrow = data.observable.astype(np.min_scalar_type(len(data.observables)))  # sorts fastest
-    order = np.argsort(narrow, kind="stable")
-    ends = np.cumsum(np.bincount(data.observable))[:-1]
-    for observable, rows in zip(data.observables, np.split(order, ends), strict=True):
+    for observable, rows in zip(data.observables, rows_by_observable(data), strict=True):
         values = sigma[rows]
         values = values[~np.isnan(values)]
         if not len(values):
             continue
         median = np.median(values[:: 1 + len(values) // 20_000])
-        if tiny := int((values < _FAR_BELOW * median).sum()):
+        if tiny := int((values < FAR_BELOW * median).sum()):
             warn(
                 f"{observable}: {tiny:,} of {len(values):,} errors are far below the rest (down to "
                 f"{values.min():.2g} s; the median is {median:.2g} s), so those rows dominate the "

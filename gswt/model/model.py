@@ -13,6 +13,7 @@ from gswt.bases.functions import BasisFunctions
 from gswt.bases.harmonics import HarmonicFunctions
 from gswt.earth.reference import ReferenceCurve, in_band, prem
 from gswt.errors import InputError
+from gswt.measurements.error_law import ErrorLaw, PeriodErrors
 from gswt.measurements.table import WAVE_NAMES, Observable, Source
 from gswt.measurements.wave_names import wave_letter
 from gswt.model.gridded import GriddedMap
@@ -24,6 +25,10 @@ from gswt.theories.theory import Theory
 
 # These stand for the wave and period of a gridded map that does not state them.
 ANY_WAVE, ANY_PERIOD = "any", 1e-9
+_CHOSEN = (
+    *("damping", "anisotropy_damping", "basis"),
+    *("fit_errors", "robust", "station_terms", "route_terms"),
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,8 @@ class Fit:
     residual_variance : float or None
         Σ residual² / Σ (observed - reference)², or None if that is 0/0.
     chi2, rms : float
-        χ² over `n_effective`, and the rms residual in seconds.
+        χ² over `n_effective`, and the rms residual in seconds. χ² is measured with the stated
+        errors, or where there are none with the fitted ones.
     """
 
     wave: str
@@ -54,11 +60,11 @@ class Fit:
 
 
 class Static(NamedTuple):
-    """A time that is added to predictions for one station, event or distance."""
+    """A time that is added to predictions for one station, event, route or distance."""
 
     period: float
     kind: str
-    type: str  # station, event or distance
+    type: str  # station, event, route or distance
     name: str  # a label, "lat lon", or a distance in km to interpolate between
     seconds: float
 
@@ -79,6 +85,8 @@ class WaveModel:
     reference_map: GriddedMap | None = None  # takes the place of the curve, which is then its mean
     statics: tuple[Static, ...] = ()
     sampling: Sampling | None = None  # where its data were, if it knows
+    stations: Mapping[str, Any] = field(default_factory=dict)  # (lat, lon), if terms act in pairs
+    errors: ErrorLaw | None = None  # if they were fitted
 
     @property
     def standard(self) -> ReferenceCurve:
@@ -193,7 +201,11 @@ class Model(Overviewed):
     damping : dict
         The damping of each wave.
     statics : DataFrame
-        Station, event and distance terms.
+        Station, event, route and distance terms.
+    chosen : dict
+        The keywords that make this model again with no search, if the damping was automatic.
+    errors, outlying_stations : DataFrame
+        The errors that were fitted to each period, and the stations whose times stand out.
     """
 
     parts: tuple[WaveModel, ...]
@@ -220,11 +232,47 @@ class Model(Overviewed):
 
     @property
     def statics(self) -> pd.DataFrame:
-        """Station, event and distance terms: wave, period, kind, type, name and seconds."""
+        """Station, event, route and distance terms: wave, period, kind, type, name and seconds."""
         rows = [
             (wave_model.wave, *static) for wave_model in self.parts for static in wave_model.statics
         ]
         return pd.DataFrame(rows, columns=["wave", *Static._fields])
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """What an automatic damping chose, as keywords to add to those that were given."""
+        if not any("held_out" in wave_model.solve for wave_model in self.parts):
+            return {}
+        chosen = {name: self.settings.get(name) for name in _CHOSEN}
+        if len(dampings := set(self.damping.values())) == 1:
+            chosen["damping"] = dampings.pop()
+        if not any(wave_model.basis.orders for wave_model in self.parts):
+            del chosen["anisotropy_damping"]
+        is_off = [name for name in ("station_terms", "route_terms") if not chosen[name]]
+        return {k: value for k, value in chosen.items() if value is not None and k not in is_off}
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """For each period, the `floor` and `factor` on stated errors, and a typical error in
+        `seconds`; and each wave's `growth`. It is empty unless the errors were fitted."""
+        rows = [
+            (wave_model.wave, *errors, law.growth)
+            for wave_model in self.parts
+            if (law := wave_model.errors)
+            for errors in law.periods
+        ]
+        return pd.DataFrame(rows, columns=["wave", *PeriodErrors._fields, "growth"])
+
+    @property
+    def outlying_stations(self) -> pd.DataFrame:
+        """Stations with a large term, the worst first: wave, name, the period, kind and seconds of
+        its largest term, and all the `periods` at which it stands out."""
+        rows = [
+            {"wave": wave_model.wave, **station}
+            for wave_model in self.parts
+            for station in wave_model.solve.get("outlying_stations", ())
+        ]
+        return pd.DataFrame(rows, columns=["wave", "name", "period", "kind", "seconds", "periods"])
 
     def band(self, wave: str | None = None) -> tuple[float, float]:
         """The shortest and longest period in seconds."""

@@ -85,6 +85,7 @@ def describe(model: Model) -> dict[str, Any]:
                 "sampling_radius_km": wave_model.sampling
                 and RADIUS_KM * wave_model.sampling.radius,
                 **wave_model.solve,
+                **({"errors": wave_model.errors.described()} if wave_model.errors else {}),
             }
             for wave_model in model.parts
         },

@@ -132,7 +132,7 @@ def report(
         fits=_table([asdict(fit) for fit in prediction.fits]),
         residuals=_picture(residual_figure(model, data, prediction), "Residuals"),
         survey=_picture(survey_map(data), "Sources and stations"),
-        stations=_stations(data, prediction),
+        stations=_stations(data, prediction) + _error_model(model),
         waves=_table([{"wave": wave, **_scalars(entry)} for wave, entry in about["waves"].items()]),
         settings=_table([{"setting": k, "value": v} for k, v in about["settings"].items()]),
         inputs=_table(about["inputs"]),
@@ -192,6 +192,18 @@ def _stations(data: Measurements, prediction: Prediction) -> str:
     table.columns = ["rows", "mean residual (s)", "rms (s)"]
     worst = table.nlargest(_MOST_STATIONS, "rms (s)").rename_axis("station").reset_index()
     return _table(worst.to_dict("records"))
+
+
+def _error_model(model: Model) -> str:
+    tables = {
+        "Outlying stations, and their time terms": model.outlying_stations,
+        "Fitted errors": model.errors,
+    }
+    return "".join(
+        f"<h3>{heading}</h3>{_table(table.to_dict('records'))}"
+        for heading, table in tables.items()
+        if len(table)
+    )
 
 
 def _scalars(entry: Mapping[str, Any]) -> dict[str, Any]:

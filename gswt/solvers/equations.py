@@ -16,7 +16,7 @@ from jax import Array
 from gswt import runtime
 from gswt.bases.terms import diagonal
 from gswt.errors import InputError
-from gswt.measurements.folds import FOLDS
+from gswt.measurements.folds import FOLDS, Folds
 from gswt.model.model import WaveModel
 from gswt.operator.operator import Operator
 from gswt.regularization.penalty import Damping, Penalty, add_penalty
@@ -38,9 +38,9 @@ class NormalEquations:
     weight: np.ndarray  # W[path, observable]
     length: np.ndarray  # of each path, in radians
     observed: list[list[Observations]]  # by block and slab
-    fold: np.ndarray  # of each path
-    fold_counts: np.ndarray  # Σ w² in each fold
-    fold_scatter: np.ndarray  # the χ² among repeats of a path and observable, which no model fits
+    folds: Folds
+    counts: np.ndarray  # Σ w² of each path
+    scatter: np.ndarray  # each path's χ² among repeats of an observable, which no model fits
     elimination: Any = None  # of statics
 
     @property
@@ -78,11 +78,12 @@ class NormalEquations:
             raise InputError(
                 f"{count} paths are too few to hold some out. Give `damping` a number."
             )
-        return [0] if self.fold_counts.sum() >= _PLENTY else list(range(FOLDS))
+        return [0] if self.counts.sum() >= _PLENTY else list(range(FOLDS))
 
     def held_out_chi2(self, folds: list[int], chi2: np.ndarray) -> float:
         """χ²/N_r of the held-out data, from the held-out χ² of each fold's system."""
-        return float((chi2 + self.fold_scatter[folds]).sum() / self.fold_counts[folds].sum())
+        times_held = np.sum([self.folds.holds(fold) for fold in folds], axis=0)
+        return float((chi2.sum() + times_held @ self.scatter) / (times_held @ self.counts))
 
 
 @jax.jit
@@ -110,7 +111,7 @@ class Systems:
         put = runtime.replicated
         self.zero = put(np.zeros((columns, terms, len(dampings), functions)))
         self._penalty = put((equations.penalty, Damping(*np.array(dampings, float).T)))
-        held_out = np.array([d.held_out for d in dampings], np.int8)
+        held_out = np.array([(1 << d.held_out + 1) >> 1 for d in dampings], np.int8)  # as bits
         self._no_misfit = put(np.zeros((2, len(dampings))))
         # Iterating in float32 is safe: a solve ends only when the float64 gradient says so.
         work = len(equations.length) * terms * np.sqrt(columns) * len(dampings) * functions

@@ -45,6 +45,9 @@ class IteratingSolver(Solver):
     def prepare(self, equations: NormalEquations) -> Preconditioner:
         return Preconditioner(equations)
 
+    def forget(self, prepared: Preconditioner) -> None:
+        prepared.forget_factors()
+
     def balanced_damping(self, equations: NormalEquations, prepared: Preconditioner) -> float:
         return equations.balanced_damping(prepared.lateral.isotropic_trace())
 

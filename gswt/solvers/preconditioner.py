@@ -43,6 +43,9 @@ class Preconditioner:
     def n_factors(self) -> int:
         return len(self._factors)
 
+    def forget_factors(self) -> None:
+        self._factors = {}
+
     def for_systems(self, systems: Systems) -> Callable[[Array], Array]:
         """The approximate inverse. The systems must share their anisotropy factor."""
         modes = [self._modes(damping) for damping in systems.dampings]

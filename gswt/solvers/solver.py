@@ -64,6 +64,9 @@ class Solver(Part):
     ) -> Solution:
         """Raises SolveError unless all converge. `watch` may be shown each step's solution."""
 
+    def forget(self, prepared: Any) -> None:
+        """Drop what earlier solves left in it, so that later rough ones do not depend on them."""
+
     def for_trials(self, tolerance: float) -> "Solver":
         """For many rough, damped solves. It must take what this one prepared."""
         return self

@@ -82,7 +82,7 @@ class TruncatedSVD(Solver):
         on_device = runtime.replicated(x.reshape(systems.zero.shape))
         gradient, final = jax.device_get(systems.gradient(on_device))
         residual = np.linalg.norm(gradient.ravel() @ vectors[:, :rank]) / (np.linalg.norm(b) or 1)
-        misfit = chi2[0] + equations.fold_scatter.sum() - np.cumsum(values * parts**2)
+        misfit = chi2[0] + equations.scatter.sum() - np.cumsum(values * parts**2)
         sizes = np.sqrt(np.cumsum(parts**2))
         table = [
             {
@@ -118,7 +118,7 @@ def _spectrum(matrix: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _best_rank(equations: NormalEquations, matrix: np.ndarray, b: np.ndarray) -> int:
     """That which best predicts a held-out fifth of the earthquakes."""
     equations.held_out_folds()
-    fitted = equations.data_matrix(equations.weight * (equations.fold != 0)[:, None])
+    fitted = equations.data_matrix(equations.weight * ~equations.folds.holds(0)[:, None])
     fitted_side = _right_side(equations, 0)[0]
     _, vectors, parts = _spectrum(fitted, fitted_side)
     steps = vectors * parts

@@ -26,7 +26,7 @@ class Observations(NamedTuple):
 
     weight: Array  # [tile, path, observable]; zero where unmeasured
     value: Array  # [tile, path, observable]
-    fold: Array  # [tile, path]: the cross-validation fold
+    folds: Array  # [tile, path]: a bit for each cross-validation fold that holds it
 
 
 def _scan(step: Callable, carry: Any, stack: Any, group: int) -> tuple[Any, Any]:
@@ -97,17 +97,18 @@ def add_misfit_gradient(
     """Add Gᵀ W (G x Fᵀ - data_factor d) F and the χ² [fitted or held out, system] to `totals`.
 
     `x` is [column, term, system, function] and F = `response[observable, function]`. Each system
-    leaves out the fold `held_out[system]`. With `data_factor` 0 this is the normal matrix times x.
+    leaves out the paths that have the bit `held_out[system]`. With `data_factor` 0 this is the
+    normal matrix times x.
     Products within a tile are made in the precision of `response`.
     """
     x = x.astype(response.dtype)
 
     def step(totals: tuple[Array, Array], some: Any) -> tuple[tuple[Array, Array], None]:
-        tiles, (weight, value, fold) = some
+        tiles, (weight, value, folds) = some
         predicted = einsum("gpsm,km->gpsk", _times(tiles, x), response)
         excess = predicted - (data_factor * value[:, :, None]).astype(x.dtype)
         weighted = excess * weight[:, :, None].astype(x.dtype)
-        fitted = (fold[:, :, None] != held_out)[..., None]
+        fitted = (folds[:, :, None] & held_out == 0)[..., None]
         chi2 = jnp.sum(jnp.stack([fitted, ~fitted]) * (weighted * excess), axis=(1, 2, 4))
         pull = einsum("gpsk,km->gpsm", weighted * fitted, response)
         return (_add_transposed(totals[0], tiles, pull), totals[1] + chi2), None

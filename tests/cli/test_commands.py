@@ -23,9 +23,9 @@ def test_map_prints_one_json_object(cli, tiny):
     assert result["inputs"][0]["name"] == "data.csv"
 
 
-def test_the_printed_damping_gives_the_same_model(cli, tiny):
+def test_the_printed_options_give_the_same_model(cli, tiny):
     first = cli("invert", tiny / "data.csv", "-o a.h5", SMALL)
-    flag = re.search(r"--damping \S+", first.out)[0]
+    flag = re.search(r"--damping .+", first.out)[0]
     assert cli("invert", tiny / "data.csv", "-o b.h5", SMALL, flag).code == 0
     for a, b in zip(gswt.load("a.h5").parts, gswt.load("b.h5").parts, strict=True):
         np.testing.assert_allclose(a.coefficients, b.coefficients, atol=1e-4 * a.coefficients.max())

@@ -47,6 +47,11 @@ VALUES = {
     "norm-damping": "5",
     "coverage-decay": "0.001",
     "statics": "event,station",
+    "fit-errors": "",
+    "error-growth": "--fit-errors | 1",
+    "station-terms": "1",
+    "route-terms": "1",
+    "interstation": "--statics station | ",
     "min-station-count": "1000",
     "min-event-count": "2",
     "path-weights": "--no-path-weights",
@@ -160,6 +165,7 @@ class Mode(NamedTuple):
 
 
 FIT = "--basis splines:42 --damping 100"
+ERRORS = "error-growth fit-errors interstation route-terms station-terms"
 # Without statics, so small a map is solved in one iteration.
 ITERATING = {
     "tolerance": "--statics station | 0.1",
@@ -172,7 +178,7 @@ MODES = {
         f"map @one.csv -o out.h5 {FIT}",
         "anisotropy basis check checkpoint-every damping max-iterations norm-damping overtone"
         " path-weights reference region robust sigma-floor smoothing solver statics theory "
-        "tolerance",
+        f"tolerance {ERRORS}",
         ITERATING,
     ),
     "map, with what each setting needs": Mode(
@@ -194,26 +200,28 @@ MODES = {
     ),
     "map by svd": Mode(
         "map @one.csv -o out.h5 --basis splines:42 --solver svd --rank 20",
-        "anisotropy basis overtone path-weights rank reference sigma-floor theory",
+        "anisotropy basis interstation overtone path-weights rank reference sigma-floor theory",
+        {"error-growth": "1", "interstation": "@reverse.csv | "},
     ),
     "invert": Mode(
         f"invert @rayleigh.csv -o out.h5 {FIT}",
         "anisotropy anisotropy-damping basis check checkpoint-every damping "
         "frequency-functions group-damping max-iterations norm-damping overtone path-weights "
-        "period periods region robust sigma-floor smoothing solver statics theory tolerance",
+        "period periods region robust sigma-floor smoothing solver statics theory tolerance "
+        + ERRORS,
         {"checkpoint-every": "--max-iterations 1 | 0"},
     ),
     "sweep": Mode(
         f"sweep @rayleigh.csv {FIT}",
         "anisotropy anisotropy-damping basis compare-terms damping folds frequency-functions "
         "group-damping inverse-frequency maps max-iterations norm-damping overtone "
-        "path-weights period periods region sigma-floor smoothing statics theory",
+        f"path-weights period periods region robust sigma-floor smoothing statics theory {ERRORS}",
     ),
     "sweep to files": Mode(
         f"sweep @one.csv {FIT} -o out.csv --keep all",
         "anisotropy basis compare-terms damping folds inverse-frequency keep max-iterations "
         "norm-damping overtone path-weights reference region sigma-floor smoothing statics "
-        "theory tolerance",
+        f"robust theory tolerance {ERRORS}",
         {"keep": "corner", "tolerance": "--statics station | 1e-12"},
     ),
     "eval on a grid": Mode(

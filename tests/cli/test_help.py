@@ -152,11 +152,6 @@ def test_an_option_has_the_default_of_its_keyword(name):
         assert as_typed(option.default) == as_typed(default), option.name
 
 
-def test_the_anisotropy_damping_is_the_text_that_released_checkpoints_record():
-    for name in ("map", "invert"):
-        assert [p.default for p in options(name) if p.name == "anisotropy_damping"] == ["4"]
-
-
 def messages(file):
     """Each string but the docstrings, with 0 for what an f-string fills in."""
     nodes = list(ast.walk(ast.parse(file.read_text("utf-8"))))

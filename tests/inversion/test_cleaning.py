@@ -112,7 +112,7 @@ def test_huber_weights_are_95_per_cent_efficient_on_gaussian_noise():
 @needs_data
 @pytest.mark.slow
 def test_robust_copes_with_the_tiny_errors_of_r0150():
-    model = gswt.invert_map(etl97("R0150"), anisotropy=2, robust=True)
+    model = gswt.invert_map(etl97("R0150"), anisotropy=2, robust=True, damping=5e5)
     assert model.fits[0].residual_variance <= 0.30
     assert correlation_with_gdm52(model, model.fits[0].period) >= 0.88
 

@@ -58,19 +58,28 @@ def test_defaults_predict_unseen_earthquakes():
     unseen = (np.floor(lat) * 7 + np.floor((lon + 180) % 360 - 180) * 13) % 5 == 0
     data = etl97("R0075")
     model = gswt.invert_map(data[~unseen], anisotropy=2)
-    assert gswt.predict(model, data[unseen]).fits[0].rms <= 8.65
+    assert gswt.predict(model, data[unseen]).fits[0].rms <= 8.45
+    assert correlation_with_gdm52(model, 75) >= 0.95
 
 
 @pytest.mark.slow
 def test_one_model_holds_both_waves_and_all_periods():
-    model = gswt.invert(etl97(*NAMES), sigma_floor=4.5, check=True)
+    fixed = {"damping": 5e4, "sigma_floor": 4.5}
+    model = gswt.invert(etl97(*NAMES), check=True, **fixed)
     assert model.waves == ("L", "R")
     assert all(part.solve["check_difference"] < 1e-4 for part in model.parts)
     assert correlation_with_gdm52(model, 50) >= 0.90
     for name, fit in zip(NAMES, model.fits, strict=True):
         anisotropy = {"L": "none", "R": 2}
-        own = gswt.invert_map(etl97(name), sigma_floor=4.5, anisotropy=anisotropy)
+        own = gswt.invert_map(etl97(name), anisotropy=anisotropy, **fixed)
         assert fit.residual_variance == pytest.approx(own.fits[0].residual_variance, rel=0.1)
+
+
+@pytest.mark.slow
+def test_errors_in_the_wrong_unit_need_no_floor_from_the_user():
+    model = gswt.invert_map(etl97("R0150"), basis="splines:362")
+    assert model.errors["floor"][0] > 3.5 and model.fits[0].chi2 < 2
+    assert correlation_with_gdm52(model, 150) >= 0.90
 
 
 def test_tiny_errors_draw_a_warning_that_names_the_floor(cli):

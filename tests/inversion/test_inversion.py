@@ -102,7 +102,9 @@ def test_automatic_damping_is_near_the_best_and_can_be_given_again(noisy):
     unseen = exact_data(TRUTH, random_paths(600, 7), OBSERVABLES)
     errors = []
     for factor in (1 / 30, 1, 30):
-        other = gswt.invert(noisy, damping=factor * model.damping["R"], **SMALL)
+        other = gswt.invert(
+            noisy, **SMALL | model.chosen | {"damping": factor * model.damping["R"]}
+        )
         errors.append(gswt.predict(other, unseen).residual.std())
     assert errors[1] < min(errors[0], errors[2])
     assert gswt.predict(model, unseen).residual.std() == pytest.approx(errors[1], rel=1e-4)

@@ -15,6 +15,7 @@ import pytest
 
 import gswt
 from gswt.inversion.checkpoint import Checkpoint
+from gswt.inversion.held_out import HeldOut
 from gswt.solvers.iteration import IteratingSolver
 from helpers import FIXTURES
 
@@ -136,7 +137,7 @@ def test_a_killed_run_resumes_to_the_same_model_and_the_cache_hits(start, expect
 def test_resuming_skips_the_work_that_was_done(data, expected, tmp_path, monkeypatch):
     options = OPTIONS | {"damping": "auto", "checkpoint": tmp_path / "state", "checkpoint_every": 0}
     whole = gswt.invert(data, **options)
-    monkeypatch.setattr("gswt.solvers.ConjugateGradients.for_trials", None)
+    monkeypatch.setattr("gswt.inversion.held_out.HeldOut.loss", None)
     again = gswt.invert(data, resume=True, **options)
     assert again.parts[0].solve["iterations"] <= 1
     assert_same(again, whole)
@@ -152,6 +153,21 @@ def test_a_released_checkpoint_still_resumes(tmp_path):
     data = gswt.read(FIXTURES / "table-v1.csv", wave="L")
     model = gswt.invert(data, basis="splines:42", damping=1e3, checkpoint=file, resume=True)
     assert model.parts[0].solve["iterations"] <= 1
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_from_the_middle_of_a_search_resumes(tmp_path, version, monkeypatch):
+    file = shutil.copy(FIXTURES / f"checkpoint-v{version}-auto.npz", tmp_path)
+    data, tried, trials = (
+        gswt.read(FIXTURES.parent / "released" / "times.csv", period=70),
+        HeldOut._tried,
+        [],
+    )
+    monkeypatch.setattr(HeldOut, "_tried", lambda *given: trials.append(1) or tried(*given))
+    whole, afresh = gswt.invert(data, basis="splines:42"), len(trials)
+    resumed = gswt.invert(data, basis="splines:42", checkpoint=file, resume=True)
+    assert resumed.chosen == whole.chosen
+    assert len(trials) - afresh == afresh - 2 * (version == 2)
 
 
 def test_tiles_that_do_not_fit_are_rebuilt(data, expected, monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 
 import gswt
 from gswt.inversion.trade_off import corner
-from gswt.measurements.folds import earthquake_folds
+from gswt.measurements.folds import split
 
 OPTIONS = {"basis": "splines:162", "path_weights": False}
 
@@ -28,7 +28,7 @@ def test_each_row_is_what_a_single_inversion_gives(tiny):
     kept, own = result.models[10].parts[0].coefficients, single.parts[0].coefficients
     assert np.linalg.norm(kept - own) < 1e-4 * np.linalg.norm(own)
 
-    held = earthquake_folds(data.paths)[data.path] == 0
+    held = split(data.paths, None).holds(0)[data.path]
     residual = gswt.predict(gswt.invert(data[~held], **chosen), data[held]).residual
     assert row["held_out_chi2"] == pytest.approx(np.mean((residual / data.sigma[held]) ** 2), 1e-3)
 

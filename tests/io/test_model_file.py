@@ -38,6 +38,20 @@ def test_released_models_predict_what_they_did(file, monkeypatch):
         assert ("sampled" in found) == ("sampled" in rows) == (file.stem >= "model-v3")
 
 
+def test_a_released_models_station_terms_and_errors_still_act():
+    model = gswt.load(FIXTURES / "model-v3-terms.h5")
+    ends = {
+        "src_lat": [0.0, 0.07508],
+        "src_lon": [30.93529, 30.65323],
+        "rcv_lat": [-0.87545, -0.13999],
+        "rcv_lon": [29.17438, 29.63975],
+    }
+    found = gswt.predict(model, pd.DataFrame(ends).assign(wave="R", period=8, velocity=3.0))
+    np.testing.assert_allclose(found.time, [74.1745, 37.3944], atol=1e-3)
+    assert found.fits[0].chi2 == pytest.approx(47.792, rel=0.01)
+    assert model.outlying_stations["name"][0] == "S00"
+
+
 def test_a_newer_model_asks_for_an_upgrade(tmp_path):
     file = shutil.copy(FIXTURES / "model-v1.h5", tmp_path)
     with h5py.File(file, "r+") as stored:

@@ -3,7 +3,7 @@ import pytest
 
 import gswt
 from gswt.measurements.error_model import ErrorModel
-from gswt.measurements.folds import earthquake_folds
+from gswt.measurements.folds import split
 from gswt.measurements.weights import redundancy_weights
 from helpers import random_paths, table_of
 
@@ -61,10 +61,10 @@ def test_an_earthquake_stays_in_one_fold_whatever_the_order():
         np.tile(paths.src_lat[:40], 10),
         np.tile(paths.src_lon[:40], 10),
     )
-    folds = earthquake_folds(paths)
+    folds = split(paths, None).bits()
     assert (folds.reshape(10, 40) == folds[:40]).all()
-    assert np.bincount(folds).tolist() == [80] * 5
-    assert (earthquake_folds(paths[::-1]) == folds[::-1]).all()
+    assert np.unique(folds, return_counts=True)[1].tolist() == [80] * 5
+    assert (split(paths[::-1], None).bits() == folds[::-1]).all()
 
 
 def test_selecting_rows_keeps_their_values():

@@ -12,7 +12,8 @@ from pathlib import Path
 import gswt
 from gswt import defaults
 from gswt.cli.commands.synth import SurveyOptions
-from gswt.cli.printout import Printout, solve_lines
+from gswt.cli.printout import Printout
+from gswt.cli.solve_report import solve_lines
 from gswt.errors import InputError
 from gswt.files import check_output, kinds, make_folder, would_replace
 

@@ -14,8 +14,9 @@ from pathlib import Path
 
 import gswt
 from gswt.cli.lists import listed_periods
-from gswt.cli.printout import Printout, solve_lines
+from gswt.cli.printout import Printout
 from gswt.cli.reading import FILE_OPTIONS, DataOptions, chosen_waves
+from gswt.cli.solve_report import solve_lines
 from gswt.errors import InputError, warn
 from gswt.files import check_output, is_hdf5
 from gswt.keywords import no_effect

@@ -17,8 +17,9 @@ from gswt import defaults
 from gswt.cli import display
 from gswt.cli.machine import running_on
 from gswt.cli.options import InversionOptions, MachineOptions, keywords
-from gswt.cli.printout import Printout, damping_value, solve_lines
+from gswt.cli.printout import Printout
 from gswt.cli.reading import DataOptions, with_reference
+from gswt.cli.solve_report import chosen_options, damping_value, solve_lines
 from gswt.files import check_output, kinds
 
 
@@ -69,6 +70,7 @@ def invert_files(
 
     gswt.save(model, output)
     checkpoint.unlink(missing_ok=True)
-    more = {"damping": damping_value(model), "seconds": display.stages.seconds}
+    more: dict[str, object] = {"damping": damping_value(model), "seconds": display.stages.seconds}
+    more |= {"chosen": model.chosen, "chosen_options": chosen_options(model)}
     text = [*solve_lines(model), f"Wrote {output}.\n", model.fits]
     return Printout({"output": output, **describe(model), **more}, text)

@@ -6,8 +6,8 @@ Example:
 Options:
   DATA: Files or folders of measurements.
   --output OUT.csv: The table to write. The figure OUT.png and any kept models go beside it.
-  --damping LIST: The dampings to try: A,B,... or LOW:HIGH:N for N values in equal ratios. The
-    default suits the data.
+  --damping LIST: The dampings to try: A,B,... or LOW:HIGH:N for N values in equal ratios. By
+    default they lie round the automatic damping, with the errors that it fits.
 
 The sweep:
   --keep LIST: The models to write: corner, cv (the cross-validated one), all, or row numbers.
@@ -17,7 +17,7 @@ The sweep:
   --maps: Make a map of each period, in place of each wave's dispersion model.
   --inverse-frequency: Make a map of each period, with the damping times period / 250 s.
   --frequency-functions N: The most B-splines in frequency that describe a dispersion curve.
-  --folds N: How many fifths of the earthquakes are held out in turn, from 1 to 5.
+  --folds N: How many fifths of the earthquakes or stations are held out in turn, from 1 to 5.
 """
 
 import re
@@ -42,7 +42,7 @@ def run(
     machine: MachineOptions,
     output: Path | None = None,
     damping: str | None = None,
-    anisotropy_damping: str = f"{defaults.ANISOTROPY_DAMPING:g}",
+    anisotropy_damping: str | None = None,
     group_damping: str = f"{defaults.GROUP_DAMPING:g}",
     frequency_functions: int = defaults.FREQUENCY_FUNCTIONS,
     maps: bool = False,
@@ -69,7 +69,9 @@ def run(
         result = gswt.sweep(
             data,
             damping=damping_list(damping, "--damping") if damping else None,
-            anisotropy_damping=damping_list(anisotropy_damping, "--anisotropy-damping"),
+            anisotropy_damping=damping_list(anisotropy_damping, "--anisotropy-damping")
+            if anisotropy_damping is not None
+            else None,
             group_damping=damping_list(group_damping, "--group-damping"),
             frequency_functions=frequency_functions,
             terms=TABLE_4_TERMS if compare_terms else None,

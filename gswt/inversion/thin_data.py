@@ -1,0 +1,48 @@
+"""Warnings of data that are too few, or too much alike, to choose a damping well."""
+
+import numpy as np
+
+from gswt.errors import warn
+from gswt.inversion.problem import Problem
+from gswt.measurements.folds import FOLDS, earthquakes
+from gswt.measurements.stations import either_way
+from gswt.measurements.table import distinct_rows
+
+_FEW_REPEATS = 0.05  # of the rows: rounded values can agree by chance
+
+
+def warn_of_thin_data(problem: Problem) -> None:
+    data = problem.data
+    pair = either_way(data.paths, problem.stations)[data.path]
+    distinct = len(
+        distinct_rows([pair, data.observable, data.time.astype(np.float32).view(np.int32)])[0]
+    )
+    if (repeats := len(data) - distinct) > _FEW_REPEATS * len(data):
+        warn(
+            f"{repeats:,} of {len(data):,} rows repeat another row's path and time exactly. They "
+            "count as new measurements, so the model's errors will be too small. Remove them."
+        )
+    if not problem.stations:
+        _warn_of_few_earthquakes(problem)
+    elif len(problem.stations) < 2 * FOLDS:
+        warn(
+            f"{len(problem.stations)} stations are too few to choose the damping and the errors "
+            "well, and a time error at one of them may pass for structure. Check each station's "
+            "times, and compare the maps from other values of `damping`."
+        )
+
+
+def _warn_of_few_earthquakes(problem: Problem) -> None:
+    paths = np.bincount(earthquakes(problem.data.paths))
+    if len(paths) == 1:
+        few = "All the paths come from one earthquake"
+    elif paths.max() > paths.sum() / 2:
+        few = f"{paths.max():,} of the {paths.sum():,} paths come from one earthquake"
+    elif problem.folds.unit == "paths":
+        few = f"The paths come from only {len(paths)} earthquakes"
+    else:
+        return
+    warn(
+        f"{few}, so held-out data share the errors of the rest, and few paths cross. The damping "
+        "that they choose may be far too low. Add earthquakes, or give `damping` a number."
+    )
