@@ -1,5 +1,6 @@
 """Timing whole processes, and printing figures beside their targets."""
 
+import functools
 import json
 import os
 import subprocess
@@ -12,6 +13,7 @@ from typing import Any
 
 DATA = Path(os.environ.get("GSWT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 WORK = Path(os.environ.get("GSWT_BENCH_WORK", Path(__file__).resolve().parent / "work"))
+SEISLIB = "seislib==1.2.1"
 R0075 = DATA / "etl97" / "R0075.1.txt"
 
 
@@ -57,6 +59,15 @@ def cold_and_warm(*parts: Any, repeats: int = 1) -> tuple[Run, Run]:
             colds.append((gswt(*parts, cache=cache), gswt(*parts, cache=cache)))
     cold, warm = (min(runs, key=lambda run: run.seconds) for runs in zip(*colds, strict=True))
     return cold, warm
+
+
+@functools.cache
+def seislib_python() -> Path:
+    python = WORK / "seislib-env" / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", SEISLIB], check=True)
+    return python
 
 
 def synthetic(size: str) -> Path:

@@ -1,7 +1,5 @@
 """gswt beside seislib, as whole processes. Usage: python bench/speed.py [CASE...]"""
 
-import subprocess
-import sys
 import time
 from functools import cache
 from pathlib import Path
@@ -16,24 +14,15 @@ from harness import (
     cold_and_warm,
     gswt,
     run_cases,
+    seislib_python,
     show,
     synthetic,
     timed,
     verdict,
 )
 
-SEISLIB = "seislib==1.2.1"
 SEISLIB_DAMPING = 0.02
 OURS = "-o model.h5 --damping 1e5"
-
-
-@cache
-def seislib_python() -> Path:
-    python = WORK / "seislib-env" / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", SEISLIB], check=True)
-    return python
 
 
 def seislib(data: library.Measurements, cell: float, repeats: int = 1) -> Run:
