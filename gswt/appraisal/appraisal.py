@@ -23,7 +23,6 @@ from gswt.appraisal.uncertainty import field_errors, time_errors
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError, warn
 from gswt.evaluation.velocities import evaluate
-from gswt.inversion.damping_search import NO_ANISOTROPY
 from gswt.inversion.recipe import Recipe
 from gswt.io.inputs import ANYTHING, DataLike, ModelLike, as_measurements, as_model
 from gswt.keywords import Function, no_effect, public, require
@@ -370,7 +369,7 @@ def appraise(
     wave_model = model.part(wave or (data.waves[0] if len(data.waves) == 1 else None))
     data = rows_fitted_by(model, wave_model, data)
     recipe = recipe_of(model, wave_model, data)
-    if wave_model.solve.get("anisotropy_damping") == NO_ANISOTROPY:
+    if wave_model.anisotropy_is_unsupported:
         warn(
             "The data did not support anisotropy, so it was damped away, and its errors are tiny. "
             "To learn how much they would allow, make the model with `anisotropy_damping=4`."

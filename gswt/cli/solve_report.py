@@ -68,8 +68,6 @@ def solve_lines(model: "gswt.Model") -> list[Any]:
 
 
 def _findings(wave_model: "WaveModel") -> list[str]:
-    from gswt.inversion.damping_search import NO_ANISOTROPY
-
     solve, sentences = wave_model.solve, []
     if law := wave_model.errors:
         typical = f"Errors are {_span([p.seconds for p in law.periods])} s on a typical path"
@@ -96,7 +94,7 @@ def _findings(wave_model: "WaveModel") -> list[str]:
         sentences.append(
             f"Outlying stations, whose errors are kept out of the map: {'; '.join(named)}{more}."
         )
-    if solve.get("anisotropy_damping") == NO_ANISOTROPY:
+    if wave_model.anisotropy_is_unsupported:
         sentences.append("The data do not support anisotropy, so it is damped to near zero.")
     return sentences
 

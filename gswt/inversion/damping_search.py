@@ -27,13 +27,13 @@ from gswt.inversion.scrutiny import is_impossible
 from gswt.inversion.shrinkage import rows_share_errors
 from gswt.inversion.thin_data import warn_of_thin_data
 from gswt.measurements.table import WAVE_NAMES
+from gswt.model.model import NO_ANISOTROPY
 from gswt.progress import stage
 from gswt.regularization.penalty import Damping
 
 _STEP = 4.0
 _MOST_STEPS = 8
 _FACTOR_POWERS = -3, 5  # of _STEP, in the anisotropy's damping over the isotropic one
-NO_ANISOTROPY = 1e5  # a factor that leaves next to none
 _SIZES = {"station_terms": (0.1, 0.3, 1.0), "route_terms": (0.5,)}
 # Gains in standard errors. What is judged is the best of several trials, so two are seldom enough.
 _LIKELY, _ADMITTED, _BEYOND_DOUBT = 2.0, 3.0, 6.0

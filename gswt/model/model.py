@@ -25,6 +25,7 @@ from gswt.theories.theory import Theory
 
 # These stand for the wave and period of a gridded map that does not state them.
 ANY_WAVE, ANY_PERIOD = "any", 1e-9
+NO_ANISOTROPY = 1e5  # a factor on the damping that leaves next to none
 _CHOSEN = (
     *("damping", "anisotropy_damping", "basis"),
     *("fit_errors", "robust", "station_terms", "route_terms"),
@@ -106,6 +107,11 @@ class WaveModel:
     @property
     def is_map(self) -> bool:
         return self.frequencies.size == 1
+
+    @property
+    def anisotropy_is_unsupported(self) -> bool:
+        """Whether an automatic damping took it away."""
+        return self.solve.get("anisotropy_damping") == NO_ANISOTROPY
 
     @property
     def is_gridded(self) -> bool:

@@ -122,7 +122,9 @@ def draw_velocity(
     shade(axes, view, percent, label, cmap=cm.roma, vmin=-limit, vmax=limit)
     cover_map(axes, view, unsampled)
     axes.set_title(f"{prefix}{WAVE_NAMES[wave_model.wave]} {kind} velocity at {period:.4g} s")
-    if wave_model.basis.orders and kind == wave_model.kinds[0]:
+    # Sticks are scaled to the longest, so a remnant would look like a finding.
+    has_anisotropy = wave_model.basis.orders and not wave_model.anisotropy_is_unsupported
+    if has_anisotropy and kind == wave_model.kinds[0]:
         _draw_sticks(axes, wave_model, period, view)
     return limit
 

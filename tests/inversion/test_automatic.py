@@ -8,10 +8,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 import gswt
 from arrays import GRID, NOISE, inner_points, places, swapped, synthetic_array, truth_error
 from gswt.inversion.scrutiny import scrutinise
+from gswt.plot.maps import model_view, velocity_map
 from helpers import DATA, needs_data
 
 pytestmark = pytest.mark.xdist_group("arrays")
@@ -42,6 +44,14 @@ def test_true_anisotropy_is_kept():
     found = fabric_of(fitted(2, fabric=0.02)[1])
     assert found["aniso2_percent"].mean() == pytest.approx(2, abs=0.5)
     assert np.median(np.abs((found["fast2_deg"] + 90) % 180 - 90)) < 10
+
+
+def test_anisotropy_that_was_damped_away_is_not_drawn():
+    def has_sticks(model):
+        axes = velocity_map(model.parts[0], 8.0, "phase", model_view(model.parts[0])).axes[0]
+        return any("2ζ" in text.get_text() for text in axes.findobj(Text))
+
+    assert has_sticks(fitted(2, fabric=0.02)[1]) and not has_sticks(fitted(2)[1])
 
 
 def test_a_late_clock_is_named_and_leaves_the_map_unharmed():
