@@ -84,19 +84,18 @@ def _findings(wave_model: "WaveModel") -> list[str]:
         share = 100 * solve["down_weighted"]
         sentences.append(f"{share:.1f} % of the rows fit badly, and count for under half.")
     if names := solve.get("ill_fitted_stations"):
-        more = f"; and {len(names) - _MOST_STATIONS} more" * (len(names) > _MOST_STATIONS)
-        sentences.append(
-            f"Most rows of these stations fit badly: {'; '.join(names[:_MOST_STATIONS])}{more}."
-        )
+        sentences.append(f"Most rows of these stations fit badly: {_listed(names)}.")
     if stations := solve.get("outlying_stations"):
-        named = [_outlying(station, wave_model.is_map) for station in stations[:_MOST_STATIONS]]
-        more = f"; and {len(stations) - len(named)} more" * (len(stations) > len(named))
-        sentences.append(
-            f"Outlying stations, whose errors are kept out of the map: {'; '.join(named)}{more}."
-        )
+        named = _listed([_outlying(station, wave_model.is_map) for station in stations])
+        sentences.append(f"Outlying stations, whose errors are kept out of the map: {named}.")
     if wave_model.anisotropy_is_unsupported:
         sentences.append("The data do not support anisotropy, so it is damped to near zero.")
     return sentences
+
+
+def _listed(stations: list[str]) -> str:
+    rest = len(stations) - _MOST_STATIONS
+    return "; ".join(stations[:_MOST_STATIONS]) + f"; and {rest} more" * (rest > 0)
 
 
 def _outlying(station: dict[str, Any], is_map: bool) -> str:
