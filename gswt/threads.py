@@ -13,10 +13,13 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def pieces(count: int) -> list[slice]:
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]
+
+
 def in_pieces(work: Callable[[slice], Result], count: int) -> list[Result]:
     """`work` on each piece of range(count)."""
-    pieces = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]
-    if len(pieces) < 8:
-        return list(map(work, pieces))
+    if len(each := pieces(count)) < 8:
+        return list(map(work, each))
     with ThreadPoolExecutor(min(8, usable_cores())) as pool:
-        return list(pool.map(work, pieces))
+        return list(pool.map(work, each))

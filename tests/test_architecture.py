@@ -5,8 +5,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 # A package may import from itself and from the layers below it.
 LAYERS = [
-    {"errors", "progress", "version", "threads", "defaults", "overview", "file_kinds"},
-    {"keywords", "files"},
+    {"errors", "progress", "version", "threads", "defaults", "overview", "file_kinds", "deferred"},
+    {"keywords", "files", "numbering"},
     {"runtime", "parts"},
     {"earth"},
     {"bases"},

@@ -36,11 +36,21 @@ class FrequencyFunctions:
         return values
 
     def derivative(self, frequency: np.ndarray, order: int) -> np.ndarray:
-        if self.degree == 0:
-            return np.full((*frequency.shape, 1), float(order == 0))
-        from scipy.interpolate import BSpline
-
-        return BSpline(self.knots, np.eye(self.size), self.degree)(frequency, order)
+        """By the recurrence of Cox and de Boor. The end pieces go on beyond the knots."""
+        if self.degree == 0 or order > self.degree:
+            return np.full((*frequency.shape, self.size), float(order == 0))
+        knots, at = self.knots, frequency[..., None]
+        piece = np.clip(np.searchsorted(knots, at, "right") - 1, self.degree, self.size - 1)
+        values = 1.0 * (piece == np.arange(len(knots) - 1))
+        for degree in range(1, self.degree + 1):
+            widths = knots[degree:] - knots[:-degree]
+            values = values / np.where(widths > 0, widths, np.inf)
+            left, right = values[..., :-1], values[..., 1:]
+            if degree > self.degree - order:
+                values = degree * (left - right)
+            else:
+                values = (at - knots[: -degree - 1]) * left + (knots[degree + 1 :] - at) * right
+        return values
 
 
 def frequency_functions(

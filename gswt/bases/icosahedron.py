@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from gswt.bases.neighbours import nearest
 from gswt_kernels import sphere
 
 _EDGE = float(np.arctan(2))
@@ -18,6 +19,11 @@ def divisions_for(spacing: float) -> int:
     return max(1, round(1.087 * _EDGE / spacing))
 
 
+def nearest_grid_points(divisions: int, points: np.ndarray) -> np.ndarray:
+    grid, spacing = icosahedral_grid(divisions)
+    return nearest(grid, points, 0.8 * spacing)  # no place is 0.7 spacings from them all
+
+
 def icosahedral_grid(divisions: int) -> tuple[np.ndarray, float]:
     """Unit vectors, and the mean distance in radians between neighbours."""
     ring = np.arange(10)
@@ -26,8 +32,8 @@ def icosahedral_grid(divisions: int) -> tuple[np.ndarray, float]:
     adjacent = corners @ corners.T > 0.4
 
     def cliques(size: int) -> np.ndarray:
-        every = combinations(range(12), size)
-        return corners[[c for c in every if adjacent[np.ix_(c, c)].all()]]
+        every = np.array(list(combinations(range(12), size)))
+        return corners[every[adjacent[every[:, None], every[..., None]].all(axis=(1, 2))]]
 
     def blend(cells: np.ndarray, *shares: np.ndarray) -> np.ndarray:
         # Sine weights space points evenly along edges, and nearly so inside faces.

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gswt.bases.functions import BasisFunctions
-from gswt.bases.terms import block_matrix, neighbour_blocks, north_turn, rotation_blocks
+from gswt.bases.neighbours import within
+from gswt.bases.terms import block_matrix, neighbour_blocks, rotation_blocks
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError
 from gswt_kernels import sphere
@@ -50,7 +51,9 @@ class LocalFunctions(BasisFunctions):
         return np.stack([self.knots, *sphere.north_east(self.knots)], axis=1)
 
     def covers(self, points: np.ndarray) -> np.ndarray:
-        return self.tree.query(points)[0] < 0.75 * self.spacing
+        reach = 2 * np.arcsin(0.75 * self.spacing / 2)
+        gaps = within(self.knots, points.reshape(-1, 3), reach)[1]
+        return gaps[:, 0].reshape(points.shape[:-1]) < reach
 
     def local_terms(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
         result = np.empty((len(points), *coefficients.shape[1:]))
@@ -80,7 +83,9 @@ class LocalFunctions(BasisFunctions):
         if not self.orders:
             return []
         origins = np.where(used[..., None], self.knots[neighbours], points[:, None])
-        turn = north_turn(origins, points[:, None])
+        north = sphere.north_east(self.knots)[0][neighbours]
+        carried = sphere.transport(north, origins, points[:, None])
+        turn = np.where(used, sphere.heading(carried, points[:, None]), 1)
         return [turn**order for order in self.orders]
 
     def gaussian_excess(self, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +99,7 @@ class LocalFunctions(BasisFunctions):
             raise InputError(
                 "`smoothing` spans too many knots. Narrow it, or use a coarser `basis`."
             )
-        neighbours, gaps = within(self.tree, self.knots, reach)
+        neighbours, gaps = within(self.knots, self.knots, reach)
         used = gaps < reach
         itself = used & (neighbours == np.arange(self.size)[:, None])
         factors = []
@@ -110,16 +115,3 @@ class LocalFunctions(BasisFunctions):
         from scipy.spatial import cKDTree
 
         return cKDTree(self.knots)
-
-
-def within(tree: Any, points: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """The tree's points within `reach` of each of `points`, and their distances.
-
-    Short lists are padded with the nearest, at distance `reach`.
-    """
-    chord = 2 * np.sin(min(reach, 3.1) / 2)
-    most = max(1, tree.query_ball_point(points, chord, return_length=True).max())
-    chords, neighbours = tree.query(points, k=range(1, most + 1))
-    beyond = chords >= chord
-    neighbours = np.where(beyond, neighbours[:, :1], neighbours).astype(np.int32)
-    return neighbours, np.where(beyond, reach, 2 * np.arcsin(np.minimum(chords, chord) / 2))

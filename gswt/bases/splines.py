@@ -11,9 +11,11 @@ from numpy.polynomial.chebyshev import chebpts1
 
 from gswt.bases.carrier import Carrier
 from gswt.bases.knots import KnotBasis
-from gswt.bases.local import LocalFunctions, within
+from gswt.bases.local import LocalFunctions
+from gswt.bases.neighbours import within
 from gswt.bases.regions import Region
 from gswt.bases.terms import rotation_blocks
+from gswt.numbering import distinct_keys
 from gswt_kernels import spline_tables
 
 
@@ -72,20 +74,23 @@ class SplineFunctions(LocalFunctions):
     def inner_products(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         # Both depend on a pair of knots only through their distance and the turn of their frames.
         reach = 4 * self.spacing
-        neighbours, gaps = within(self.tree, self.knots, reach)
+        neighbours, gaps = within(self.knots, self.knots, reach)
         turns = [1.0, *self.turns(neighbours, self.knots, gaps < reach)]
         nodes = reach * (1 + chebpts1(40)) / 2
+        # A grid's symmetries leave few distances that differ by more than rounding.
+        examples, which = distinct_keys((gaps.ravel() * (2**44 / reach)).astype(np.int64))
+        distances, which = gaps.ravel()[examples], which.reshape(gaps.shape)
         mass: list[np.ndarray] = []
         stiffness: list[np.ndarray] = []
         for order, turn in zip((0, *self.orders), turns, strict=True):
             tables = spline_tables.pair_tables(self.spacing, order, nodes)
             for values, table in zip((mass, stiffness), tables, strict=True):
                 curve = Chebyshev.fit(nodes, table, len(nodes) - 1, domain=(0, reach))
-                values.append(np.where(gaps < reach, curve(gaps), 0) * turn)
+                values.append(np.where(gaps < reach, curve(distances)[which], 0) * turn)
         return neighbours, rotation_blocks(mass), rotation_blocks(stiffness)
 
     def _shapes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        neighbours, gaps = within(self.tree, points, 2 * self.spacing)
+        neighbours, gaps = within(self.knots, points, 2 * self.spacing)
         return neighbours, spline_tables.profile(gaps / self.spacing)
 
     def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gswt_kernels import sphere
-
 
 def rotation_blocks(factors: Sequence[np.ndarray]) -> np.ndarray:
     """Real blocks [..., term, term] that multiply each order, isotropic first, by its factor."""
@@ -17,11 +15,6 @@ def rotation_blocks(factors: Sequence[np.ndarray]) -> np.ndarray:
         blocks[..., cos, cos] = blocks[..., cos + 1, cos + 1] = factor.real
         blocks[..., cos, cos + 1], blocks[..., cos + 1, cos] = -factor.imag, factor.imag
     return blocks
-
-
-def north_turn(origins: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """exp(i azimuth), at `points`, of north carried there in parallel from `origins`."""
-    return sphere.heading(sphere.transport(sphere.north_east(origins)[0], origins, points), points)
 
 
 def block_matrix(neighbours: np.ndarray, blocks: np.ndarray, columns: int) -> Any:

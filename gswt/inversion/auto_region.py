@@ -8,6 +8,7 @@ from gswt.bases.knots import spacing_for
 from gswt.bases.regions import Hull, Region, enclosing_cap
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.inversion.recipe import Recipe
+from gswt.measurements.selection import mean_slowness, observable_groups
 from gswt.measurements.stations import either_way
 from gswt.measurements.table import Measurements
 from gswt.progress import log
@@ -49,14 +50,13 @@ def _supported_spacing(
     A map gets fewer unknowns than it has paths, and no detail under half a wavelength. But a
     typical path still crosses several knots.
     """
-    best = data.path[data.observable == np.bincount(data.observable).argmax()]
-    paths = len(np.unique(either_way(data.paths, recipe.errors.stations(data))[best]))
+    best = max((data.path[rows] for rows in observable_groups(data)), key=len)
+    pairs = either_way(data.paths, recipe.errors.stations(data))
+    paths = np.count_nonzero(np.bincount(pairs[best]))
     area = (region.area() if region else 4 * np.pi) * max(2, 1 + 2 * n_orders) / paths
-    velocity = np.bincount(data.observable, data.length_km) / np.bincount(
-        data.observable, data.time
-    )
+    velocity = 1 / mean_slowness(data)
     wavelength = min(velocity * [observable.period for observable in data.observables]) / RADIUS_KM
-    widest = np.median(data.paths.length_km) / RADIUS_KM / _KNOTS_ON_A_PATH
+    widest = data.paths.median_km / RADIUS_KM / _KNOTS_ON_A_PATH
     return float(min(max(spacing_for(area), wavelength / _KNOTS_TO_A_WAVELENGTH), widest))
 
 

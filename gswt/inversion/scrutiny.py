@@ -6,8 +6,9 @@ import numpy as np
 
 from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of
 from gswt.errors import SolveError, warn
+from gswt.measurements.medians import median
 from gswt.measurements.plausibility import VELOCITY_RANGE
-from gswt.measurements.selection import rows_by_observable
+from gswt.measurements.selection import Rows, observable_groups, thinned
 from gswt.measurements.stations import paired_stations
 from gswt.measurements.table import Measurements, Observable
 from gswt.model.model import Fit, Model, WaveModel
@@ -38,14 +39,15 @@ def _is_unphysical(slowness: np.ndarray) -> np.ndarray:
     return (slowness < 1 / VELOCITY_RANGE[1]) | (slowness > 1 / VELOCITY_RANGE[0])
 
 
-def _sample(rows: np.ndarray) -> np.ndarray:
-    return rows[:: 1 + len(rows) // _SAMPLE]
+def _samples(data: Measurements) -> list[Rows]:
+    return [thinned(rows, _SAMPLE) for rows in observable_groups(data)]
 
 
 def _surveyed(wave_model: WaveModel, data: Measurements) -> _Survey:
-    observables, velocity = list(data.observables), data.length_km / data.time
-    # A few wild rows must not widen the span.
-    spans = [np.percentile(velocity[_sample(rows)], [1, 99]) for rows in rows_by_observable(data)]
+    observables, length = list(data.observables), data.paths.length_km
+    # A few wild rows must not widen the span. A sort is quicker than NumPy's two partitions.
+    velocities = (np.sort(length[data.path[rows]] / data.time[rows]) for rows in _samples(data))
+    spans = [np.interp([0.01, 0.99], np.linspace(0, 1, len(v)), v) for v in velocities]
     if not wave_model.is_map:
         kinds = sorted({"group", *(observable.kind for observable in observables)})
         periods = np.geomspace(*wave_model.band, 2 * wave_model.frequencies.size).tolist()
@@ -134,15 +136,9 @@ def _place(point: np.ndarray, data: Measurements) -> str:
 
 
 def _warn_of_hopeless_fits(fits: tuple[Fit, ...], data: Measurements) -> None:
-    groups = rows_by_observable(data)
-    shares = [
-        fit.rms / np.median(data.time[_sample(rows)])
-        for fit, rows in zip(fits, groups, strict=True)
-    ]
-    chi2 = [
-        0 if np.isnan(data.sigma[rows[0]]) else fit.chi2
-        for fit, rows in zip(fits, groups, strict=True)
-    ]
+    pairs = list(zip(fits, _samples(data), strict=True))
+    shares = [fit.rms / median(data.time[rows]) for fit, rows in pairs]
+    chi2 = [0 if np.isnan(data.sigma[rows][0]) else fit.chi2 for fit, rows in pairs]
     check = "Check the units, coordinates and periods, or remove the worst rows with `gswt.clean`."
     if max(shares) > _HOPELESS_SHARE:
         worst = int(np.argmax(shares))

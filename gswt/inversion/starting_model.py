@@ -11,7 +11,7 @@ from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.earth.reference import ReferenceCurve, in_band, prem
 from gswt.errors import InputError, warn
 from gswt.inversion.recipe import Orders, Recipe
-from gswt.measurements.selection import describe_observables
+from gswt.measurements.selection import describe_observables, mean_slowness
 from gswt.measurements.table import KINDS, Measurements, Paths
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import Model, WaveModel
@@ -60,14 +60,14 @@ def starting_model(data: Measurements, recipe: Recipe, orders: Orders) -> WaveMo
 
 
 def _warn_where_the_basis_misses(basis: BasisFunctions, paths: Paths, has_region: bool) -> None:
-    if np.median(paths.length_km) < basis.spacing * RADIUS_KM:
+    if paths.median_km < basis.spacing * RADIUS_KM:
         warn(
             f"Most paths are shorter than the knot spacing ({basis.spacing * RADIUS_KM:,.0f} km), "
             "so the model cannot show what they resolve. Choose a finer `basis`."
         )
     if has_region:
         middle = sphere.normalised(paths.source + paths.receiver)
-        if not basis.covers(np.vstack([paths.source, paths.receiver, middle])).any():
+        if not (basis.covers(paths.places.points).any() or basis.covers(middle).any()):
             warn(
                 "No path has an end or its middle in the `region`. "
                 "Check that it is WEST/EAST/SOUTH/NORTH."
@@ -99,9 +99,7 @@ def _reference(
     stated = data.reference_velocity
     if functions == 1 and (stated == stated[0]).all():
         return ReferenceCurve("the data's reference", band, (float(1 / stated[0]),))
-    observed = np.bincount(data.observable, data.time) / np.bincount(
-        data.observable, data.length_km
-    )
+    observed = mean_slowness(data)
     curve = prem(data.waves[0], data.observables[0].overtone)
     if in_band(band, curve.band).all() and not regional:
         expected = np.array([curve.slowness(o.period, o.kind) for o in data.observables])

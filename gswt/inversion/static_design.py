@@ -1,7 +1,6 @@
 """Which rows each station, event, route and distance term acts on."""
 
 import numpy as np
-import pandas as pd
 
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.selection import rows_by_observable
@@ -21,29 +20,28 @@ def static_design(
     data: Measurements, errors: ErrorModel, stations: StationPairs | None
 ) -> StaticDesign | None:
     """With every term free. gswt.inversion.shrinkage gives the shrunk ones their priors."""
-    from scipy import sparse
-
     if not (types := (*errors.statics, *errors.shrunk_sizes)):
         return None
+    from scipy import sparse
+
     least = errors.least_rows | {type: _LEAST_SHRUNK[type] for type in errors.shrunk_sizes}
     owners = {type: term_owners(data, type, stations) for type in types if type != "distance"}
-    matrices, conversions, statics, unknowns = [], [], [], []
+    entries, conversions, unknowns, width = [], [], [], 0
+    statics: list[Static] = []
     for index, rows in enumerate(rows_by_observable(data)):
         for type in types:
             if type == "distance":
                 labels, acting, conversion = _distance_terms(data.paths.length_km[data.path[rows]])
-                kept = np.arange(acting.shape[1])
+                kept, (row, column) = np.arange(acting.shape[1]), np.nonzero(acting)
+                values = acting[row, column]
             else:
                 names, codes = owners[type][0], owners[type][1][rows]
-                kept = np.flatnonzero(np.bincount(codes.ravel()) >= least[type])
-                labels, conversion = names[kept], sparse.eye_array(len(kept))
-                entries = np.arange(len(rows)).repeat(codes.shape[1]), codes.ravel()
-                acting = sparse.csc_array((np.ones(codes.size), entries))[:, kept]
-            acting = sparse.coo_array(acting)
-            shape = len(data), acting.shape[1]
-            matrices.append(
-                sparse.coo_array((acting.data, (rows[acting.row], acting.col)), shape=shape)
-            )
+                is_kept = np.bincount(codes.ravel()) >= least[type]
+                kept, (row, end) = np.flatnonzero(is_kept), np.nonzero(is_kept[codes])
+                column, values = (np.cumsum(is_kept) - 1)[codes[row, end]], np.ones(len(row))
+                labels, conversion = names[kept].tolist(), sparse.eye_array(len(kept))
+            entries.append((values, rows[row].astype(np.int32), (width + column).astype(np.int32)))
+            width += len(kept)
             conversions.append(sparse.coo_array(conversion))
             _, period, kind, _ = data.observables[index]
             statics += [Static(period, kind, type, name, 0.0) for name in labels]
@@ -54,19 +52,21 @@ def static_design(
     if not statics:
         return None
     of_type, observable, owner = map(np.concatenate, zip(*unknowns, strict=True))
-    matrix, to_statics = sparse.hstack(matrices).tocsr(), sparse.block_diag(conversions).tocsr()
+    values, row, column = map(np.concatenate, zip(*entries, strict=True))
+    matrix = sparse.csr_array((values, (row, column)), shape=(len(data), width))
+    to_statics = sparse.block_diag(conversions).tocsr()
     free = np.zeros(len(owner))
     return StaticDesign(matrix, to_statics, statics, of_type, observable, owner, free)
 
 
 def term_owners(
     data: Measurements, type: str, stations: StationPairs | None
-) -> tuple[pd.Index, np.ndarray]:
+) -> "tuple[np.ndarray, np.ndarray]":
     """The terms' names, and those that act on each row, as [row, 1 or 2]."""
     if type == "station" and stations:
-        return pd.Index(stations.names(data)), stations.ends[data.path]
+        return np.array(stations.names(data), object), stations.ends[data.path]
     names = static_names(data, type)
-    return names.categories, names.codes[:, None]
+    return np.asarray(names.categories, object), names.codes[:, None]
 
 
 def _distance_terms(distance: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:

@@ -6,18 +6,16 @@ from gswt.errors import warn
 from gswt.inversion.problem import Problem
 from gswt.measurements.folds import FOLDS, earthquakes
 from gswt.measurements.stations import either_way
-from gswt.measurements.table import distinct_rows
 
 _FEW_REPEATS = 0.05  # of the rows: rounded values can agree by chance
 
 
 def warn_of_thin_data(problem: Problem) -> None:
     data = problem.data
-    pair = either_way(data.paths, problem.stations)[data.path]
-    distinct = len(
-        distinct_rows([pair, data.observable, data.time.astype(np.float32).view(np.int32)])[0]
-    )
-    if (repeats := len(data) - distinct) > _FEW_REPEATS * len(data):
+    pair = either_way(data.paths, problem.stations).astype(np.int64)
+    cell = (pair * len(data.observables))[data.path] + data.observable
+    rows = np.sort(cell << 32 | data.time.astype(np.float32).view(np.uint32))
+    if (repeats := np.count_nonzero(rows[1:] == rows[:-1])) > _FEW_REPEATS * len(data):
         warn(
             f"{repeats:,} of {len(data):,} rows repeat another row's path and time exactly. They "
             "count as new measurements, so the model's errors will be too small. Remove them."

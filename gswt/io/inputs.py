@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt.bases.regions import Region, box_region
+from gswt.deferred import pd
 from gswt.errors import InputError
 from gswt.files import FilePath, is_hdf5
 from gswt.io import model_file
@@ -19,7 +19,7 @@ from gswt.measurements.table import Measurements, Observable
 from gswt.model.model import ANY_PERIOD, ANY_WAVE, Model
 
 DataLike: TypeAlias = (
-    Measurements | FilePath | Sequence[FilePath] | pd.DataFrame | Mapping[str, Any]
+    "Measurements | FilePath | Sequence[FilePath] | pd.DataFrame | Mapping[str, Any]"
 )
 ModelLike: TypeAlias = Model | FilePath
 RegionLike: TypeAlias = Region | FilePath | ArrayLike

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import is_frame, pd
 from gswt.errors import InputError, warn
 from gswt.files import FilePath, check_output, forcing, kinds, replacing
 from gswt.io.inputs import as_measurements, is_name
@@ -60,7 +60,7 @@ def save(
     """
     if not is_name(path):
         raise InputError("`gswt.save` takes what is to be written, and then the file's name.")
-    is_grid_or_table = isinstance(thing, pd.DataFrame) or hasattr(thing, "to_netcdf")
+    is_grid_or_table = is_frame(thing) or hasattr(thing, "to_netcdf")
     if not is_grid_or_table or Path(path).suffix.lower() not in (".xyz", ".pix"):
         no_effect("except in .xyz and .pix, which hold one value", "field")
     with forcing(force):
@@ -91,7 +91,7 @@ def _remedy(thing: Any) -> str:
 
 
 def _write_grid_or_table(values: Any, path: FilePath, field: str | None) -> None:
-    suffix, is_table = Path(path).suffix.lower(), isinstance(values, pd.DataFrame)
+    suffix, is_table = Path(path).suffix.lower(), is_frame(values)
     suffixes = GRID_SUFFIXES if not is_table else POINT_SUFFIXES if "lat" in values else [".csv"]
     if suffix != ".csv":
         check_output(path, suffixes)

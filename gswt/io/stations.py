@@ -13,8 +13,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError
 from gswt.io.points import place_score, places_of
 from gswt.io.tables.column_choice import of_places

@@ -7,18 +7,20 @@ the first two terms. The growth q is the share of a median path's variance that 
 velocity rather than of time.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gswt.measurements.selection import rows_by_observable
+from gswt.measurements.medians import median
+from gswt.measurements.selection import Rows, observable_groups, thinned
 from gswt.measurements.table import Measurements, Observable
 from gswt.measurements.weights import FAR_BELOW
 
-_FLOORS = (0.0, 0.25, 0.5, 0.7, 0.85, 1.0)  # of the median stated error
+_FLOORS = (0.25, 0.5, 0.7, 0.85, 1.0)  # of the median stated error
 _GROWTHS = (0.0, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.97)
 _FREEDOM = 4
 _EVIDENCE = 2.0  # the gain in log likelihood that earns a parameter: a test at 5 %
@@ -52,26 +54,31 @@ class ErrorLaw:
         return replace(cls(**about), periods=tuple(PeriodErrors(**p) for p in about["periods"]))
 
     def sigma(self, data: Measurements, stated: np.ndarray) -> np.ndarray:
-        floor, factor, seconds = self._of_rows(data)
-        even = np.where(np.isnan(stated), seconds, factor * np.maximum(stated, floor))
-        return even * _grown(self.growth, data.length_km / self.length_km)
+        sigma = _grown(self.growth, data.paths.length_km / self.length_km)[data.path]
+        for rows, errors in self._of_groups(data):
+            even = errors.factor * np.maximum(stated[rows], errors.floor)
+            even[np.isnan(even)] = errors.seconds
+            sigma[rows] *= even
+        return sigma
 
     def floored(self, data: Measurements, stated: np.ndarray) -> np.ndarray:
-        return np.maximum(stated, self._of_rows(data)[0])
+        floors = np.array([errors.floor for _, errors in self._of_groups(data)])
+        return np.maximum(stated, floors[data.observable])
 
-    def _of_rows(self, data: Measurements) -> np.ndarray:
+    def _of_groups(self, data: Measurements) -> Iterator[tuple[Rows, PeriodErrors]]:
         """A period that was not fitted is treated as the nearest that was."""
         nearest = (min(self.periods, key=partial(_apart, other=o)) for o in data.observables)
-        return np.array([errors[2:] for errors in nearest]).T[:, data.observable]
+        return zip(observable_groups(data), nearest, strict=True)
 
 
 def first_floors(data: Measurements, stated: np.ndarray) -> np.ndarray:
     """The stated errors, but with none so small that its row could hide by ruling a first fit."""
-    sigma = np.nan_to_num(stated, nan=1.0)
-    for rows in rows_by_observable(data):
-        if len(rows := rows[~np.isnan(stated[rows])]):
-            median = np.median(values := sigma[rows])
-            sigma[rows] = np.where(values < FAR_BELOW * median, median, values)
+    sigma = np.empty(len(data))
+    for rows in observable_groups(data):
+        values = stated[rows]
+        missing = np.isnan(values)
+        middle = median(values[~missing])
+        sigma[rows] = np.where(missing, 1.0, np.where(values < FAR_BELOW * middle, middle, values))
     return sigma
 
 
@@ -85,58 +92,84 @@ def fitted_law(
     least_factor: float = 0.0,
 ) -> ErrorLaw:
     """The residuals should be made up for what the fit has absorbed. A `growth` is kept."""
-    groups, length_km = rows_by_observable(data), float(np.median(data.paths.length_km))
-    samples = [rows[:: 1 + len(rows) // _SAMPLE] for rows in groups]
-    base, length = np.nan_to_num(stated, nan=1.0), data.length_km / length_km
-    size, has_error = np.maximum(np.abs(residual), _FINEST * data.time), ~np.isnan(stated)
+    groups, length = observable_groups(data), data.paths.length_km / data.paths.median_km
 
-    def floor_of(rows: np.ndarray) -> float:
-        if not len(rows) or base[rows].min() >= (median := np.median(base[rows])):
-            return 0.0
-        floors = median * np.array(_FLOORS)
-        costs = [_cost(size[rows], np.maximum(base[rows], floor)) for floor in floors]
-        return float(floors[_earned(costs)])
+    def parts(rows: Rows) -> tuple[_Residuals, _Residuals]:
+        """Those with a stated error, and those without."""
+        size = np.maximum(np.abs(residual[rows]), _FINEST * data.time[rows])
+        error, path = stated[rows], data.path[rows]
+        missing = np.isnan(error)
+        known = ~missing if missing.any() else slice(None)
+        bare = _Residuals(size[missing], np.ones(missing.sum()), path[missing])
+        return _Residuals(size[known], error[known], path[known]), bare
 
-    floors = [floor_of(rows[has_error[rows]]) if with_floor else 0.0 for rows in samples]
-    base = np.maximum(base, has_error * np.array(floors)[data.observable])
-    if growth is None:
-        samples = [
-            r[which[r]] for r in samples for which in (has_error, ~has_error) if which[r].any()
-        ]
-        costs = [
-            sum(_cost(size[rows], base[rows] * _grown(q, length[rows])) for rows in samples)
-            for q in _GROWTHS
-        ]
-        growth = _GROWTHS[_earned(costs)]
+    floors, costs = [], np.zeros(len(_GROWTHS))
+    for rows in groups:
+        known, bare = parts(thinned(rows, _SAMPLE))
+        floors.append(_floor(known) if with_floor else 0.0)
+        if growth is None:
+            costs += _growth_costs(known.floored(floors[-1]), length) + _growth_costs(bare, length)
+    growth = _GROWTHS[_earned(costs.tolist())] if growth is None else growth
     grown = _grown(growth, length)
-    scaled = size / base / grown
-    factors, seconds = (
-        _pooled(data.observables, [scaled[rows[which[rows]]] for rows in groups], spread)
-        for which in (has_error, ~has_error)
-    )
-    periods = []
-    for (_, period, kind, _), rows, floor, factor, alone in zip(
-        data.observables, groups, floors, np.fmax(factors, least_factor), seconds, strict=True
-    ):
-        typical = factor * np.median(base[rows]) if has_error[rows].all() else alone
-        factor = factor if has_error[rows].any() else 1
-        periods.append(PeriodErrors(period, kind, floor, float(factor), float(typical)))
-    law = ErrorLaw(tuple(periods), growth, length_km)
-    return replace(law, level=float(np.exp(np.mean(np.log(law.sigma(data, stated) / base)))))
+
+    # Each is [with or without a stated error, observable].
+    counts, spreads = np.zeros((2, len(groups)), int), np.ones((2, len(groups)))
+    medians = []
+    for index, (rows, floor) in enumerate(zip(groups, floors, strict=True)):
+        known, bare = parts(rows)
+        known = known.floored(floor)
+        medians.append(median(known.base))
+        for which, (size, base, path) in enumerate((known, bare)):
+            counts[which, index] = len(size)
+            if len(size):
+                spreads[which, index] = spread(size / base / grown[path])
+    factors, seconds = (_pooled(data.observables, counts[i], spreads[i]) for i in (0, 1))
+    factors = np.where(counts[0], np.fmax(factors, least_factor), 1)
+    seconds = np.where(counts[1], seconds, factors * medians)
+    columns = zip(data.observables, floors, factors.tolist(), seconds.tolist(), strict=True)
+    periods = tuple(PeriodErrors(o.period, o.kind, *errors) for o, *errors in columns)
+    logs = np.sum(counts * np.log([factors, seconds])) + np.log(grown)[data.path].sum()
+    return ErrorLaw(periods, growth, data.paths.median_km, float(np.exp(logs / len(data))))
+
+
+class _Residuals(NamedTuple):
+    size: np.ndarray
+    base: np.ndarray  # the stated error, or 1 s
+    path: np.ndarray
+
+    def floored(self, floor: float) -> "_Residuals":
+        return self._replace(base=np.maximum(self.base, floor))
+
+
+def _floor(sample: _Residuals) -> float:
+    if not len(sample.base) or (least := sample.base.min()) >= (middle := median(sample.base)):
+        return 0.0
+    # A floor under every error changes nothing.
+    floors = [0.0, *(middle * share for share in _FLOORS if middle * share > least)]
+    costs = [_cost(sample.size**2, sample.floored(floor).base ** 2) for floor in floors]
+    return floors[_earned(costs)]
+
+
+def _growth_costs(sample: _Residuals, length: np.ndarray) -> np.ndarray:
+    """But for a constant. `length` is each path's, over the median."""
+    if not len(sample.size):
+        return np.zeros(len(_GROWTHS))
+    squares, excess = (sample.size / sample.base) ** 2, length[sample.path] ** 2
+    return np.array([_cost(squares, 1 - q + q * excess) for q in _GROWTHS])
 
 
 def _grown(growth: float, length: np.ndarray) -> np.ndarray:
     return np.sqrt(1 - growth + growth * length**2)
 
 
-def _cost(size: np.ndarray, sigma: np.ndarray) -> float:
+def _cost(squares: np.ndarray, variances: np.ndarray) -> float:
     """Student's negative log likelihood at its best scale, which outliers hardly move."""
-    squares = (size / sigma) ** 2
-    variance = np.median(squares) * 2
+    squares = squares / variances
+    scale = median(squares) * 2
     for _ in range(5):
-        variance = np.mean((_FREEDOM + 1) * squares / (_FREEDOM + squares / variance))
-    tails = (_FREEDOM + 1) * np.log1p(squares / variance / _FREEDOM)
-    return float(np.sum(tails + np.log(variance * sigma**2)) / 2)
+        scale *= (_FREEDOM + 1) * (squares / (_FREEDOM * scale + squares)).sum() / len(squares)
+    tails = (_FREEDOM + 1) * np.log(1 + squares * (1 / (_FREEDOM * scale))).sum()
+    return float(tails + np.log(variances).sum() + len(squares) * np.log(scale)) / 2
 
 
 def _earned(costs: Sequence[float]) -> int:
@@ -145,15 +178,14 @@ def _earned(costs: Sequence[float]) -> int:
 
 
 def _apart(one: PeriodErrors | Observable, other: Observable) -> float:
-    return abs(np.log(one.period / other.period)) + 10 * (one.kind != other.kind)
+    return abs(math.log(one.period / other.period)) + 10 * (one.kind != other.kind)
 
 
 def _pooled(
-    observables: Sequence[Observable], groups: Sequence[np.ndarray], spread: Callable
+    observables: Sequence[Observable], counts: np.ndarray, spreads: np.ndarray
 ) -> np.ndarray:
     """Each group's spread. A small one leans on its neighbours, lest chance give it weight."""
-    counts = np.array(list(map(len, groups)))
-    logs = np.log([spread(group) if len(group) else 1 for group in groups])
+    logs = np.log(spreads)
     apart = np.array([[_apart(one, other) for one in observables] for other in observables])
     nearness = counts * np.exp(-apart / 0.25) * (1 - np.eye(len(counts)))
     borrowed = nearness * _BORROWED_ROWS / np.maximum(nearness.sum(axis=1), _BORROWED_ROWS)[:, None]

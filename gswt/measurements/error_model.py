@@ -87,15 +87,17 @@ class ErrorModel:
 
     def weights(self, data: Measurements, law: ErrorLaw | None = None) -> Weights:
         """What χ² is measured with: the stated errors, and the law's where there are none."""
-        redundancy = np.ones(len(data))
         if self.path_weights:
             redundancy = redundancy_weights(data, self.stations(data) is not None) ** 2
+        else:
+            redundancy = np.ones(len(data))
         return Weights(redundancy, redundancy / self.nominal_sigma(data, law) ** 2)
 
     def nominal_sigma(self, data: Measurements, law: ErrorLaw | None) -> np.ndarray:
         stated = self.stated(data)
         if law:
-            return np.where(np.isnan(stated), law.sigma(data, stated), law.floored(data, stated))
+            missing, floored = np.isnan(stated), law.floored(data, stated)
+            return np.where(missing, law.sigma(data, stated), floored) if missing.any() else floored
         return first_floors(data, stated) if self.fit_errors and not self.sigma_floor else stated
 
     def warn_of_tiny_errors(self, data: Measurements) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.stations import StationPairs
 from gswt.measurements.table import Paths
+from gswt.numbering import renumbered
 
 FOLDS = 5
 _REGION = 1 / 8  # of a path's length: about the width of a Fresnel zone, at tens of wavelengths
@@ -45,7 +46,7 @@ def split(paths: Paths, stations: StationPairs | None, by_region: bool = False) 
     if stations:
         return _shuffled("stations", stations.ends)
     if by_region:
-        regions = cells(paths.source, _REGION * np.median(paths.length_km) / RADIUS_KM)
+        regions = _source_cells(paths, _REGION * paths.median_km / RADIUS_KM)
         if regions.max() + 1 >= 4 * FOLDS:
             # Regions differ greatly, so they are dealt out by size, the largest to the last fold.
             rank = np.argsort(np.argsort(-np.bincount(regions), kind="stable"))
@@ -61,7 +62,12 @@ def _shuffled(unit: str, members: np.ndarray) -> Folds:
 
 
 def earthquakes(paths: Paths) -> np.ndarray:
-    return cells(paths.source, min(np.radians(1), np.median(paths.length_km) / RADIUS_KM / 20))
+    return _source_cells(paths, min(np.radians(1), paths.median_km / RADIUS_KM / 20))
+
+
+def _source_cells(paths: Paths, size: float) -> np.ndarray:
+    sources, source = renumbered(paths.places.ends[0], len(paths.places.lat))
+    return cells(paths.places.points[sources], size)[source]
 
 
 def cells(points: np.ndarray, size: float) -> np.ndarray:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError
 
 # The cause and the remedy, or a function that gives them for the row with that index.
@@ -92,14 +92,26 @@ class RawTable(NamedTuple):
         return self._replace(columns=constants | self.columns)
 
 
-def constant_words(word: str, count: int) -> pd.Categorical:
-    return pd.Categorical.from_codes(np.zeros(count, np.int8), [word], validate=False)
+def constant_words(word: str, count: int) -> np.ndarray:
+    """A column that takes no memory."""
+    return np.broadcast_to(np.array(word, object), count)
 
 
-def as_words(column: Any) -> pd.Categorical:
-    """Trimmed text, with the empty string for what is missing."""
+def coded_words(column: Any) -> tuple[list[str], np.ndarray]:
+    """The distinct words of `as_words`, and each row's place among them."""
+    is_constant = isinstance(column, np.ndarray) and column.strides == (0,) and len(column)
+    if is_constant and isinstance(column[0], str):
+        return [column[0].strip()], np.zeros(len(column), np.int8)
     raw = pd.Categorical(column)
-    blank = [""] if (raw.codes < 0).any() else []
-    trimmed = [str(word).strip() for word in raw.categories]
-    codes, words = pd.factorize(pd.Index(trimmed + blank, object))
-    return pd.Categorical.from_codes(codes.astype(np.int32)[raw.codes], words, validate=False)
+    has_blanks = raw.codes.min(initial=0) < 0
+    trimmed = [str(word).strip() for word in raw.categories] + [""] * int(has_blanks)
+    place = {word: index for index, word in enumerate(dict.fromkeys(trimmed))}
+    if len(place) == len(trimmed) and not has_blanks:
+        return trimmed, raw.codes
+    return list(place), np.array([place[word] for word in trimmed], np.int32)[raw.codes]
+
+
+def as_words(column: Any) -> "pd.Categorical":
+    """Trimmed text, with the empty string for what is missing."""
+    words, codes = coded_words(column)
+    return pd.Categorical.from_codes(codes.copy(), pd.Index(words, object), validate=False)

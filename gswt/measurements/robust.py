@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gswt.measurements.selection import rows_by_observable
+from gswt.measurements.medians import median
+from gswt.measurements.selection import observable_groups
 from gswt.measurements.table import Measurements
 from gswt.measurements.weights import Weights
 
@@ -17,18 +18,17 @@ def huber_factors(data: Measurements, weights: Weights, residual: np.ndarray) ->
     A row beyond the threshold then pulls no harder than one of median error does at it; without
     that bound, a tiny stated error would let a wrong row rule the fit.
     """
-    sigma = weights.sigma
-    size = np.abs(residual) / sigma
-    factors = np.ones(len(data))
-    for rows in rows_by_observable(data):
-        limit = _limit(size[rows])
-        leverage = np.minimum(1, 2 * sigma[rows] / np.median(sigma[rows]))
-        factors[rows] = np.minimum(1, (limit * leverage + 1e-12) / (size[rows] + 1e-12))
+    factors = np.empty(len(data))
+    for rows in observable_groups(data):
+        sigma = np.sqrt(weights.redundancy[rows] / weights.total[rows])
+        size = np.abs(residual[rows]) / sigma
+        leverage = np.minimum(1, sigma * (2 / median(sigma)))
+        factors[rows] = np.minimum(1, (_limit(size) * leverage + 1e-12) / (size + 1e-12))
     return factors
 
 
 def _limit(size: np.ndarray) -> float:
-    return _THRESHOLD * _MAD_TO_SIGMA * float(np.median(size))
+    return _THRESHOLD * _MAD_TO_SIGMA * median(size.ravel())
 
 
 def robust_spread(values: np.ndarray) -> float:
@@ -45,6 +45,6 @@ def rms(values: np.ndarray) -> float:
 
 def has_heavy_tails(data: Measurements, values: np.ndarray) -> bool:
     """Whether Huber's loss would make more of these residuals than least squares does."""
-    groups = [values[rows] for rows in rows_by_observable(data)]
+    groups = [values[rows] for rows in observable_groups(data)]
     gains = [np.log((rms(group) + 1e-12) / (robust_spread(group) + 1e-12)) for group in groups]
     return bool(np.average(gains, weights=list(map(len, groups))) > 0)

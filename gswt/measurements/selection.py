@@ -1,14 +1,20 @@
 """Choosing measurements by wave, period and kind."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.earth.reference import in_band
 from gswt.errors import InputError, warn
 from gswt.measurements.table import Measurements, Observable
 from gswt.progress import log
+
+Rows: TypeAlias = slice | np.ndarray
+_groups: WeakKeyDictionary[Measurements, list[Rows]] = WeakKeyDictionary()
 
 
 def select(
@@ -75,11 +81,43 @@ def describe_observables(observables: Iterable[Observable]) -> str:
 
 
 def rows_by_observable(data: Measurements) -> list[np.ndarray]:
-    narrow = data.observable.astype(np.min_scalar_type(len(data.observables)))  # sorts fastest
-    return np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(narrow))[:-1])
+    return [
+        np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+        for rows in observable_groups(data)
+    ]
 
 
-def census(data: Measurements) -> pd.DataFrame:
+def observable_groups(data: Measurements) -> list[Rows]:
+    """Each observable's rows. In a sorted table they are slices, which copy nothing."""
+    if data not in _groups:
+        index, groups = data.observable, list[Rows]()
+        if (index[1:] >= index[:-1]).all():
+            starts = np.searchsorted(index, np.arange(len(data.observables) + 1, dtype=index.dtype))
+            groups += (slice(*ends) for ends in pairwise(starts.tolist()))
+        else:
+            narrow = index.astype(np.min_scalar_type(len(data.observables)))  # sorts fastest
+            order = np.argsort(narrow, kind="stable")
+            order.flags.writeable = False
+            counts = np.bincount(narrow, minlength=len(data.observables))
+            groups += np.split(order, np.cumsum(counts)[:-1])
+        _groups[data] = groups
+    return _groups[data]
+
+
+def thinned(rows: Rows, most: int) -> Rows:
+    """Evenly spaced rows, and not over that many."""
+    if isinstance(rows, slice):
+        return slice(rows.start, rows.stop, 1 + (rows.stop - rows.start) // most)
+    return rows[:: 1 + len(rows) // most]
+
+
+def mean_slowness(data: Measurements) -> np.ndarray:
+    """Each observable's total time over its total length."""
+    time, length, groups = data.time, data.paths.length_km, observable_groups(data)
+    return np.array([time[rows].sum() / length[data.path[rows]].sum() for rows in groups])
+
+
+def census(data: Measurements) -> "pd.DataFrame":
     """For each observable, its count, path lengths, mean velocity and median error."""
     rows = pd.DataFrame({"length": data.length_km, "sigma": data.sigma})
     groups = rows.assign(velocity=data.length_km / data.time).groupby(data.observable)

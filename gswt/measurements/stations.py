@@ -1,12 +1,14 @@
 """Telling inter-station data from earthquake data, and finding their stations."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 
+from gswt.bases.neighbours import crowd
+from gswt.deferred import pd
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
-from gswt.measurements.table import Measurements, Paths, distinct_rows
+from gswt.measurements.table import Measurements, Paths, Places, distinct_rows
 
 SAME_PLACE = 1e-3  # of a typical path's length: coordinates are often rounded in two ways
 
@@ -52,6 +54,10 @@ class StationPairs:
         return found
 
 
+# Several steps of a run ask about the same paths.
+_known: WeakKeyDictionary[Paths, dict[bool | None, StationPairs | None]] = WeakKeyDictionary()
+
+
 def place_name(lat: float, lon: float) -> str:
     return f"{lat:.4f} {lon:.4f}"
 
@@ -70,26 +76,41 @@ def paired_stations(paths: Paths, interstation: bool | None) -> StationPairs | N
     """
     if interstation is False:
         return None
-    lat, lon = np.r_[paths.src_lat, paths.rcv_lat], np.r_[paths.src_lon, paths.rcv_lon]
-    examples, place = distinct_rows([lat, lon])
-    if not interstation and len(examples) > len(paths):
+    known = _known.setdefault(paths, {})
+    if interstation not in known:
+        known[interstation] = _paired(paths, bool(interstation))
+    return known[interstation]
+
+
+def _paired(paths: Paths, is_stated: bool) -> StationPairs | None:
+    lat, lon, points, place = paths.places
+    near = SAME_PLACE * paths.median_km / RADIUS_KM
+    if not is_stated and (len(lat) > len(paths) or not _may_be_paired(paths.places, near)):
         return None
-    by_place = np.lexsort((lon[examples] % 360, lat[examples]))
-    lat, lon, place = lat[examples[by_place]], lon[examples[by_place]], by_place.argsort()[place]
-    near = SAME_PLACE * np.median(paths.length_km) / RADIUS_KM
-    kept, station = np.unique(_first_of_twins(points_at(lat, lon), near), return_inverse=True)
-    ends = station[place].reshape(2, -1).T
-    is_both = np.isin(np.arange(len(kept)), np.intersect1d(*ends.T))
-    if interstation or is_both[ends].any(axis=1).mean() > 0.5:
-        return StationPairs(lat[kept], lon[kept], ends)
+    by_place = np.lexsort((lon % 360, lat))
+    kept, station = np.unique(_first_of_twins(points[by_place], near), return_inverse=True)
+    ends = station[by_place.argsort()][place].T
+    is_both = np.all([np.bincount(end, minlength=len(kept)) for end in ends.T], axis=0)
+    if is_stated or is_both[ends].any(axis=1).mean() > 0.5:
+        return StationPairs(lat[by_place[kept]], lon[by_place[kept]], ends)
     return None
+
+
+def _may_be_paired(places: Places, near: float) -> bool:
+    """A quick test that earthquake data fail: most paths have an end close to one of the other
+    kind."""
+    used = [np.bincount(end, minlength=len(places.lat)) > 0 for end in places.ends]
+    by_source, by_receiver = (crowd(places.points[u], places.points, near) > 0 for u in used)
+    return bool(np.mean(by_receiver[places.ends[0]] | by_source[places.ends[1]]) > 0.5)
 
 
 def _first_of_twins(points: np.ndarray, near: float) -> np.ndarray:
     """Twins are each other's nearest, so that a dense line of sensors does not become one."""
+    itself = np.arange(len(points))
+    if crowd(points, points, near).max() < 2:
+        return itself
     from scipy.spatial import cKDTree
 
-    itself = np.arange(len(points))
     gaps, nearest = cKDTree(points).query(points, k=2)
     other = np.where(nearest[:, 1] == itself, nearest[:, 0], nearest[:, 1]) % len(points)
     return np.where(

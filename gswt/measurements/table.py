@@ -6,14 +6,16 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError
-from gswt.measurements.raw_table import constant_words
+from gswt.measurements.medians import median
+from gswt.measurements.raw_table import as_words, constant_words
 from gswt.measurements.wave_names import wave_letter
+from gswt.numbering import distinct_rows, renumbered
 from gswt.overview import Overviewed
-from gswt.threads import in_pieces
+from gswt.threads import pieces
 from gswt_kernels import sphere
 
 WAVE_NAMES = {"L": "Love", "R": "Rayleigh", "Pn": "Pn", "Sn": "Sn"}
@@ -42,6 +44,15 @@ class Source(NamedTuple):
     sha256: str
 
 
+class Places(NamedTuple):
+    """The distinct ends of some paths."""
+
+    lat: np.ndarray
+    lon: np.ndarray
+    points: np.ndarray  # unit vectors
+    ends: np.ndarray  # [source or receiver, path]
+
+
 @dataclass(frozen=True, eq=False)
 class Paths:
     """End points in geographic degrees, and orbits."""
@@ -58,27 +69,49 @@ class Paths:
     def __getitem__(self, which: Any) -> "Paths":
         if isinstance(which, slice) and which == slice(None):
             return self  # with what it has cached
-        return Paths(*(column[which] for column in self.columns()))
+        some = Paths(*(column[which] for column in self.columns()))
+        if "length_km" in vars(self):
+            vars(some)["length_km"] = self.length_km[which]
+        return some
 
     def columns(self) -> tuple[np.ndarray, ...]:
         return self.src_lat, self.src_lon, self.rcv_lat, self.rcv_lon, self.orbit
 
     @cached_property
+    def places(self) -> Places:
+        lat, lon = np.r_[self.src_lat, self.rcv_lat], np.r_[self.src_lon, self.rcv_lon]
+        examples, place = distinct_rows([lat, lon])
+        lat, lon = lat[examples], lon[examples]
+        return Places(lat, lon, points_at(lat, lon), place.reshape(2, len(self)))
+
+    @cached_property
     def source(self) -> np.ndarray:
-        return points_at(self.src_lat, self.src_lon)
+        return self.places.points.take(self.places.ends[0], axis=0)
 
     @cached_property
     def receiver(self) -> np.ndarray:
-        return points_at(self.rcv_lat, self.rcv_lon)
+        return self.places.points.take(self.places.ends[1], axis=0)
 
     def distinct_ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Each source once, and each receiver once."""
-        sources = self.source[distinct_rows([self.src_lat, self.src_lon])[0]]
-        return sources, self.receiver[distinct_rows([self.rcv_lat, self.rcv_lon])[0]]
+        sources, receivers = (end[distinct_rows([end])[0]] for end in self.places.ends)
+        return self.places.points[sources], self.places.points[receivers]
+
+    @cached_property
+    def minor_arc(self) -> np.ndarray:
+        """In radians."""
+        angle, source, receiver = np.empty(len(self)), self.source, self.receiver
+        for some in pieces(len(self)):
+            angle[some] = sphere.angle_between(source[some], receiver[some])
+        return angle
 
     @cached_property
     def length_km(self) -> np.ndarray:
-        return RADIUS_KM * sphere.arc_length(self.source, self.receiver, self.orbit)
+        return RADIUS_KM * sphere.orbit_length(self.minor_arc, self.orbit)
+
+    @cached_property
+    def median_km(self) -> float:
+        return median(self.length_km)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,13 +145,13 @@ class Measurements(Overviewed):
     time: np.ndarray
     sigma: np.ndarray
     reference_velocity: np.ndarray
-    labels: Mapping[str, pd.Categorical] = field(default_factory=dict)
+    labels: "Mapping[str, pd.Categorical]" = field(default_factory=dict)
     sources: tuple[Source, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time)
 
-    def _overview(self) -> tuple[str, pd.DataFrame]:
+    def _overview(self) -> "tuple[str, pd.DataFrame]":
         line = f"{len(self):,} rows, {len(self.paths):,} paths, {len(self.observables)}"
         counts = np.bincount(self.observable, minlength=len(self.observables))
         table = pd.DataFrame(self.observables).assign(n=counts)
@@ -129,8 +162,8 @@ class Measurements(Overviewed):
             rows = np.atleast_1d(rows)
             if rows.dtype.kind == "U":
                 raise InputError("Measurements are indexed by row. For columns, use to_table().")
-        used_paths, path = _renumber(self.path[rows], len(self.paths))
-        used_observables, observable = _renumber(self.observable[rows], len(self.observables))
+        used_paths, path = renumbered(self.path[rows], len(self.paths))
+        used_observables, observable = renumbered(self.observable[rows], len(self.observables))
         return replace(
             self,
             paths=self.paths[used_paths],
@@ -181,7 +214,7 @@ class Measurements(Overviewed):
         """A mask that is True on the rows of that wave."""
         return np.array([o.wave == wave for o in self.observables])[self.observable]
 
-    def to_table(self) -> pd.DataFrame:
+    def to_table(self) -> "pd.DataFrame":
         """The native table, with each value as a `time` and each `sigma` in seconds."""
         table: dict[str, Any] = {name: getattr(self.paths, name)[self.path] for name in COORDINATES}
         for name in Observable._fields:
@@ -211,39 +244,6 @@ def _pick(column: np.ndarray, rows: Any, count: int) -> np.ndarray:
     return np.broadcast_to(column[0], count) if column.strides == (0,) else column[rows]
 
 
-def _renumber(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    used = np.zeros(count, bool)
-    used[index] = True
-    return np.flatnonzero(used), (np.cumsum(used) - 1).astype(index.dtype)[index]
-
-
-def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """One row number for each distinct combination of values, and each row's combination."""
-    key = np.zeros(len(columns[0]), np.uint64)
-
-    def mix(rows: slice) -> None:
-        hashes = key[rows]
-        for column in (column[rows] for column in columns):
-            hashes ^= column.view(np.uint64) if column.itemsize == 8 else column.astype(np.uint64)
-            hashes *= np.uint64(0x9E3779B97F4A7C15)
-            hashes ^= hashes >> np.uint64(29)
-
-    def is_sound(rows: slice) -> bool:
-        pairs = zip(firsts, columns, strict=True)
-        return all(np.array_equal(first.take(codes[rows]), column[rows]) for first, column in pairs)
-
-    in_pieces(mix, len(key))
-    codes, keys = pd.factorize(key, size_hint=1024)
-    examples = np.empty(len(keys), np.int64)
-    in_pieces(lambda rows: examples.put(codes[rows], np.arange(*rows.indices(len(key)))), len(key))
-    firsts = [column[examples] for column in columns]
-    if all(in_pieces(is_sound, len(key))):
-        return examples, codes.astype(np.int32)
-    # Two combinations shared a hash.
-    _, examples, codes = np.unique(np.stack(columns, 1), True, True, axis=0)
-    return examples, codes.astype(np.int32)
-
-
 def concatenate(parts: Sequence[Measurements]) -> Measurements:
     if len(parts) == 1:
         return parts[0]
@@ -256,8 +256,9 @@ def concatenate(parts: Sequence[Measurements]) -> Measurements:
     def joined(name: str) -> np.ndarray:
         return np.concatenate([getattr(part, name) for part in parts])
 
-    def label(part: Measurements, name: str) -> pd.Categorical:
-        words = part.labels.get(name, constant_words("", len(part)))
+    def label(part: Measurements, name: str) -> "pd.Categorical":
+        words = part.labels.get(name)
+        words = as_words(constant_words("", len(part))) if words is None else words
         return words.rename_categories(pd.Index(words.categories, object))  # one type for all parts
 
     return Measurements(

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
+from gswt.deferred import pd
 from gswt.earth.ellipsoid import geographic
 from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError, warn
 from gswt.measurements import mistakes, wave_names
 from gswt.measurements.plausibility import VELOCITY_RANGE
-from gswt.measurements.raw_table import BadRows, RawTable, RowChecker, as_words
+from gswt.measurements.raw_table import BadRows, RawTable, RowChecker, as_words, coded_words
 from gswt.measurements.table import (
     COORDINATES,
     KINDS,
@@ -25,7 +25,6 @@ from gswt.measurements.table import (
     distinct_rows,
 )
 from gswt.measurements.units import OTHER_ERRORS
-from gswt_kernels import sphere
 
 VALUES = ("velocity", "time", "delay", "phase")
 NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbit", "overtone")
@@ -118,7 +117,7 @@ def _checked(table: RawTable, geocentric: bool, trust_units: bool) -> Measuremen
 
 
 def _all_head_waves(column: Any) -> bool:
-    words = as_words(column).categories
+    words = coded_words(column)[0]
     return len(words) > 0 and all(word.lower() in ("pn", "sn") for word in words)
 
 
@@ -210,13 +209,14 @@ def _check_positive(values: np.ndarray, name: str, rows: RowChecker) -> None:
 
 def _decode(column: Any, meaning: Callable, expected: str, rows: RowChecker) -> tuple[list, Any]:
     """The meaning of each distinct word, and each row's word."""
-    words = as_words(column)
-    meanings = [meaning(word) for word in words.categories]
-    rows.reject(
-        np.array([entry is None for entry in meanings])[words.codes],
-        lambda row: f"'{words[row][:40]}' is not {expected}.",
-    )
-    return meanings, words.codes
+    words, codes = coded_words(column)
+    meanings = [meaning(word) for word in words]
+    if None in meanings:
+        rows.reject(
+            np.array([entry is None for entry in meanings])[codes],
+            lambda row: f"'{words[codes[row]][:40]}' is not {expected}.",
+        )
+    return meanings, codes.astype(np.intp)
 
 
 def _kinds(column: Any, rows: RowChecker) -> np.ndarray:
@@ -282,14 +282,17 @@ def _paths(
 
 def wrapped(lon: np.ndarray) -> np.ndarray:
     """Longitudes in [-180, 180). Rounding makes 350.1 and -9.9 the same number."""
-    return np.where((lon < -180) | (lon >= 180), np.round((lon + 180) % 360 - 180, 10), lon)
+    beyond = (lon < -180) | (lon >= 180)
+    return np.where(beyond, np.round((lon + 180) % 360 - 180, 10), lon) if beyond.any() else lon
 
 
 def check_end_points(paths: Paths, path: np.ndarray, rows: RowChecker) -> None:
-    apart = sphere.angle_between(paths.source, paths.receiver)
+    apart = paths.minor_arc
     remedy = "so no one great circle joins them. Correct the coordinates, or leave the path out."
-    rows.reject((apart < _COINCIDENT)[path], f"source and receiver coincide, {remedy}")
-    rows.reject((apart > np.pi - _ANTIPODAL)[path], f"source and receiver are antipodal, {remedy}")
+    faults = {"coincide": apart < _COINCIDENT, "are antipodal": apart > np.pi - _ANTIPODAL}
+    for fault, bad in faults.items():
+        if bad.any():
+            rows.reject(bad[path], f"source and receiver {fault}, {remedy}")
 
 
 def _times(

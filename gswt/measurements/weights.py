@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from gswt.bases.icosahedron import icosahedral_grid
-from gswt.earth.ellipsoid import RADIUS_KM, points_at
+from gswt.bases.icosahedron import nearest_grid_points
+from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError, warn
 from gswt.keywords import require
-from gswt.measurements.selection import rows_by_observable
+from gswt.measurements.selection import observable_groups
 from gswt.measurements.table import Measurements, distinct_rows
+from gswt.numbering import distinct_keys
 from gswt.progress import log
 
 _GRID_DIVISIONS = 12  # the paper's 1442 points
@@ -37,25 +37,18 @@ def redundancy_weights(data: Measurements, either_way: bool = False) -> np.ndarr
     That grid would put a whole regional survey in one cell, so short paths get cells to suit them.
     With `either_way`, a path and its reverse are the same.
     """
-    from scipy.spatial import cKDTree
-
-    grid = cKDTree(icosahedral_grid(_GRID_DIVISIONS)[0])
-    paths, length = data.paths, np.median(data.paths.length_km)
-
-    lat, lon = np.r_[paths.src_lat, paths.rcv_lat], np.r_[paths.src_lon, paths.rcv_lon]
-    examples, place = distinct_rows([lat, lon])
-    points = points_at(lat[examples], lon[examples])
+    paths, length, points = data.paths, data.paths.median_km, data.paths.places.points
     if length < _SHORT_KM:
         cubes = np.floor(points * RADIUS_KM * _CELLS_PER_PATH / length) + 0.0
         cell = distinct_rows(list(cubes.T.copy()))[1]
     else:
-        cell = grid.query(points)[1]
-    ends = cell[place].reshape(2, -1)
+        cell = nearest_grid_points(_GRID_DIVISIONS, points)
+    ends = cell[paths.places.ends]
     start, end = np.sort(ends, axis=0) if either_way else ends
     route = distinct_rows([start, end, paths.orbit])[1].astype(np.int64)
     group = route[data.path] * len(data.observables) + data.observable
     if group.max() > 4 * len(data):
-        group = pd.factorize(group)[0]
+        group = distinct_keys(group)[1]
     return (1 / (1 + np.log10(np.maximum(np.bincount(group), 1))))[group]
 
 
@@ -75,9 +68,8 @@ def errors(data: Measurements, sigma_floor: float) -> np.ndarray:
 
 def warn_of_tiny_errors(data: Measurements, sigma_floor: float) -> None:
     """A few tiny errors decide the whole fit, and are usually in the wrong unit."""
-    sigma = np.maximum(data.sigma, sigma_floor)
-    for observable, rows in zip(data.observables, rows_by_observable(data), strict=True):
-        values = sigma[rows]
+    for observable, rows in zip(data.observables, observable_groups(data), strict=True):
+        values = np.maximum(data.sigma[rows], sigma_floor)
         values = values[~np.isnan(values)]
         if not len(values):
             continue

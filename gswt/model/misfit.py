@@ -2,38 +2,39 @@
 
 import numpy as np
 
+from gswt.measurements.selection import Rows, observable_groups
 from gswt.measurements.table import Measurements
 from gswt.measurements.weights import Weights
 from gswt.model.model import Fit
 
+_ALL = slice(None)
 
-def reference_times(data: Measurements, background: np.ndarray) -> np.ndarray:
+
+def reference_times(data: Measurements, background: np.ndarray, rows: Rows = _ALL) -> np.ndarray:
     """Times at the reference that each row states, or else at the model's."""
-    stated = data.reference_velocity
-    return np.where(np.isnan(stated), background, data.length_km / stated)
+    stated, length = data.reference_velocity[rows], data.paths.length_km[data.path[rows]]
+    return np.where(np.isnan(stated), background[rows], length / stated)
 
 
 def measure_fits(
     data: Measurements, predicted: np.ndarray, background: np.ndarray, weights: Weights
 ) -> list[Fit]:
-    def total(values: np.ndarray | None) -> np.ndarray:
-        return np.bincount(data.observable, values, len(data.observables))
-
-    squares = (data.time - predicted) ** 2
-    count, effective, misfit = total(None), total(weights.redundancy), total(squares)
-    chi2 = total(squares * weights.total)
-    signal = total((data.time - reference_times(data, background)) ** 2)
-    return [
-        Fit(
+    fits = []
+    for observable, rows in zip(data.observables, observable_groups(data), strict=True):
+        time = data.time[rows]
+        squares = (time - predicted[rows]) ** 2
+        misfit, effective = squares.sum(), weights.redundancy[rows].sum()
+        signal = np.sum((time - reference_times(data, background, rows)) ** 2)
+        fit = Fit(
             observable.wave,
             observable.period,
             observable.kind,
-            n=int(count[k]),
-            n_effective=float(effective[k]),
-            residual_variance=float(misfit[k] / signal[k]) if signal[k] else None,
-            chi2=float(chi2[k] / effective[k]),
-            rms=float(np.sqrt(misfit[k] / count[k])),
+            n=len(time),
+            n_effective=float(effective),
+            residual_variance=float(misfit / signal) if signal else None,
+            chi2=float(np.sum(squares * weights.total[rows]) / effective),
+            rms=float(np.sqrt(misfit / len(time))),
             overtone=observable.overtone,
         )
-        for k, observable in enumerate(data.observables)
-    ]
+        fits.append(fit)
+    return fits

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt.bases.frequency import FrequencyFunctions, frequency_functions
 from gswt.bases.functions import BasisFunctions
 from gswt.bases.harmonics import HarmonicFunctions
+from gswt.deferred import pd
 from gswt.earth.reference import ReferenceCurve, in_band, prem
 from gswt.errors import InputError
 from gswt.measurements.error_law import ErrorLaw, PeriodErrors
@@ -219,7 +219,7 @@ class Model(Overviewed):
     settings: Mapping[str, Any] = field(default_factory=dict)
     sources: tuple[Source, ...] = ()
 
-    def _overview(self) -> tuple[str, pd.DataFrame | None]:
+    def _overview(self) -> "tuple[str, pd.DataFrame | None]":
         line = "; ".join(map(WaveModel.describe, self.parts))
         return line, pd.DataFrame(self.fits) if self.fits else None
 
@@ -237,7 +237,7 @@ class Model(Overviewed):
         }
 
     @property
-    def statics(self) -> pd.DataFrame:
+    def statics(self) -> "pd.DataFrame":
         """Station, event, route and distance terms: wave, period, kind, type, name and seconds."""
         rows = [
             (wave_model.wave, *static) for wave_model in self.parts for static in wave_model.statics
@@ -258,7 +258,7 @@ class Model(Overviewed):
         return {k: value for k, value in chosen.items() if value is not None and k not in is_off}
 
     @property
-    def errors(self) -> pd.DataFrame:
+    def errors(self) -> "pd.DataFrame":
         """For each period, the `floor` and `factor` on stated errors, and a typical error in
         `seconds`; and each wave's `growth`. It is empty unless the errors were fitted."""
         rows = [
@@ -270,7 +270,7 @@ class Model(Overviewed):
         return pd.DataFrame(rows, columns=["wave", *PeriodErrors._fields, "growth"])
 
     @property
-    def outlying_stations(self) -> pd.DataFrame:
+    def outlying_stations(self) -> "pd.DataFrame":
         """Stations with a large term, the worst first: wave, name, the period, kind and seconds of
         its largest term, and all the `periods` at which it stands out."""
         rows = [

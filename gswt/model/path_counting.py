@@ -11,21 +11,19 @@ from functools import reduce
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 
 from gswt.bases.functions import BasisFunctions
 from gswt.bases.regions import enclosing_cap
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Measurements, distinct_rows
+from gswt.model.cubes import WIDEST, Cubes, Sums
 from gswt.model.sampling import Sampling
 from gswt_kernels import sphere
 
 # In a radius. With steps of one radius, what is sampled ends 0.5 to 1.3 radii from a path.
 _CELLS = 3
-_BITS = 21  # of a cell's number, for each axis
 _CHORD = np.pi / 2  # in radii
 _POINTS_AT_ONCE = 500_000
-_Sums = tuple[np.ndarray, np.ndarray]  # the numbers of some cells, and their shares [cell, period]
 _Stretches = tuple[np.ndarray, np.ndarray, np.ndarray]  # path, first step, and number of steps
 # A sweep makes many models of the same data.
 _known: WeakKeyDictionary[Measurements, tuple[BasisFunctions, Sampling]] = WeakKeyDictionary()
@@ -45,10 +43,11 @@ def _gathered(data: Measurements, basis: BasisFunctions) -> Sampling:
     measured = np.zeros((len(examples), len(periods)), bool)
     measured.ravel()[(pair * len(periods))[data.path] + column[data.observable]] = True
     paths = data.paths
-    ends, orbit = (paths.source[examples], paths.receiver[examples]), paths.orbit[examples]
+    ends = paths.source.take(examples, axis=0), paths.receiver.take(examples, axis=0)
+    orbit = paths.orbit[examples]
     length = np.minimum(paths.length_km[examples] / RADIUS_KM, 2 * np.pi)
     radius = _radius(ends, length, basis.spacing)
-    corner = np.floor(ends[0][0] * _CELLS / radius) - 2 ** (_BITS - 1)
+    cubes = Cubes.around(ends[0][0], radius / _CELLS)
 
     # Steps go both ways from a path's middle, so the order of its ends does not matter.
     middle = sphere.normalised(ends[0] + ends[1]) * np.where(orbit % 2, 1, -1)[:, None]
@@ -60,23 +59,22 @@ def _gathered(data: Measurements, basis: BasisFunctions) -> Sampling:
 
     # Each end also takes the length that the steps left over. A whole circle has no ends.
     at_end = np.where(orbit > 2, 0, 0.5 + (length / 2 / radius - steps - 0.5) / _CHORD)
-    numbers = np.stack([_numbered(end.T * (_CELLS / radius), corner) for end in ends], axis=1)
+    numbers = np.stack([cubes.numbers(end.T * (_CELLS / radius)) for end in ends], axis=1)
     shares = measured * at_end.astype(np.float32)[:, None]
-    of_ends = _summed(numbers.ravel(), np.full(len(shares), 2), shares)
-    numbers, shares = reduce(_merged, _along(frames, stretches, measured, radius, corner), of_ends)
+    sums = cubes.summed(numbers.ravel(), np.full(len(shares), 2), shares)
+    numbers, shares = reduce(cubes.merged, _along(frames, stretches, measured, radius, cubes), sums)
 
     order = np.argsort(numbers)
-    indices = (numbers[order, None] >> (_BITS * np.arange(3))) % 2**_BITS
-    cells, shares = sphere.normalised(indices + corner), shares[order]
+    cells, shares = cubes.centres(numbers[order]), shares[order]
     kept = basis.covers(cells) if basis.is_regional else slice(None)
     return Sampling(radius, periods, measured.sum(axis=0), cells[kept], shares[kept])
 
 
 def _distinct_pairs(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
     """An example of each path, and each path's number, when A to B is the same as B to A."""
-    *ends, orbit = data.paths.columns()
-    place = distinct_rows([np.concatenate(ends[0::2]), np.concatenate(ends[1::2]) % 360])[1]
-    one, other = place.reshape(2, -1)
+    lat, lon, _, ends = data.paths.places
+    one, other = distinct_rows([lat, lon % 360])[1][ends]
+    orbit = data.paths.orbit
     examples, pair = distinct_rows([np.minimum(one, other), np.maximum(one, other), orbit])
     return examples, pair.astype(np.int64)
 
@@ -92,7 +90,7 @@ def _radius(ends: tuple[np.ndarray, np.ndarray], length: np.ndarray, spacing: fl
     spread = np.sqrt(squares.mean() - sum(axis.mean() ** 2 for axis in offsets.T))
     radius = min(spacing, np.clip(spread / 4, length.mean() / 8, length.mean() / 2))
     extent = min(2, np.sqrt(squares.max()) + length.max())
-    return float(max(radius, _CELLS * extent / 2 ** (_BITS - 2)))  # or cells run out of numbers
+    return float(max(radius, _CELLS * extent / (WIDEST / 4)))  # or cells run out of numbers
 
 
 def _within_reach(
@@ -115,8 +113,8 @@ def _along(
     stretches: _Stretches,
     measured: np.ndarray,
     radius: float,
-    corner: np.ndarray,
-) -> Iterator[_Sums]:
+    cubes: Cubes,
+) -> Iterator[Sums]:
     """frames[axis, path] are the path's middle, and its direction there."""
     path, first, count = stretches
     if not len(path):
@@ -124,40 +122,14 @@ def _along(
     order = np.argsort(count.astype(np.min_scalar_type(count.max())), kind="stable")
     batch = np.cumsum(count[order]) // _POINTS_AT_ONCE
     # Viewed as complex numbers, the frames turn to a stretch's start by one product.
-    turnable = frames.view(complex)[..., 0]
+    turnable = np.ascontiguousarray(frames).view(complex)[..., 0]
     for some in np.split(order, np.flatnonzero(np.diff(batch)) + 1):
         numbers = []
         for alike in np.split(some, np.flatnonzero(np.diff(count[some])) + 1):
             starts = turnable.take(path[alike], axis=1) * np.exp(-1j * radius * first[alike])
             angle = radius * np.arange(count[alike[0]])
             onward = np.stack([np.cos(angle), np.sin(angle)]) * (_CELLS / radius)
-            numbers.append(_numbered(starts[..., None].view(float) @ onward, corner).ravel())
-        yield _summed(
+            numbers.append(cubes.numbers(starts[..., None].view(float) @ onward).ravel())
+        yield cubes.summed(
             np.concatenate(numbers), count[some], measured[path[some]] / np.float32(_CHORD)
         )
-
-
-def _merged(one: _Sums, other: _Sums) -> _Sums:
-    numbers, shares = map(np.concatenate, zip(one, other, strict=True))
-    return _summed(numbers, np.ones(len(numbers), int), shares)
-
-
-def _numbered(points: np.ndarray, corner: np.ndarray) -> np.ndarray:
-    """The cell of each of points[axis, ...], which are in cell widths."""
-    x, y, z = (
-        (axis - (low - 0.5)).astype(np.int64) for axis, low in zip(points, corner, strict=True)
-    )
-    z <<= _BITS
-    z |= y
-    z <<= _BITS
-    z |= x
-    return z
-
-
-def _summed(numbers: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> _Sums:
-    """Each row of `shares` is added to the next `counts` of the cells that `numbers` lists."""
-    from scipy.sparse import csc_array
-
-    cell, distinct = pd.factorize(numbers, size_hint=1024)
-    columns = np.ones(len(cell), np.float32), cell, np.r_[0, np.cumsum(counts)]
-    return distinct, csc_array(columns, (len(distinct), len(counts))) @ shares

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.overview import Overviewed
 
 
@@ -23,12 +23,12 @@ class Expansion(Overviewed):
 
     coefficients: np.ndarray
 
-    def _overview(self) -> tuple[str, pd.DataFrame]:
+    def _overview(self) -> "tuple[str, pd.DataFrame]":
         degree, mean = self.coefficients.shape[1] - 1, self.coefficients[0, 0, 0]
         return f"to degree {degree}, with a mean of {mean:.4f} km/s", self.spectrum
 
     @property
-    def spectrum(self) -> pd.DataFrame:
+    def spectrum(self) -> "pd.DataFrame":
         """Each degree's `power` in (km/s)², and its rms as a `percent` of the mean."""
         power = np.sum(self.coefficients**2, axis=(0, 2))
         percent = 100 * np.sqrt(power / power[0])

@@ -3,27 +3,25 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
-from gswt.bases.icosahedron import icosahedral_grid
+from gswt.bases.icosahedron import icosahedral_grid, nearest_grid_points
+from gswt.deferred import pd
 from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of, points_at
 from gswt.measurements.stations import SAME_PLACE, place_name
 from gswt.measurements.table import Measurements, distinct_rows
 from gswt.model.model import Static, WaveModel
+from gswt.numbering import renumbered
 
 _SOURCE_DIVISIONS = 3  # 92 source regions, each 23° wide: about a Fresnel zone of a long path
 
 
-def static_names(data: Measurements, type: str) -> pd.Categorical:
+def static_names(data: Measurements, type: str) -> "pd.Categorical":
     """Each row's station or event: its label, or else its coordinates. Or each row's route."""
     if type == "route":
         return _route_names(data)
-    paths = data.paths
-    lat, lon = (
-        (paths.rcv_lat, paths.rcv_lon) if type == "station" else (paths.src_lat, paths.src_lon)
-    )
-    examples, place = distinct_rows([lat, lon])
-    names = np.array([place_name(lat[i], lon[i]) for i in examples], object)
+    lat, lon, _, ends = data.paths.places
+    used, place = renumbered(ends[int(type == "station")], len(lat))
+    names = np.array(list(map(place_name, lat[used].tolist(), lon[used].tolist())), object)
     if type not in data.labels:
         return pd.Categorical(names)[place[data.path]]
     labels, place = data.labels[type], place[data.path]
@@ -32,29 +30,27 @@ def static_names(data: Measurements, type: str) -> pd.Categorical:
     return pd.Categorical(np.where(words == "", names[place[rows]], words))[pair]
 
 
-def _route_names(data: Measurements) -> pd.Categorical:
+def _route_names(data: Measurements) -> "pd.Categorical":
     """A route is a station, the region that the waves come from, and their orbit."""
-    from scipy.spatial import cKDTree
-
     centres, stations = icosahedral_grid(_SOURCE_DIVISIONS)[0], static_names(data, "station")
-    region = cKDTree(centres).query(data.paths.source)[1][data.path]
+    places = data.paths.places
+    region = nearest_grid_points(_SOURCE_DIVISIONS, places.points)[places.ends[0]][data.path]
     orbit, (lat, lon) = data.paths.orbit[data.path], np.round(coordinates_of(centres)).astype(int)
     rows, route = distinct_rows([stations.codes, region, orbit])
-    names = [
-        f"{station} from {lat[r]} {lon[r]}, orbit {n}"
-        for station, r, n in zip(stations[rows], region[rows], orbit[rows], strict=True)
-    ]
+    regions = np.array([f"{y} {x}" for y, x in zip(lat, lon, strict=True)])
+    parts = stations[rows].tolist(), regions[region[rows]].tolist(), orbit[rows].tolist()
+    names = list(map("{} from {}, orbit {}".format, *parts))
     return pd.Categorical(names)[route]
 
 
 def _paired_names(
     stations: Mapping[str, tuple[float, float]], data: Measurements
-) -> list[pd.Categorical]:
+) -> "list[pd.Categorical]":
     """The known station at each end of each row, found by its place."""
     from scipy.spatial import cKDTree
 
     known = cKDTree(points_at(*np.array(list(stations.values())).T))
-    near = SAME_PLACE * np.median(data.paths.length_km) / RADIUS_KM
+    near = SAME_PLACE * data.paths.median_km / RADIUS_KM
     found = (known.query(points) for points in (data.paths.source, data.paths.receiver))
     codes = (np.where(gap < near, nearest, -1)[data.path] for gap, nearest in found)
     return [pd.Categorical.from_codes(of_end, list(stations)) for of_end in codes]

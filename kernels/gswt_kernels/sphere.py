@@ -41,8 +41,8 @@ def lat_lon(points: Array) -> tuple[Array, Array]:
 
 def angle_between(a: Array, b: Array) -> Array:
     """Angular distance, accurate near 0 and near pi."""
-    xp = namespace(a, b)
-    return 2 * xp.arctan2(xp.sqrt(dot(a - b, a - b)), xp.sqrt(dot(a + b, a + b)))
+    xp, chord, total = namespace(a, b), a - b, a + b
+    return 2 * xp.arctan2(xp.sqrt(dot(chord, chord)), xp.sqrt(dot(total, total)))
 
 
 def north_east(points: Array) -> tuple[Array, Array]:
@@ -93,7 +93,11 @@ def arcs(source: Array, receiver: Array, orbit: Array) -> Arcs:
 
 def arc_length(source: Array, receiver: Array, orbit: Array) -> Array:
     """Length in radians: orbit 1 is the minor arc, 2 the major, 3 the minor plus a circuit."""
-    return 2 * np.pi * (orbit // 2) + (2 * (orbit % 2) - 1) * angle_between(source, receiver)
+    return orbit_length(angle_between(source, receiver), orbit)
+
+
+def orbit_length(minor_arc: Array, orbit: Array) -> Array:
+    return 2 * np.pi * (orbit // 2) + (2 * (orbit % 2) - 1) * minor_arc
 
 
 def packed(paths: Arcs) -> Array:

@@ -13,7 +13,8 @@ RAY_TABLE_SIZE = 192
 def profile(ratio: Array) -> Array:
     """The spline at `ratio` = distance / spacing (Ekström 2011, eq. 16); zero from 2 on."""
     xp = namespace(ratio)
-    return 0.25 * xp.maximum(2 - ratio, 0) ** 3 - xp.maximum(1 - ratio, 0) ** 3
+    outer, inner = xp.maximum(2 - ratio, 0), xp.maximum(1 - ratio, 0)
+    return 0.25 * (outer**2 * outer) - inner**2 * inner  # NumPy is slow at cubes
 
 
 def profile_slope(ratio: Array) -> Array:

@@ -2,12 +2,12 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import pandas as pd
-
+from gswt.deferred import pd
 from gswt.errors import InputError, warn
 from gswt.files import FilePath, checksum, is_hdf5, read_bytes
 from gswt.io.measurements import (
@@ -53,7 +53,7 @@ _BY_POSITION: dict[str, Any] = {
     "seislib": seislib,
 }
 FORMATS = _MARKED | _BY_POSITION
-Input: TypeAlias = FilePath | pd.DataFrame | Mapping[str, Any]
+Input: TypeAlias = "FilePath | pd.DataFrame | Mapping[str, Any]"
 
 
 class ParsedInput(NamedTuple):
@@ -71,15 +71,17 @@ def parse(entry: Input, format: str, options: ReadOptions, sheet: str | None) ->
         for column in table.columns.values():
             digest.update(pd.util.hash_pandas_object(pd.Series(column), index=False).to_numpy())
         source = Source("a table in memory", digest.hexdigest())
-    else:
-        if is_hdf5(entry):
+    elif is_hdf5(entry):
+        with ThreadPoolExecutor(1) as pool:
+            summed = pool.submit(checksum, entry)
             table = native.parse_hdf5(entry, options)
-        elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
-            frame = spreadsheets.read_parquet(entry, str(entry))
-            table = native.of_headed(from_frame(frame, str(entry), options.columns), options)
-        else:
-            return _parse_text(load_text(entry, sheet=sheet), format, options)
+        source = Source(Path(entry).name, summed.result())
+    elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
+        frame = spreadsheets.read_parquet(entry, str(entry))
+        table = native.of_headed(from_frame(frame, str(entry), options.columns), options)
         source = Source(Path(entry).name, checksum(entry))
+    else:
+        return _parse_text(load_text(entry, sheet=sheet), format, options)
     if format not in ("auto", "native"):
         warn(f"`format={format!r}` is not used for {table.rows.name}, whose columns have names.")
     return ParsedInput(table, "native", source)

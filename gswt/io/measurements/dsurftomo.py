@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError
 from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import any_number, bare_delimiter, split, stated_numbers

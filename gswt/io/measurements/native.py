@@ -4,8 +4,8 @@ from typing import Any
 
 import h5py
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.io import hdf5

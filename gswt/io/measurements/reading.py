@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt import defaults
+from gswt.deferred import is_frame, pd
 from gswt.errors import InputError, warn
 from gswt.files import FilePath
 from gswt.io.measurements.detection import FORMATS, Input, parse
@@ -38,7 +38,7 @@ def read(
     kind: str | None = None,
     overtone: int | None = None,
     columns: str | Sequence[str] | None = None,
-    stations: FilePath | pd.DataFrame | None = None,
+    stations: "FilePath | pd.DataFrame | None" = None,
     sheet: str | None = None,
     geocentric: bool = False,
     skip_bad_rows: bool = False,
@@ -160,7 +160,7 @@ def _each_input(files: Iterable[Any]) -> Iterator[Input]:
             if not inside:
                 raise InputError(f"{entry} is an empty folder. Check its name.")
             yield from inside
-        elif isinstance(entry, str | PathLike | pd.DataFrame | Mapping):
+        elif isinstance(entry, str | PathLike | Mapping) or is_frame(entry):
             yield entry
         elif isinstance(entry, np.ndarray) and (entry.dtype.names or entry.ndim == 2):
             yield pd.DataFrame(entry)
@@ -205,7 +205,7 @@ def _report(readings: dict[tuple[str, str], list[str]]) -> None:
 
 @public
 def from_table(
-    table: pd.DataFrame | Mapping[str, Any],
+    table: "pd.DataFrame | Mapping[str, Any]",
     *,
     geocentric: bool = False,
     skip_bad_rows: bool = False,

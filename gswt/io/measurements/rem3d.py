@@ -7,8 +7,8 @@ It follows avni/data/SW.py of globalseismology/avni, and has met no real file. O
 import re
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError, warn
 from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables.delimited import (

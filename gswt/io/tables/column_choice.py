@@ -5,8 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError
 from gswt.io.tables.headed_table import HeadedTable
 from gswt.io.tables.headings import VALUES, Heading

@@ -1,7 +1,8 @@
 """Columns of a text table, each row with its line number.
 
 The text is parsed in blocks, on several threads, by pandas. A block that pandas refuses is parsed
-again line by line, which accepts more spellings and can say exactly what is wrong.
+again line by line, which accepts more spellings and can say exactly what is wrong. A small file of
+plain numbers is left to NumPy, which has parsed it before pandas would have loaded.
 """
 
 import csv
@@ -13,8 +14,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.io.tables.headed_table import MISSING
 from gswt.io.text import Line, Text
 from gswt.measurements.raw_table import RawTable, RowChecker
@@ -146,7 +147,7 @@ def parse_table(text: Text, layout: Layout, after: Line | None) -> RawTable:
     layout = replace(layout, decimal=_decimal_mark(text, layout, after))
 
     def parse_span(span: slice) -> _Block:
-        return _parse_block(text.content[span], layout)
+        return _parse_block(text.content[span], layout, len(text.content) < _BLOCK_BYTES)
 
     def joined(name: str) -> Any:
         parts = [block.columns.pop(name) for block in blocks]
@@ -181,13 +182,34 @@ def _decimal_mark(text: Text, layout: Layout, after: Line | None) -> str:
     return max(".,", key=marks.count)
 
 
-def _parse_block(block: bytes, layout: Layout) -> _Block:
+def _parse_block(block: bytes, layout: Layout, is_small: bool) -> _Block:
     if b"#" in block:
-        block = _COMMENT.sub(b"", block)
+        end = block.index(b"\n", block.rindex(b"#"))  # comments are mostly at the top
+        block = _COMMENT.sub(b"", block[:end]) + block[end:]
+    if is_small and (plain := _parse_plain_numbers(block, layout)):
+        return plain
     try:
         return _parse_with_pandas(block, layout)
     except (ValueError, TypeError):
         return _parse_by_line(block, layout)
+
+
+def _parse_plain_numbers(block: bytes, layout: Layout) -> _Block | None:
+    """None unless every row is nothing but its numbers, with decimal points."""
+    others = block.translate(None, b"0123456789+-.eE \n" + (layout.delimiter or "\t").encode())
+    if others or layout.decimal != "." or set(layout.names) & set(layout.words):
+        return None
+    texts = block.decode().split("\n")[:-1]
+    if not (lines := [index for index, text in enumerate(texts) if text]) or block.isspace():
+        return None
+    try:
+        values = np.loadtxt(texts, delimiter=layout.delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if values.shape != (len(lines), len(layout.names)):
+        return None
+    columns = {name: values[:, i].copy() for i, name in enumerate(layout.names) if name}
+    return _Block(columns, np.array(lines), {}, len(texts))
 
 
 def _parse_with_pandas(block: bytes, layout: Layout) -> _Block:
@@ -235,7 +257,7 @@ def _parse_with_pandas(block: bytes, layout: Layout) -> _Block:
     return _Block(columns, lines, {}, n_lines)
 
 
-def _as_words(values: pd.Categorical) -> pd.Categorical:
+def _as_words(values: "pd.Categorical") -> "pd.Categorical":
     kept = np.asarray(values.categories != _RULER_WORD)
     renumbered = np.r_[np.where(kept, kept.cumsum() - 1, -1), -1].astype(values.codes.dtype)
     words = pd.Index(values.categories[kept], dtype=object)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError
 from gswt.io.tables.headings import Heading, understood
 from gswt.measurements.raw_table import RawTable, RowChecker

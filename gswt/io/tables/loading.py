@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError, warn
 from gswt.io.tables.column_choice import PERIODS, ColumnChoice, of_paths
 from gswt.io.tables.headed_table import HeadedTable

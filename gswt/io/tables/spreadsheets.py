@@ -7,8 +7,7 @@ import zipfile
 from importlib import import_module
 from typing import Any
 
-import pandas as pd
-
+from gswt.deferred import pd
 from gswt.errors import InputError, warn
 
 PARQUET_MAGIC = b"PAR1"
@@ -46,7 +45,7 @@ def as_csv(
     return text.getvalue().encode(), title
 
 
-def read_parquet(file: Any, name: str) -> pd.DataFrame:
+def read_parquet(file: Any, name: str) -> "pd.DataFrame":
     arrow = _library("pyarrow", f"{name} is a Parquet file")
     try:
         frame = pd.read_parquet(file, engine="pyarrow")

@@ -1,0 +1,27 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from gswt.numbering import distinct_keys, distinct_rows, renumbered
+
+
+@pytest.mark.parametrize(
+    ("count", "distinct"), [(0, 1), (1, 1), (2, 9), (5000, 3), (5000, 10**9), (600_000, 50_000)]
+)
+def test_keys_are_numbered_in_the_order_in_which_they_appear(count, distinct):
+    keys = np.random.default_rng(0).integers(distinct, size=count) << 32
+    examples, codes = distinct_keys(keys)
+    assert np.array_equal(codes, pd.factorize(keys)[0])
+    assert np.array_equal(examples, np.sort(np.unique(keys, return_index=True)[1]))
+
+
+def test_rows_differ_if_any_column_does():
+    columns = [np.array([0.5, 0.5, 0.25, 0.5], np.float32), np.array([1, 2, 1, 1], np.int8)]
+    examples, codes = distinct_rows(columns)
+    assert len(examples) == 3 and codes[0] == codes[3]
+    assert all(np.array_equal(column[examples][codes], column) for column in columns)
+
+
+def test_renumbering_closes_the_gaps():
+    used, places = renumbered(np.array([7, 2, 7, 4]), 9)
+    assert used.tolist() == [2, 4, 7] and places.tolist() == [2, 0, 2, 1]
