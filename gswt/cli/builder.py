@@ -1,8 +1,5 @@
 """Making a typer command from a module of gswt/cli/commands.
 
-The parameters of its `run` before the * are arguments. The others are options, and a dataclass
-stands for an option for each of its fields. `run` returns what is to be printed.
-
 The module's docstring is the top of the help page, up to "Options:". From there on each heading
 names a panel, and each line under it reads "--option METAVAR: Its help." or "ARGUMENT: Its help."
 An option that is not described there is looked up in its dataclass, and then in cli/options.py.
@@ -12,21 +9,18 @@ Help may name a constant of gswt/defaults.py in braces.
 import inspect
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import fields, is_dataclass
 from inspect import Parameter
 from types import ModuleType
 from typing import Annotated, Any, NamedTuple
 
-from typer import Argument, Context, Option
+from typer import Argument, Context, Exit, Option, Typer
 
 from gswt import defaults
 from gswt.cli import options
-from gswt.cli.spelling import negation_of, option_of
-from gswt.errors import InputError
-from gswt.files import forcing, outputs
-from gswt.keywords import giving, no_effect
+from gswt.cli.parameters import CommandParameters, flags_of, keyword
+from gswt.cli.spelling import option_of
+from gswt.version import __version__
 
-_NO_COLUMNS = "This command has no --columns, but gswt eval has, and rewrites a map with headings."
 _PANEL = re.compile(r"^(\S.*):\n((?:  .*\n?)+)", re.MULTILINE)
 _LINE = re.compile(r"^  (?!gswt )(--\S+)? ?(.*?): (.*(?:\n    .*)*)", re.MULTILINE)
 
@@ -36,6 +30,40 @@ class HelpLine(NamedTuple):
     metavar: str = ""
     text: str = ""
     panel: str | None = None
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gswt {__version__}")
+        raise Exit
+
+
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, help="Print gswt's version.")
+    ] = False,
+) -> None:
+    """Surface-wave tomography: velocity maps, azimuthal anisotropy and dispersion models.
+
+    Start with the demo, which needs no data, or with a table of your own:
+      gswt demo
+      gswt info data.csv
+      gswt map data.csv --wave R --period 50 -o map.h5
+      gswt plot map.h5 -o map.png
+
+    gswt COMMAND --help gives a command's examples and options.
+    """
+
+
+def empty_app() -> Typer:
+    app = Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    return app
 
 
 def help_lines(*documented: Any) -> Iterator[HelpLine]:
@@ -54,14 +82,13 @@ def help_text(module: ModuleType) -> str:
 
 def _argument(parameter: Parameter, line: HelpLine) -> Parameter:
     shown = Argument(metavar=line.metavar or None, help=line.text)
-    return _keyword(parameter.name, Annotated[parameter.annotation, shown], parameter.default)
+    return keyword(parameter.name, Annotated[parameter.annotation, shown], parameter.default)
 
 
 def _option(parameter: Parameter, line: HelpLine) -> Parameter:
     name, default = parameter.name, parameter.default
-    flags = ["-o", "--output"] if name == "output" else [option_of(name)]
-    if parameter.annotation in (bool, bool | None) and default is not False:
-        flags = [f"{option_of(name)}/{negation_of(name)}"]
+    flags, negation = flags_of(parameter)
+    flags = [f"{flags[0]}/{negation}"] if negation else flags
     is_long = isinstance(default, float) and float(f"{default:g}") != default
     shown = Option(
         *flags,
@@ -70,24 +97,13 @@ def _option(parameter: Parameter, line: HelpLine) -> Parameter:
         rich_help_panel=line.panel,
         show_default=f"{default:g}" if is_long else default is not None,
     )
-    return _keyword(name, Annotated[parameter.annotation, shown], default)
-
-
-def _keyword(name: str, annotation: Any, default: Any = Parameter.empty) -> Parameter:
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+    return keyword(name, Annotated[parameter.annotation, shown], default)
 
 
 def typer_command(module: ModuleType) -> Callable[..., None]:
-    """It adds --json and --force, and tells the library which options were given."""
-    parameters = inspect.signature(module.run).parameters.values()
-    groups: dict[str, Any] = {
-        p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
-    }
-    named = [p for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in groups]
-    named += [_keyword(f.name, f.type, f.default) for g in groups.values() for f in fields(g)]
-    named += [_keyword("json", bool, False), _keyword("force", bool, False)]
+    parameters = CommandParameters.of(module)
+    arguments, named, groups = list(parameters.arguments), parameters.options, parameters.groups
     by_flag = {option_of(p.name): p for p in named}
-    arguments = [p for p in parameters if p.kind is not p.KEYWORD_ONLY]
 
     declared = []  # in the order of their help
     for line in help_lines(module, *(c for g in groups.values() for c in g.__mro__), options):
@@ -98,25 +114,11 @@ def typer_command(module: ModuleType) -> Callable[..., None]:
     # Under python -OO there are no docstrings, but the command must still run.
     declared += [_argument(p, HelpLine()) for p in arguments]
     declared += [_option(p, HelpLine()) for p in by_flag.values()]
-    declared.append(_keyword("context", Context))
+    declared.append(keyword("context", Context))
 
-    def command(context: Any, json: bool, force: bool, **values: Any) -> None:
-        given = [
-            p.name for p in named if context.get_parameter_source(p.name).name == "COMMANDLINE"
-        ]
-        with giving(given), forcing(force):
-            for name, group in groups.items():
-                values[name] = group(**{f.name: values.pop(f.name) for f in fields(group)})
-            try:
-                printout = module.run(**values)
-            except InputError as error:
-                if "`columns" in str(error) and "columns" not in context.params:
-                    error.args = (f"{error} {_NO_COLUMNS}",)
-                raise
-            if printout:
-                printout.show(json)
-            if not outputs().files:
-                no_effect("where no file is written", "force")
+    def command(context: Any, **values: Any) -> None:
+        sources = {name: context.get_parameter_source(name).name for name in values}
+        parameters.run(values, [p.name for p in named if sources[p.name] == "COMMANDLINE"])
 
     command.__signature__ = inspect.Signature(declared)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in declared}

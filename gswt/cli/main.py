@@ -8,18 +8,19 @@ import sys
 import warnings
 from functools import partial
 from importlib import import_module
-from typing import Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from gswt import progress
 from gswt.cli import display
-from gswt.cli.builder import help_text, typer_command
 from gswt.cli.compilation_cache import use_compilation_cache
 from gswt.cli.machine import keep_freed_memory
+from gswt.cli.parameters import CommandParameters
+from gswt.cli.plain_line import plain_values
 from gswt.cli.spelling import in_options
 from gswt.errors import GswtError, GswtWarning, InputError
-from gswt.version import __version__
+
+if TYPE_CHECKING:
+    import typer
 
 # In the order of the work. Each command is a file in gswt/cli/commands.
 TASKS = {
@@ -33,43 +34,25 @@ TASKS = {
 COMMANDS = {name: task for task, names in TASKS.items() for name in names}
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"gswt {__version__}")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print gswt's version.")
-    ] = False,
-) -> None:
-    """Surface-wave tomography: velocity maps, azimuthal anisotropy and dispersion models.
-
-    Start with the demo, which needs no data, or with a table of your own:
-      gswt demo
-      gswt info data.csv
-      gswt map data.csv --wave R --period 50 -o map.h5
-      gswt plot map.h5 -o map.png
-
-    gswt COMMAND --help gives a command's examples and options.
-    """
-
-
-def make_app(asked: str = "") -> typer.Typer:
+def make_app(asked: str = "") -> "typer.Typer":
     """With only the command that is asked for, if there is one: building them all takes time."""
-    app = typer.Typer(
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback()(_root)
+    from gswt.cli.builder import empty_app, help_text, typer_command
+
+    app = empty_app()
     for name in [asked] if asked in COMMANDS else COMMANDS:
         module = import_module(f"gswt.cli.commands.{name}")
         declare = app.command(name, help=help_text(module), rich_help_panel=COMMANDS[name])
         declare(typer_command(module))
     return app
+
+
+def _ran_plainly(name: str = "", *words: str) -> bool:
+    if name not in COMMANDS:
+        return False
+    parameters = CommandParameters.of(import_module(f"gswt.cli.commands.{name}"))
+    if plain := plain_values(parameters, list(words)):
+        parameters.run(*plain)
+    return bool(plain)
 
 
 class _Notes(logging.Handler):
@@ -93,9 +76,14 @@ def run(arguments: list[str]) -> int:
         with warnings.catch_warnings(), progress.listening(display.stages):
             warnings.simplefilter("always", GswtWarning)
             warnings.showwarning = partial(_show_warning, set())
-            make_app(*arguments[:1])(arguments, prog_name="gswt")
+            if not _ran_plainly(*arguments):
+                make_app(*arguments[:1])(arguments, prog_name="gswt")
     except SystemExit as finished:
         return int(finished.code or 0)
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as after | head
+        return 1
     except Exception as error:
         if os.environ.get("GSWT_TRACEBACK"):
             raise
@@ -123,7 +111,7 @@ def main() -> None:
     use_compilation_cache()
     keep_freed_memory()
     # Importing makes many objects and no garbage, so frequent collections only cost time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(400_000)
     code = run(sys.argv[1:])
     # Every file is closed by now. Skipping the interpreter's teardown saves time, and a run that
     # has lost another process cannot wait for it there.
