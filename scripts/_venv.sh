@@ -9,5 +9,10 @@ use_venv() {
     "$root/.venv/bin/python" -m pip install --quiet --editable "$root${extras:+[$extras]}"
     cp "$root/pyproject.toml" "$stamp"
   fi
+  local built="$root/kernels/gswt_kernels/native/libgswt16.so"
+  if [ -f "$built" ] && [ -n "$(find "$root/kernels/native" -type f -newer "$built")" ]; then
+    echo "Compiling the native kernels again ..." >&2
+    "$root/.venv/bin/python" "$root/kernels/build_native.py"
+  fi
   export PATH="$root/.venv/bin:$PATH"
 }
