@@ -1,6 +1,7 @@
 """The devices and processes that a run uses, and the memory that it has."""
 
 import contextlib
+import ctypes
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +18,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from gswt import defaults
 from gswt.errors import InputError
 from gswt.keywords import require
+from gswt.native_kernels import native_kernels_wanted, report_missing_kernels
 from gswt.threads import usable_cores
+from gswt_kernels.native import calls, library
 
 AXIS = "tiles"
 DEVICES = ("auto", "cpu", "gpu")
@@ -29,6 +32,7 @@ Result = TypeVar("Result")
 class _Choice(NamedTuple):
     device: str = defaults.DEVICE
     memory: float | None = None  # GB
+    jax_alone: bool = False
 
 
 _DEFAULT = _Choice()
@@ -37,7 +41,9 @@ _in_lane: ContextVar[bool] = ContextVar("in_lane", default=False)
 
 
 @contextlib.contextmanager
-def using(device: str | None = None, memory: float | None = None) -> Iterator[None]:
+def using(
+    device: str | None = None, memory: float | None = None, jax_alone: bool = False
+) -> Iterator[None]:
     """Compute in float64 on `device` within `memory` GB; None keeps the enclosing choice.
 
     JAX's settings are as they were afterwards.
@@ -45,7 +51,8 @@ def using(device: str | None = None, memory: float | None = None) -> Iterator[No
     outer = _choice.get()
     require("device", device, (None, *DEVICES).__contains__, ", ".join(DEVICES))
     require("memory", memory, lambda gb: gb is None or 0 < gb < math.inf, "a positive number of GB")
-    token = _choice.set(_Choice(device or outer.device, memory or outer.memory))
+    chosen = _Choice(device or outer.device, memory or outer.memory, jax_alone or outer.jax_alone)
+    token = _choice.set(chosen)
     try:
         with jax.enable_x64(True), jax.default_device(mesh().devices.flat[0]):
             yield
@@ -72,6 +79,33 @@ def _mesh(device: str) -> Mesh:
 
 def on_cpu() -> bool:
     return mesh().devices.flat[0].platform == "cpu"
+
+
+def is_native() -> bool:
+    """Whether the C++ kernels do the work. They use every core as one device."""
+    if _choice.get().jax_alone or not on_cpu() or mesh().size > 1:
+        return False
+    return _all_have_native_kernels(native_kernels_wanted())
+
+
+@cache
+def _all_have_native_kernels(wanted: bool) -> bool:
+    missing = wanted and (library.why_missing() or calls.refusal())
+    if missing:
+        report_missing_kernels(missing)
+    lacking = np.array([float(bool(missing) or not wanted)])
+    return not sum_over_processes(lacking)[0]
+
+
+def for_solver(tree: Any) -> Any:
+    """A solve's vectors stay on the host for the native kernels, and else go to every device."""
+    return jax.tree.map(np.asarray, tree) if is_native() else replicated(tree)
+
+
+def host_or_jit(function: Callable) -> Callable:
+    """A function of a solve's vectors, which is compiled only if they are not on the host."""
+    compiled = quick_jit(function)
+    return wraps(function)(lambda *given: (function if is_native() else compiled)(*given))
 
 
 def describe() -> str:
@@ -167,6 +201,8 @@ def free_memory() -> float:
     budget = 1e9 * (_choice.get().memory or math.inf)
     if not on_cpu() and (stats := mesh().devices.flat[0].memory_stats()):
         return min(budget, stats["bytes_limit"]) - stats["bytes_in_use"]
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)  # or what glibc keeps of freed arrays would count as used
     # A container's limit is not in the machine's own figures.
     with contextlib.suppress(OSError, ValueError):
         budget = min(budget, int(Path("/sys/fs/cgroup/memory.max").read_text()))
@@ -177,7 +213,10 @@ def free_memory() -> float:
 def require_memory(needed: float, what: str, remedy: str) -> None:
     if needed > (free := free_memory()):
         given = _choice.get().memory
-        within = f" within `memory={given:g}`" if given else ""
+        within = f" within `memory={given:g}`, after what is in use already" if given else ""
+        if given and on_cpu() and needed * mesh().size < psutil.virtual_memory().available:
+            enough = math.ceil(105 * (given + (needed - free) * mesh().size / 1e9)) / 100
+            remedy = f"It would fit in `memory={enough:g}`. {remedy}"
         raise InputError(
             f"{what} would not fit in memory: it needs about {needed / 1e9:,.2f} GB, and "
             f"{max(free, 0) / 1e9:,.2f} GB is free{within}. {remedy}"

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 
 import gswt
+from gswt import runtime
 from gswt.bases.basis import Basis
 from gswt.bases.frequency import frequency_functions
 from gswt.earth.ellipsoid import coordinates_of
 from gswt.earth.reference import prem
 from gswt.measurements.table import KINDS, Paths
 from gswt.model.model import Model, WaveModel
-from gswt.operator.operator import longest_arc
-from gswt.operator.tiled_matrix import in_working_precision, planned, stored
+from gswt.operator.native_matrix import NativeMatrix
+from gswt.operator.operator import in_working_precision, longest_arc
+from gswt.operator.storage import planned, stored
 from gswt.theories.theory import Theory
 from gswt_kernels import sphere
 
@@ -109,13 +111,32 @@ def etl97(*names):
     return gswt.read(DATA / "etl97" / f"{name}.1.txt" for name in names)
 
 
+@runtime.using()
 def operator_of(basis, paths, theory="ray", wavelength=300.0):
     (integrals,) = Theory.chosen(theory, {}).integrals(basis, [wavelength], longest_arc(paths))
     return stored([planned(in_working_precision(integrals, basis), paths)], np.inf)[0]
 
 
+def _dense_of_native(operator):
+    matrix, tiles = (
+        np.zeros((operator.n_paths + 1, *operator.shape)),
+        jax.device_get(operator.tiles),
+    )
+    values = np.split(tiles.values, np.cumsum(operator.entries)[:-1])
+    knots = np.split(tiles.knots, tiles.starts[1:-1])
+    for members, own, columns, scale in zip(
+        tiles.members, values, knots, tiles.scales, strict=True
+    ):
+        own = scale * own.reshape(-1, operator.shape[1], len(members)).transpose(2, 0, 1)
+        is_whole = own.shape[1] == operator.shape[0]
+        matrix[members[:, None], np.arange(own.shape[1]) if is_whole else columns] = own
+    return matrix[:-1]
+
+
 def dense(operator):
     """G[path, column, term], read out of the tiles."""
+    if isinstance(operator, NativeMatrix):
+        return _dense_of_native(operator)
     matrix = np.zeros((operator.n_paths + 1, *operator.shape))
     for slab in operator.slabs:
         for members, values, columns in zip(

@@ -12,7 +12,7 @@ from jax import export
 import gswt
 from gswt.normal_modes import dispersion
 from gswt.operator import programs
-from gswt.solvers import cholesky, equations, iteration, lateral_factors
+from gswt.solvers import cholesky, factor_forms, iteration, lateral_factors, penalty_product
 from gswt.waveforms.spectra import Shape, bank_of, phase_splines
 from gswt_kernels import ftan, mode_search, phase_fit, sphere
 from helpers import exact_data, make_basis, random_model, random_paths
@@ -41,6 +41,7 @@ def test_the_check_finds_a_default_precision_product():
 
 def test_every_hot_program_lowers_cleanly(monkeypatch):
     seen = {}
+    monkeypatch.setenv("GSWT_KERNELS", "jax")
 
     def spy(function):
         def call(*arguments, **keywords):
@@ -62,14 +63,12 @@ def test_every_hot_program_lowers_cleanly(monkeypatch):
     monkeypatch.setattr(programs, "group_size", lambda mesh: 8)  # batched, as on a GPU
     for module, names in {
         iteration: "turn advance restart",
-        equations: "add_penalty",
-        lateral_factors: "dense_factor banded_factor",
+        penalty_product: "add_penalty",
+        factor_forms: "dense_factor dense_solve banded_factor banded_solve",
         cholesky: "_block _less_product _solve",
     }.items():
         for name in names.split():
             monkeypatch.setattr(module, name, spy(getattr(module, name)))
-    for kind in (lateral_factors.Dense, lateral_factors.Local):
-        monkeypatch.setattr(kind, "add_solve", staticmethod(spy(kind.add_solve)))
 
     gswt.invert(data, basis="splines:42", damping=1e3, check=True)
     monkeypatch.setattr(lateral_factors, "DENSE_UNKNOWNS", 0)

@@ -8,8 +8,8 @@ from gswt.appraisal.spatial import interpolated
 from gswt.measurements.coverage import coverage
 from gswt.measurements.table import Measurements
 from gswt.model.grids import Field, Grid
-from gswt.operator.operator import longest_arc
-from gswt.operator.tiled_matrix import in_working_precision, planned
+from gswt.operator.operator import in_working_precision, longest_arc
+from gswt.operator.storage import planned
 from gswt.progress import stage
 
 

@@ -1,5 +1,6 @@
 """An estimator too large for dense matrices, whose errors are sampled."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,21 +14,13 @@ from gswt import runtime
 from gswt.appraisal.estimator import Estimator, flat
 from gswt.progress import tracked
 from gswt.solvers import ConjugateGradients
+from gswt.solvers.assembled import AssembledSystems, assembling_pays
 from gswt.solvers.equations import Systems
+from gswt.solvers.iteration import precision_for
 from gswt.solvers.preconditioner import Preconditioner
 
 _TOLERANCE = 2e-4  # of sampled solves, far below their sampling error
-
-
-class _Driven:
-    """Systems with right sides of one's own."""
-
-    def __init__(self, systems: Systems, b: np.ndarray) -> None:
-        self.zero, self.times, self._b = systems.zero, systems.times, runtime.replicated(b)
-        self.dampings = systems.dampings
-
-    def gradient(self, x: Array) -> tuple[Array, Any]:
-        return (-self._b if x is self.zero else self.times(x) - self._b), None
+_USUAL_PRODUCTS = 50  # for each sample: some 17 iterations, for resolution and both kinds of error
 
 
 @dataclass(eq=False)
@@ -48,7 +41,10 @@ class Sampled(Estimator):
 
     @cached_property
     def _systems(self) -> Systems:
-        return self.problem.equations.systems([self.damping] * min(self.batch, 16))
+        equations, dampings = self.problem.equations, [self.damping] * min(self.batch, 16)
+        if assembling_pays(equations, _USUAL_PRODUCTS * self.samples):
+            return AssembledSystems(equations, dampings)
+        return equations.systems(dampings)
 
     def _in_batches(self, work: Any, x: np.ndarray, label: str) -> np.ndarray:
         width, count = len(self._systems.dampings), x.shape[1]
@@ -61,22 +57,28 @@ class Sampled(Estimator):
         solver = ConjugateGradients(_TOLERANCE, self.max_iterations)
 
         def solve(part: np.ndarray) -> Array:
-            driven: Any = _Driven(self._systems, part)
-            return solver.solve(driven, self._preconditioner).x
+            return solver.solution_for(self._systems, self._preconditioner, part)
 
         return self._in_batches(solve, b, "Sampling")
 
     def data_times(self, x: np.ndarray) -> np.ndarray:
         def times(part: np.ndarray) -> Array:
-            return self._systems.data_term(runtime.replicated(part), False)[0]
+            systems = self._systems
+            dtype = precision_for(systems, self._preconditioner)
+            return systems.data_term(runtime.for_solver(part), False, dtype)[0]
 
         return self._in_batches(times, x, "Resolving")
 
-    def _root(self, meaning: str) -> np.ndarray:
+    @cached_property
+    def _noise_sides(self) -> tuple[np.ndarray, np.random.Generator]:
+        """Both meanings of error share them. Further draws come from the generator."""
         random, sides = np.random.default_rng(self.seed), []
         for start in range(0, self.samples, self.batch):
             sides.append(self.right_side(self.noise(random, min(self.batch, self.samples - start))))
-        root = np.hstack(sides)
+        return np.hstack(sides), random
+
+    def _root(self, meaning: str) -> np.ndarray:
+        root, random = deepcopy(self._noise_sides)
         if meaning == "posterior":
             rough, means, along, bend = self._penalty()
             draws = random.standard_normal((len(means) + 1, len(along), self.samples))

@@ -110,6 +110,8 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     use_compilation_cache()
     keep_freed_memory()
+    # After each product, OpenBLAS's threads would spin for 0.1 s on cores that the kernels need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # Importing makes many objects and no garbage, so frequent collections only cost time.
     gc.set_threshold(400_000)
     code = run(sys.argv[1:])

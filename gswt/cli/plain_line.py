@@ -1,4 +1,4 @@
-"""Reading a plain command line without typer, which takes a quarter of a second to start.
+"""Reading a plain command line without typer, whose start is a tenth of a small run.
 
 Whatever is unusual or wrong is left to typer, so help and every message come from there.
 """

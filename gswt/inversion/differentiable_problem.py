@@ -26,7 +26,7 @@ from gswt.model.model import Model
 from gswt.model.path_counting import sampling_of
 from gswt.model.statics import static_times
 from gswt.operator import programs
-from gswt.operator.tiled_matrix import in_precision
+from gswt.operator.operator import build_operator, in_precision
 from gswt.overview import Overviewed
 from gswt.regularization.penalty import Damping, Penalty
 from gswt.solvers.traced import TracedOperator, penalty_times
@@ -237,11 +237,15 @@ def _sample(like: Array, neighbours: Array, blocks: Array, response: Array, x: A
 def as_differentiable(problem: Problem) -> Differentiable:
     """On the host, with the tiles stacked by width."""
     data, wave_model = problem.data, problem.start
-    needed = 8.0 * problem.operator.usage()["entries"]
+    operator = problem.operator
+    if runtime.is_native():
+        with runtime.using(jax_alone=True):
+            operator = build_operator(wave_model, data, None)
+    needed = 8.0 * operator.usage()["entries"]
     runtime.require_memory(needed, "A differentiable operator", "Use fewer paths or knots.")
     stacks, integrals = [], []
     slot, filled = np.empty(len(data), int), 0
-    for block in problem.operator.blocks:
+    for block in operator.blocks:
         matrix = block.matrix
         for _, same in groupby(matrix.slabs, lambda slab: slab.columns.shape):
             built = jax.device_get([matrix.tiles(slab) for slab in same])

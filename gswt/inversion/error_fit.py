@@ -55,11 +55,14 @@ class ErrorFit:
     x: Array | None = None
     residual: Any = None  # of each row
     terms: Any = None  # each unknown of the statics, in seconds
+    solved_for: tuple[Problem, Damping, float] | None = None  # and to which tolerance
 
     def solved(self, damping: Damping, tolerance: float = _ROUGH_TOLERANCE) -> "ErrorFit":
+        if (asked := (self.problem, damping, tolerance)) == self.solved_for:
+            return self
         x = _rough(self, self.problem, damping, self.x, tolerance)
         residual, terms = _residual(self.problem, x)
-        return replace(self, x=x, residual=residual, terms=terms)
+        return replace(self, x=x, residual=residual, terms=terms, solved_for=asked)
 
     def reweighted(self, with_priors: bool = True) -> "ErrorFit":
         problem = self.problem
@@ -179,8 +182,10 @@ def relative_change(*solutions: Any) -> float:
 def _rough(
     fit: ErrorFit, problem: Problem, damping: Damping, guess: Array | None, tolerance: float
 ) -> Array:
-    solver = fit.solver.for_trials(tolerance) if damping.isotropic else fit.solver
-    return solver.solve(problem.equations.systems([damping]), fit.prepared, guess).x
+    systems = problem.equations.systems([damping])
+    if not damping.isotropic:
+        return fit.solver.solve(systems, fit.prepared, guess).x
+    return fit.solver.rough_solution(systems, fit.prepared, guess, tolerance)
 
 
 def _residual(problem: Problem, x: Array) -> tuple[np.ndarray, np.ndarray | None]:

@@ -7,7 +7,7 @@ by group: the groups' scatter tells a real gain from luck.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,15 +16,24 @@ from jax import Array
 from gswt.inversion.error_fit import ErrorFit
 from gswt.inversion.problem import Problem
 from gswt.measurements.robust import robust_spread
-from gswt.measurements.selection import rows_by_observable
 from gswt.regularization.penalty import Damping
 
-_TOLERANCE = 3e-4  # enough to tell a tie
+# Enough to tell a tie. Few data leave holes that only the damping fills, and those settle last.
+_TOLERANCE, _TOLERANCE_OF_FEW = 3e-4, 1e-4
 _GROUPS = 200
 # Student's loss is the square for small residuals, and is hardly moved by a skipped cycle.
 _FREEDOM = 4
 _OWN_ERROR = 0.2  # the share of a model's own squared error that smoothness may add to it
 _WIDEST_TIE = 0.01  # of the loss: a larger cost is not paid for smoothness, even if it may be luck
+
+
+class _HeldRows(NamedTuple):
+    """Each time that a fold holds a row out."""
+
+    fold: np.ndarray
+    row: np.ndarray
+    group: np.ndarray
+    share: np.ndarray  # of the loss
 
 
 class HeldOut:
@@ -34,6 +43,7 @@ class HeldOut:
         self._known, self._keep = known, keep
         self._solutions: dict[tuple[float, float], Array] = {}  # by the logs of their dampings
         self._sigma: Any = None
+        self._held: _HeldRows | None = None
         self.trials: list[dict[str, float]] = []
 
     @property
@@ -78,33 +88,48 @@ class HeldOut:
         systems = equations.systems([damping._replace(held_out=fold) for fold in folds])
         place = math.log(damping.isotropic), math.log(damping.isotropic * damping.anisotropy)
         nearest = min(self._solutions, key=partial(math.dist, place), default=place)
-        solver = fit.solver.for_trials(_TOLERANCE)
-        solution = solver.solve(systems, fit.prepared, self._solutions.get(nearest))
-        self._solutions[place] = solution.x
-        residuals = problem.delays_less(jax.device_get(solution.x))
+        tolerance = _TOLERANCE if len(folds) == 1 else _TOLERANCE_OF_FEW
+        x = fit.solver.rough_solution(
+            systems, fit.prepared, self._solutions.get(nearest), tolerance
+        )
+        self._solutions[place] = x
+        residuals, held = problem.delays_less(jax.device_get(x)), self._held_rows(problem)
         if statics := equations.elimination:
             residuals = np.array(list(map(statics.unexplained, residuals, folds)))
-        chi2 = equations.held_out_chi2(folds, solution.chi2[1])
+        misfit = problem.weight[held.row] @ residuals[held.fold, held.row] ** 2
+        chi2 = float(misfit / problem.weights.redundancy[held.row].sum())
         return self._scored(problem, residuals).tolist(), chi2
 
+    def _held_rows(self, problem: Problem) -> _HeldRows:
+        if not self._held:
+            folds, path = problem.equations.held_out_folds(), problem.data.path
+            member = np.array([problem.folds.held_member(fold) for fold in folds])
+            group = np.zeros_like(member)
+            group[member >= 0] = np.unique(member[member >= 0], return_inverse=True)[1] % _GROUPS
+            fold, row = np.nonzero((member >= 0)[:, path])
+            weight = problem.weights.redundancy[row]
+            self._held = _HeldRows(fold, row, group[fold, path[row]], weight / weight.sum())
+        return self._held
+
     def _scored(self, problem: Problem, residuals: np.ndarray) -> np.ndarray:
-        """From residuals[fold, row]."""
-        data, folds = problem.data, problem.equations.held_out_folds()
-        member = np.array([problem.folds.held_member(fold)[data.path] for fold in folds])
-        scaled, held = np.broadcast_to(residuals / self._sigma, member.shape), member >= 0
-        if "spread" not in self._known:
-            self._known["spread"] = [
-                robust_spread(scaled[:, rows][held[:, rows] | ~held[:, rows].any()]) + 1e-12
-                for rows in rows_by_observable(data)
-            ]
-        squares = (scaled / np.array(self._known["spread"])[data.observable])[held] ** 2
-        weight = np.broadcast_to(problem.weights.redundancy, held.shape)[held]
-        group, weight = (
-            np.unique(member[held], return_inverse=True)[1] % _GROUPS,
-            weight / weight.sum(),
+        """From residuals[fold, row], or those of one fit for every fold."""
+        held = self._held_rows(problem)
+        residuals = np.broadcast_to(
+            residuals, (len(problem.equations.held_out_folds()), len(self._sigma))
         )
-        self._known.setdefault("shares", np.bincount(group, weight).tolist())
-        return np.bincount(group, weight * (_FREEDOM + 1) * np.log1p(squares / _FREEDOM))
+        scaled = residuals[held.fold, held.row] / self._sigma[held.row]
+        observable = problem.data.observable[held.row]
+        if "spread" not in self._known:
+
+            def spread(index: int) -> float:
+                if not len(own := scaled[observable == index]):
+                    own = (residuals / self._sigma)[:, problem.data.observable == index].ravel()
+                return robust_spread(own) + 1e-12
+
+            self._known["spread"] = list(map(spread, range(len(problem.data.observables))))
+        squares = (scaled / np.array(self._known["spread"])[observable]) ** 2
+        self._known.setdefault("shares", np.bincount(held.group, held.share).tolist())
+        return np.bincount(held.group, held.share * (_FREEDOM + 1) * np.log1p(squares / _FREEDOM))
 
 
 def _standard_error(totals: np.ndarray, shares: np.ndarray) -> float:

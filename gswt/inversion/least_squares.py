@@ -65,7 +65,7 @@ def finished(
     # A plain robust fit starts cold, as in the releases whose numbers it repeats.
     systems, guess = problem.equations.systems([damping]), fit.x if fit.law else stated.x
     if wave in checkpoint.solutions:
-        guess = runtime.replicated(checkpoint.solutions[wave])
+        guess = runtime.for_solver(checkpoint.solutions[wave])
     solution = solver.solve(systems, fit.prepared, guess, partial(checkpoint.keep, wave))
     if (checker := problem.recipe.checker) and checker.name != solver.name:
         exact = checker.solve(systems, checker.prepare(problem.equations))

@@ -31,9 +31,9 @@ from gswt.regularization.penalty import Penalty, frequency_coupling
 from gswt.regularization.regularization import by_term
 from gswt.solvers.elimination import Elimination, StaticDesign
 from gswt.solvers.equations import NormalEquations
+from gswt.solvers.penalty_product import PenaltyProduct
 from gswt.solvers.solver import Solution, Solver
 from gswt_kernels.blocks import SparseBlocks
-from gswt_kernels.tiles import Observations
 
 _COMPILER_BYTES = 2.5e8
 
@@ -46,8 +46,10 @@ class Problem:
     data: Measurements
     start: WaveModel
     background: np.ndarray  # each row's time through the starting model
+    cell: np.ndarray  # each row's place in an array [path, observable]
     operator: Operator
     penalty: Penalty
+    penalty_product: PenaltyProduct
     stations: StationPairs | None  # of inter-station data
     folds: Folds
     statics: StaticDesign | None
@@ -78,9 +80,9 @@ class Problem:
         return wave_model, times
 
     def delays_less(self, x: np.ndarray) -> np.ndarray:
-        """The residuals [system, row] of x[column, term, system, function], before statics."""
-        cells = self.operator.cells(x, self.response)
-        return self.data.time - self.background - cells[self.data.path, :, self.data.observable].T
+        """Residuals [system, row] of a rough x[column, term, system, function], before statics."""
+        cells = self.operator.cells(x, self.response, np.float32).swapaxes(0, 1)
+        return self.data.time - self.background - cells.reshape(len(cells), -1).take(self.cell, 1)
 
     def _places(self) -> dict[str, tuple[float, float]]:
         if not (stations := self.stations):
@@ -157,9 +159,9 @@ def build_problem(
         log.info(f"Process {jax.process_index()} holds {operator.usage()['paths']:,} paths.")
     folds = split(data.paths, stations, by_region=recipe.is_automatic)
     errors = stations, folds, static_design(data, recipe.errors, stations)
-    return Problem(
-        recipe, data, start, background, operator, penalty, *errors, weights, weights.total
-    )
+    cell = data.path.astype(np.int64) * len(data.observables) + data.observable
+    parts = cell, operator, penalty, PenaltyProduct(penalty)
+    return Problem(recipe, data, start, background, *parts, *errors, weights, weights.total)
 
 
 def checked_start(recipe: Recipe, data: Measurements, orders: Orders) -> WaveModel:
@@ -224,7 +226,7 @@ def _normal_equations(problem: Problem) -> NormalEquations:
     data, weight = problem.data, problem.weight
     delay, folds = data.time - problem.background, problem.folds
     shape = len(data.paths), len(data.observables)
-    cell = data.path.astype(np.int64) * shape[1] + data.observable
+    cell = problem.cell
     summed = np.bincount(cell, weight, shape[0] * shape[1])
     mean = np.bincount(cell, weight * delay, len(summed))
     np.divide(mean, summed, out=mean, where=summed > 0)
@@ -233,13 +235,13 @@ def _normal_equations(problem: Problem) -> NormalEquations:
     observed, bits = [], folds.bits()
     for block in problem.operator.blocks:
         cells = block.paths, block.observables
-        spread = map(block.matrix.spread, (summed[cells], mean[cells], bits[block.paths]))
-        observed.append([Observations(*slab) for slab in zip(*spread, strict=True)])
+        observed.append(block.matrix.observations(summed[cells], mean[cells], bits[block.paths]))
     statics = problem.statics
     return NormalEquations(
         problem.start,
         problem.operator,
         problem.penalty,
+        problem.penalty_product,
         problem.response,
         weight=summed,
         length=data.paths.length_km / RADIUS_KM,
@@ -247,5 +249,5 @@ def _normal_equations(problem: Problem) -> NormalEquations:
         folds=folds,
         counts=np.bincount(data.path, problem.weights.redundancy),
         scatter=np.bincount(data.path, scatter),
-        elimination=statics and Elimination(statics, data, delay, weight, folds),
+        elimination=statics and Elimination(statics, data, cell, delay, weight, folds),
     )

@@ -8,8 +8,9 @@ import numpy as np
 from gswt.inversion.problem import Problem
 from gswt.inversion.shrinkage import shrunk
 from gswt.measurements.error_law import ErrorLaw
+from gswt.measurements.medians import median
 from gswt.measurements.robust import huber_factors, robust_spread
-from gswt.measurements.selection import rows_by_observable
+from gswt.measurements.selection import observable_groups
 from gswt.model.model import WaveModel
 from gswt.model.statics import static_times
 from gswt.operator.travel_times import row_times
@@ -73,9 +74,9 @@ def error_levels(problem: Problem, law: ErrorLaw | None, residual: np.ndarray) -
     if law:
         return np.full(len(problem.data.observables), law.level)
     scaled = residual / problem.weights.sigma
-    return np.array([robust_spread(scaled[r]) + 1e-12 for r in rows_by_observable(problem.data)])
+    return np.array([robust_spread(scaled[r]) + 1e-12 for r in observable_groups(problem.data)])
 
 
 def _typical_sigma(problem: Problem) -> np.ndarray:
     sigma = problem.weights.sigma
-    return np.array([np.median(sigma[rows]) for rows in rows_by_observable(problem.data)])
+    return np.array([median(sigma[rows]) for rows in observable_groups(problem.data)])

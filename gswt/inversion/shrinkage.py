@@ -47,6 +47,8 @@ def outlying_stations(
     """Each at its worst period, with all the `periods` at which it stands out; the worst first."""
     limit = max(_OUTLYING_ROW_ERRORS, _OUTLYING_SIZES * size)
     far = np.flatnonzero((design.type == "station") & (np.abs(terms) > limit))
+    if not len(far):
+        return []
     far = far[np.argsort(-np.abs(terms[far]))]
     static_of = abs(design.to_statics).argmax(axis=0).ravel()
     found: dict[str, dict[str, Any]] = {}

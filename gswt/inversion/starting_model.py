@@ -15,9 +15,11 @@ from gswt.measurements.selection import describe_observables, mean_slowness
 from gswt.measurements.table import KINDS, Measurements, Paths
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import Model, WaveModel
+from gswt.operator.path_sampling import path_integrals
 from gswt_kernels import sphere
 
 _NEAR_PREM = 0.08
+_MUCH_OUTSIDE, _SAMPLED_PATHS = 0.1, 1000
 _MAX_OBSERVABLES = 500
 
 
@@ -46,7 +48,7 @@ def starting_model(data: Measurements, recipe: Recipe, orders: Orders) -> WaveMo
             f"The data, {describe_observables(data.observables)}, do not make one map. Choose with "
             "`kind` in `gswt.read`, or add other periods and use `gswt.invert`."
         )
-    _warn_where_the_basis_misses(basis, data.paths, bool(region))
+    _warn_where_the_basis_misses(basis, data.paths, bool(region), bool(recipe.reference))
     recipe.theory.warn_of_limits(data)
     grid = None if recipe.reference is None else _reference_map(recipe.reference, data)
     if grid:
@@ -59,7 +61,9 @@ def starting_model(data: Measurements, recipe: Recipe, orders: Orders) -> WaveMo
     )
 
 
-def _warn_where_the_basis_misses(basis: BasisFunctions, paths: Paths, has_region: bool) -> None:
+def _warn_where_the_basis_misses(
+    basis: BasisFunctions, paths: Paths, has_region: bool, has_reference: bool
+) -> None:
     if paths.median_km < basis.spacing * RADIUS_KM:
         warn(
             f"Most paths are shorter than the knot spacing ({basis.spacing * RADIUS_KM:,.0f} km), "
@@ -72,6 +76,19 @@ def _warn_where_the_basis_misses(basis: BasisFunctions, paths: Paths, has_region
                 "No path has an end or its middle in the `region`. "
                 "Check that it is WEST/EAST/SOUTH/NORTH."
             )
+        elif not has_reference and (outside := _share_outside(basis, paths)) > _MUCH_OUTSIDE:
+            warn(
+                f"{100 * outside:.0f} % of the paths' length lies outside the `region`, where the "
+                "Earth is taken to be uniform. Any structure there is put into the map or the "
+                "errors. Widen the `region`, or keep only the paths within it."
+            )
+
+
+def _share_outside(basis: BasisFunctions, paths: Paths) -> float:
+    some = paths[:: 1 + len(paths) // _SAMPLED_PATHS]
+    length = some.length_km / RADIUS_KM
+    inside = path_integrals(some, lambda points, _: 1.0 * basis.covers(points), length.mean() / 16)
+    return float(1 - inside.sum() / length.sum())
 
 
 def _reference_map(reference: Model, data: Measurements) -> GriddedMap:

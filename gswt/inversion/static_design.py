@@ -1,12 +1,13 @@
 """Which rows each station, event, route and distance term acts on."""
 
+from typing import Any
+
 import numpy as np
 
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.selection import rows_by_observable
 from gswt.measurements.stations import StationPairs
 from gswt.measurements.table import Measurements
-from gswt.model.model import Static
 from gswt.model.statics import static_names
 from gswt.progress import log
 from gswt.solvers.elimination import StaticDesign
@@ -27,7 +28,7 @@ def static_design(
     least = errors.least_rows | {type: _LEAST_SHRUNK[type] for type in errors.shrunk_sizes}
     owners = {type: term_owners(data, type, stations) for type in types if type != "distance"}
     entries, conversions, unknowns, width = [], [], [], 0
-    statics: list[Static] = []
+    named: list[tuple[float, str, str, Any]] = []
     for index, rows in enumerate(rows_by_observable(data)):
         for type in types:
             if type == "distance":
@@ -39,24 +40,24 @@ def static_design(
                 is_kept = np.bincount(codes.ravel()) >= least[type]
                 kept, (row, end) = np.flatnonzero(is_kept), np.nonzero(is_kept[codes])
                 column, values = (np.cumsum(is_kept) - 1)[codes[row, end]], np.ones(len(row))
-                labels, conversion = names[kept].tolist(), sparse.eye_array(len(kept))
+                labels, conversion = names[kept], sparse.eye_array(len(kept))
             entries.append((values, rows[row].astype(np.int32), (width + column).astype(np.int32)))
             width += len(kept)
             conversions.append(sparse.coo_array(conversion))
             _, period, kind, _ = data.observables[index]
-            statics += [Static(period, kind, type, name, 0.0) for name in labels]
+            named.append((period, kind, type, labels))
             unknowns.append((np.full(len(kept), type), np.full(len(kept), index), kept))
     for type in owners.keys() - errors.shrunk_sizes.keys():
-        count = sum(static.type == type for static in statics)
+        count = sum(len(labels) for *_, of_type, labels in named if of_type == type)
         log.info(f"{count:,} {type} statics, each with {least[type]} or more rows.")
-    if not statics:
+    if not any(len(labels) for *_, labels in named):
         return None
     of_type, observable, owner = map(np.concatenate, zip(*unknowns, strict=True))
     values, row, column = map(np.concatenate, zip(*entries, strict=True))
     matrix = sparse.csr_array((values, (row, column)), shape=(len(data), width))
     to_statics = sparse.block_diag(conversions).tocsr()
     free = np.zeros(len(owner))
-    return StaticDesign(matrix, to_statics, statics, of_type, observable, owner, free)
+    return StaticDesign(matrix, to_statics, named, of_type, observable, owner, free)
 
 
 def term_owners(
@@ -69,7 +70,7 @@ def term_owners(
     return np.asarray(names.categories, object), names.codes[:, None]
 
 
-def _distance_terms(distance: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
+def _distance_terms(distance: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
     """Piecewise linear, and with no overall slope: that is the map's mean slowness."""
     import scipy.linalg
 

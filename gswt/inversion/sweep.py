@@ -290,7 +290,7 @@ def _add_curves(
         found = trade_off_curve(problem, weighed.prepared, curve, plan.folds)
         for damping, row, x in zip(curve, *found, strict=True):
             if plan.keep & {"all", len(rows), *(mark for mark in ("corner", "cv") if row[mark])}:
-                guessed = replace(stated, x=runtime.replicated(x[:, :, None]))
+                guessed = replace(stated, x=runtime.for_solver(x[:, :, None]))
                 model = finished(guessed, damping, sizes, Checkpoint())
                 used = {"anisotropy_damping": factor, "group_damping": group}
                 models[len(rows)] = joined([model], problem.recipe, problem.data, **used)

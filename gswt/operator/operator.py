@@ -7,19 +7,24 @@ so there each observable has its own, on the paths that it was measured on.
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
 
 from gswt import runtime
+from gswt.bases.carrier import Integrals
+from gswt.bases.functions import BasisFunctions
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Measurements, Paths
 from gswt.model.model import WaveModel
-from gswt.operator.tiled_matrix import TiledMatrix, in_working_precision, planned, stored
+from gswt.operator.storage import Matrix, planned, stored
 from gswt.progress import stage
+
+_FINEST_IN_FLOAT32 = 0.01  # radians; below it, rounding of unit vectors would show
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    matrix: TiledMatrix
+    matrix: Matrix
     paths: Any  # which of the data's paths it has: a slice or indices
     observables: slice
 
@@ -34,22 +39,27 @@ class Operator:
     blocks: tuple[Block, ...]
     n_paths: int
 
-    def cells(self, x: np.ndarray, response: np.ndarray) -> np.ndarray:
+    def cells(self, x: np.ndarray, response: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Σ_m response[observable, m] G x[:, :, ..., m] as [path, ..., observable]."""
         result = np.zeros((self.n_paths, *x.shape[2:-1], len(response)))
         for block in self.blocks:
             mix, rows = block.mixing(response)
-            integrals = block.matrix.forward(x if mix is None else x @ mix)
-            result[block.paths, ..., block.observables] = integrals @ rows.T
+            integrals = block.matrix.forward(x if mix is None else _mixed(x, mix), dtype)
+            if len(self.blocks) == 1:
+                return _mixed(integrals, rows.T)
+            result[block.paths, ..., block.observables] = _mixed(integrals, rows.T)
         return result
 
-    def pulled(self, cells: np.ndarray, response: np.ndarray) -> np.ndarray:
+    def pulled(
+        self, cells: np.ndarray, response: np.ndarray, dtype: type = np.float64
+    ) -> np.ndarray:
         """The adjoint of `cells`."""
         total: Any = 0
         for block in self.blocks:
             mix, rows = block.mixing(response)
-            part = block.matrix.adjoint(cells[block.paths, ..., block.observables] @ rows)
-            total = total + (part if mix is None else part @ mix.T)
+            y = _mixed(cells[block.paths, ..., block.observables], rows)
+            part = block.matrix.adjoint(y, dtype)
+            total = total + (part if mix is None else _mixed(part, mix.T))
         return total
 
     def gram(
@@ -82,6 +92,11 @@ class Operator:
         return {name: sum(usage[name] for usage in each) for name in each[0]}
 
 
+def _mixed(array: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """array @ matrix as one product; NumPy would make one for each leading index."""
+    return (array.reshape(-1, len(matrix)) @ matrix).reshape(*array.shape[:-1], matrix.shape[1])
+
+
 def build_operator(
     wave_model: WaveModel, data: Measurements, reserve: float | None = 0
 ) -> Operator:
@@ -98,9 +113,11 @@ def build_operator(
         if len(each) > 1:
             rows = (data.path[data.observable == index] for index in range(len(each)))
             shares = [(np.flatnonzero(np.bincount(p)), slice(i, i + 1)) for i, p in enumerate(rows)]
+        # Each table is let go as soon as its matrix has a copy.
+        each, many = list(each), len(each) > 1
         matrices = [
-            planned(in_working_precision(integrals, basis), data.paths[paths], coarse=len(each) > 1)
-            for integrals, (paths, _) in zip(each, shares, strict=True)
+            planned(in_working_precision(each.pop(0), basis), data.paths[paths], many)
+            for paths, _ in shares
         ]
     if reserve is not None:
         matrices = stored(matrices, runtime.free_memory() - reserve, theory.finite_frequency)
@@ -111,3 +128,12 @@ def build_operator(
 def longest_arc(paths: Paths) -> float:
     """With a margin, so that an end point may move."""
     return float(min(np.pi, 1.25 * paths.length_km.max() / RADIUS_KM))
+
+
+def in_working_precision(integrals: Integrals, basis: BasisFunctions) -> Integrals:
+    return in_precision(integrals, np.float32 if basis.spacing > _FINEST_IN_FLOAT32 else np.float64)
+
+
+def in_precision(integrals: Integrals, dtype: type) -> Integrals:
+    arrays = jax.tree.map(np.asarray, integrals)
+    return jax.tree.map(lambda a: a.astype(dtype, copy=False) if a.dtype.kind == "f" else a, arrays)

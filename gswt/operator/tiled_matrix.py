@@ -1,4 +1,4 @@
-"""The matrix G of a set of paths, as tiles.
+"""The matrix G of a set of paths, as tiles for JAX's kernels.
 
     (G x)[path] = Σ x[column, term] ∫ basis[column, term] ds     on the unit sphere
 
@@ -6,7 +6,8 @@ A slab is a fixed number of tiles of one width: the unit that is compiled, shard
 devices, and either stored or rebuilt at each use. Each process has its own share of the tiles.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,15 +17,13 @@ from jax import Array, ShapeDtypeStruct
 
 from gswt import runtime
 from gswt.bases.carrier import Integrals
-from gswt.bases.functions import BasisFunctions
 from gswt.measurements.table import Paths
 from gswt.operator import programs
 from gswt.operator.tiling import TILE_PATHS, slab_widths, tile_members
-from gswt.progress import counting, log
+from gswt.progress import counting
 from gswt_kernels import sphere, tiles
 from gswt_kernels.tiles import Observations, Tiles
 
-_FINEST_IN_FLOAT32 = 0.01  # radians; below it, rounding of unit vectors would show
 _WORKING_SLABS = 5  # the temporaries of building a slab and multiplying by it, in slabs
 
 
@@ -42,6 +41,45 @@ class TiledMatrix:
     n_paths: int
     integrals: Integrals
     slabs: tuple[Slab, ...]
+
+    spare_bytes = 0
+
+    @classmethod
+    def planned(cls, integrals: Integrals, paths: Paths, coarse: bool = False) -> "TiledMatrix":
+        """With no slab stored. `coarse` widths are few, for many matrices to share."""
+        integrals = runtime.replicated(integrals)
+        return cls(len(paths), integrals, _planned_slabs(integrals, paths, coarse))
+
+    def storing(self, count: int, compact: bool, report: Callable[[float], None]) -> "TiledMatrix":
+        """With its first `count` slabs stored."""
+        done = itertools.count(1)
+
+        def store(slab: Slab) -> Slab:
+            values = self.tiles(slab).values
+            report(next(done) / count)
+            return replace(slab, values=programs.compacted(values) if compact else values)
+
+        built = runtime.map_in_lanes(store, self.slabs[:count])
+        return replace(self, slabs=(*built, *self.slabs[count:]))
+
+    @property
+    def entries(self) -> np.ndarray:
+        """Of each slab, on one device."""
+        return np.array([slab.columns.size for slab in self.slabs]) * self._column_entries
+
+    @property
+    def working_bytes(self) -> float:
+        widest = max((max(s.knots.size, s.columns.size) for s in self.slabs), default=0)
+        return runtime.lanes() * _WORKING_SLABS * 4 * self._column_entries * widest
+
+    @property
+    def _column_entries(self) -> float:
+        return TILE_PATHS * self.shape[1] / runtime.mesh().size
+
+    @property
+    def can_compact(self) -> bool:
+        """Float16 has too little range for the integrals of very fine bases."""
+        return self.integrals.dtype == np.float32
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -74,8 +112,15 @@ class TiledMatrix:
             spread.append(runtime.sharded(rows))
         return spread
 
-    def forward(self, x: np.ndarray) -> np.ndarray:
-        """G x as [path, ...], for x[column, term, ...]."""
+    def observations(
+        self, weight: np.ndarray, value: np.ndarray, folds: np.ndarray
+    ) -> list[Observations]:
+        """What `misfit_gradient` takes, from arrays with a row for each path."""
+        spread = map(self.spread, (weight, value, folds))
+        return [Observations(*slab) for slab in zip(*spread, strict=True)]
+
+    def forward(self, x: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+        """G x as [path, ...], for x[column, term, ...]. XLA gains nothing by a lesser `dtype`."""
         program = programs.mapping(tiles.forward, runtime.mesh(), 1)
         result = np.zeros((self.n_paths + 1, *x.shape[2:]))  # the last row takes the padding
         on_device = runtime.replicated(x)
@@ -86,7 +131,7 @@ class TiledMatrix:
         runtime.map_in_lanes(fill, self.slabs)
         return runtime.sum_over_processes(result[:-1])
 
-    def adjoint(self, y: np.ndarray) -> np.ndarray:
+    def adjoint(self, y: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Gᵀ y as [column, term, ...], for y[path, ...]."""
         total = ShapeDtypeStruct((*self.shape, *y.shape[1:]), np.float64)
         return jax.device_get(self._sum(tiles.add_adjoint, total, self.spread(y)))
@@ -128,48 +173,13 @@ class TiledMatrix:
         return runtime.sum_over_devices(runtime.in_lanes(add_up, len(self.slabs)))
 
 
-def stored(
-    matrices: Sequence[TiledMatrix], room: float, compact: bool = False
-) -> list[TiledMatrix]:
-    """The same matrices, holding as many slabs as fit in `room` bytes of each device.
-
-    With `compact`, tiles are float16 if they would not all fit otherwise.
-    """
-    slabs = [(matrix, slab) for matrix in matrices for slab in matrix.slabs]
-    per_device = TILE_PATHS * matrices[0].shape[1] / runtime.mesh().size
-    sizes = np.array([4 * per_device * slab.columns.size for _, slab in slabs])
-    widest = max((max(s.knots.size, s.columns.size) for _, s in slabs), default=0)
-    room -= runtime.lanes() * _WORKING_SLABS * 4 * per_device * widest
-    # Float16 has too little range for the integrals of very fine bases.
-    if compact := compact and sizes.sum() > room and matrices[0].integrals.dtype == np.float32:
-        sizes /= 2
-        log.info("To fit in memory, the tiles are stored as float16.")
-    count = int(np.searchsorted(np.cumsum(sizes), room, side="right"))
-    if count < len(sizes):
-        log.info(
-            f"Memory holds {sum(sizes[:count]) / 1e9:.2f} of the operator's {sum(sizes) / 1e9:.2f} "
-            "GB. The rest is rebuilt at each use, which is slower but gives the same answer."
-        )
-    with counting("Building the operator", count) as tick:
-
-        def store(pair: tuple[TiledMatrix, Slab]) -> Slab:
-            values = pair[0].tiles(pair[1]).values
-            tick()
-            return replace(pair[1], values=programs.compacted(values) if compact else values)
-
-        built = iter(runtime.map_in_lanes(store, slabs[:count]))
-    return [replace(o, slabs=tuple(next(built, slab) for slab in o.slabs)) for o in matrices]
-
-
-def planned(integrals: Integrals, paths: Paths, coarse: bool = False) -> TiledMatrix:
-    """A matrix with no slab stored. `coarse` widths are few, for many matrices to share."""
-    integrals = runtime.replicated(integrals)
+def _planned_slabs(integrals: Integrals, paths: Paths, coarse: bool) -> tuple[Slab, ...]:
     mesh = runtime.mesh()
     per_slab = mesh.size * programs.tiles_per_device(mesh.devices.flat[0].platform)
     arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
     members = tile_members(arcs)[jax.process_index() :: jax.process_count()]
     if not len(members):
-        return TiledMatrix(len(paths), integrals, ())
+        return ()
     members = np.pad(members, ((0, -len(members) % per_slab), (0, 0)), constant_values=-1)
     # Padding repeats its tile's first path, so it touches no knot of its own.
     filled = np.where(members < 0, members[:, :1], members)
@@ -196,13 +206,4 @@ def planned(integrals: Integrals, paths: Paths, coarse: bool = False) -> TiledMa
         if dense := integrals.n_dense:
             every = runtime.sharded(np.tile(np.arange(dense, dtype=np.int32), (per_slab, 1)))
         slabs.append(Slab(members[group], on_device, columns, every if dense else columns))
-    return TiledMatrix(len(paths), integrals, tuple(slabs))
-
-
-def in_working_precision(integrals: Integrals, basis: BasisFunctions) -> Integrals:
-    return in_precision(integrals, np.float32 if basis.spacing > _FINEST_IN_FLOAT32 else np.float64)
-
-
-def in_precision(integrals: Integrals, dtype: type) -> Integrals:
-    arrays = jax.tree.map(np.asarray, integrals)
-    return jax.tree.map(lambda a: a.astype(dtype) if a.dtype.kind == "f" else a, arrays)
+    return tuple(slabs)

@@ -10,15 +10,20 @@ _WIDTH_STEP = 16
 _COMPILATION_ENTRIES = 1.2e7
 
 
-def tile_members(paths: Arcs) -> np.ndarray:
-    """Path numbers as [tile, slot], similar paths together; -1 pads."""
+def path_keys(paths: Arcs) -> np.ndarray:
+    """[path, key]: paths with similar keys cross the same knots."""
     # A path and its reverse cross the same knots, and the pole matters less on a short path.
     reach = np.where(paths.circles > 0, 1, paths.sin_half)
     pole = paths.pole * np.where(paths.pole[:, 2] < 0, -reach, reach)[:, None]
     # The middle matters little on a long arc, and a tile must not mix minor arcs with those.
     place = np.where(paths.circles > 0, 0.03, 0.5)[:, None]
     along = np.column_stack([paths.middle, np.arcsin(np.minimum(paths.sin_half, 1))])
-    keys = np.hstack([pole, place * along], dtype=np.float32)
+    return np.hstack([pole, place * along], dtype=np.float32)
+
+
+def tile_members(paths: Arcs) -> np.ndarray:
+    """Path numbers as [tile, slot], similar paths together; -1 pads."""
+    keys = path_keys(paths)
     groups = [np.flatnonzero(paths.circles == 0), np.flatnonzero(paths.circles > 0)]
     orders = [_median_splits(keys, group.astype(np.int32)) for group in groups]
     padded = [np.pad(order, (0, -len(order) % TILE_PATHS), constant_values=-1) for order in orders]

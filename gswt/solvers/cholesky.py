@@ -120,7 +120,7 @@ def _factorise(equations: NormalEquations, damping: Damping) -> Callable[[Array]
             _require_pivots(np.asarray(jnp.diagonal(factor[i, i])), diagonal, damping)
         else:
             factor[i, j] = jax.jit(blocks.solve_lower)(factor[i, i], block)
-    return partial(_solve, factor)
+    return lambda residual: runtime.for_solver(_solve(factor, residual))
 
 
 def _require_pivots(pivots: np.ndarray, diagonal: np.ndarray, damping: Damping) -> None:

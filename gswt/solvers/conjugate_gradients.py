@@ -6,10 +6,11 @@ from functools import partial
 
 from jax import Array
 
+from gswt import defaults
 from gswt.model.model import WaveModel
 from gswt.solvers import traced
 from gswt.solvers.equations import Systems
-from gswt.solvers.iteration import IteratingSolver
+from gswt.solvers.iteration import IteratingSolver, precision_for
 from gswt.solvers.preconditioner import Preconditioner, preconditioner_bytes
 from gswt.solvers.solver import Solution, Solver, Watch
 
@@ -49,7 +50,10 @@ class ConjugateGradients(IteratingSolver):
         guess: Array | None = None,
         watch: Watch | None = None,
     ) -> Solution:
-        solution = self.iterate(systems, prepared.for_systems(systems), guess, watch)
+        # Beyond float32's own digits, each check in float64 would start the iterations again.
+        is_exacting = self.tolerance < defaults.TOLERANCE
+        dtype = systems.working if is_exacting else precision_for(systems, prepared)
+        solution = self.iterate(systems, prepared.for_systems(systems), guess, watch, dtype)
         return replace(solution, record={"factors": prepared.n_factors})
 
     def for_trials(self, tolerance: float) -> Solver:

@@ -7,7 +7,7 @@ statics are taken out. Each observable has its own.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -27,39 +27,70 @@ _RIDGE = 1e-3  # of one row's weight: it settles the constant that free stations
 class StaticDesign:
     matrix: Any  # sparse [row, unknown]
     to_statics: Any  # sparse [static, unknown]
-    statics: list[Static]  # with zero seconds
+    named: list[tuple[float, str, str, Any]]  # runs of statics: period, kind, type and names
     type: np.ndarray  # of each unknown, as are the rest
     observable: np.ndarray
     owner: np.ndarray  # a number that the terms of one station share at all periods
     precision: np.ndarray  # of its prior, in the unit of the rows' weights; 0 if it is free
+
+    @cached_property
+    def statics(self) -> list[Static]:
+        """With zero seconds. Most designs are only tried, and never need these."""
+        return [
+            Static(period, kind, type, name, 0.0)
+            for period, kind, type, names in self.named
+            for name in names
+        ]
+
+
+class _Fold(NamedTuple):
+    held: np.ndarray  # which rows
+    weight: np.ndarray  # W, which is zero on those
+    weighted: Any  # Sᵀ W
+    factors: Any
 
 
 @dataclass(frozen=True, eq=False)
 class Elimination:
     design: StaticDesign
     data: Measurements
+    cell: np.ndarray  # each row's place in an array [path, observable]
     delay: np.ndarray
     weight: np.ndarray
     folds: Folds
-    _solvers: dict[int, Any] = field(default_factory=dict)
+    _folds: dict[int, _Fold] = field(default_factory=dict)
 
-    def normal_solver(self, held_out: int = -1) -> tuple[np.ndarray, Any]:
-        """The weights W of the rows that are fitted, and the factors of Sᵀ W S + the prior's."""
+    def _without(self, held_out: int) -> _Fold:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        matrix, precision = self.design.matrix, self.design.precision
-        if held_out not in self._solvers:
-            weight = self.weight * ~self.folds.holds(held_out)[self.data.path]
-            ridge = np.where(precision > 0, precision, _RIDGE * np.median(self.weight))
-            normal = matrix.T @ sparse.diags_array(weight) @ matrix + sparse.diags_array(ridge)
-            self._solvers[held_out] = weight, splu(normal.tocsc(), diag_pivot_thresh=0)
-        return self._solvers[held_out]
+        if held_out not in self._folds:
+            design = self.design
+            held = self.folds.holds(held_out)[self.data.path]
+            weight = self.weight * ~held
+            weighted = design.matrix.copy()
+            weighted.data *= weight.repeat(np.diff(weighted.indptr))
+            weighted = weighted.T
+            normal = design.matrix.T @ weighted.T + sparse.diags_array(self._ridge)
+            factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+            self._folds[held_out] = _Fold(held, weight, weighted, factors)
+        return self._folds[held_out]
+
+    @cached_property
+    def _ridge(self) -> np.ndarray:
+        if (is_shrunk := self.design.precision > 0).all():
+            return self.design.precision
+        return np.where(is_shrunk, self.design.precision, _RIDGE * np.median(self.weight))
+
+    def normal_solver(self, held_out: int = -1) -> tuple[np.ndarray, Any]:
+        """The weights W of the rows that are fitted, and the factors of Sᵀ W S + the prior's."""
+        fold = self._without(held_out)
+        return fold.weight, fold.factors
 
     def fitted(self, residual: np.ndarray, held_out: int = -1) -> np.ndarray:
         """The unknowns that best explain residual[row, ...]."""
-        weight, solver = self.normal_solver(held_out)
-        return solver.solve(self.design.matrix.T @ (weight * residual.T).T)
+        fold = self._without(held_out)
+        return fold.factors.solve(fold.weighted @ residual)
 
     def left_of(self, residual: np.ndarray, held_out: int = -1) -> np.ndarray:
         """What the statics do not explain, when they are fitted without a fold."""
@@ -70,7 +101,7 @@ class Elimination:
         residual = self.left_of(residual, held_out)
         if held_out < 0 or not (events := self._events).shape[1]:
             return residual
-        held = self.folds.holds(held_out)[self.data.path]
+        held = self._without(held_out).held
         weight = self.weight * held
         means = (weight * residual) @ events / np.maximum(weight @ events, 1e-300)
         return residual - held * (events @ means)
@@ -96,22 +127,24 @@ class _EliminatedSystems(Systems):
         self, equations: NormalEquations, dampings: Sequence[Damping], elimination: Elimination
     ) -> None:
         super().__init__(equations, dampings)
-        self._elimination, data = elimination, elimination.data
-        self._cell = data.path.astype(np.int64) * len(data.observables) + data.observable
+        self._elimination = elimination
 
-    def data_term(self, x: Array, with_data: bool) -> tuple[Array, Array]:
+    def data_term(self, x: Array, with_data: bool, dtype: type) -> tuple[Array, Array]:
         equations, statics = self.equations, self._elimination
-        cells = equations.operator.cells(jax.device_get(x), equations.response)
+        cells = equations.operator.cells(jax.device_get(x), equations.response, dtype)
         chi2 = np.zeros((2, len(self.dampings)))
         for system, damping in enumerate(self.dampings):
-            excess = cells[:, system].ravel()[self._cell] - with_data * statics.delay
-            left = statics.unexplained(excess, damping.held_out)
-            pull = statics.normal_solver(damping.held_out)[0] * left
-            summed = np.bincount(self._cell, pull, equations.weight.size)
-            cells[:, system] = summed.reshape(equations.weight.shape)
+            excess = cells[:, system].ravel().take(statics.cell)
             if with_data:
+                left = statics.unexplained(excess - statics.delay, damping.held_out)
                 held = equations.folds.holds(damping.held_out)
                 chi2[:, system] = np.bincount(held[statics.data.path], statics.weight * left**2, 2)
                 # Callers add the scatter among repeats, which is already in these sums.
                 chi2[:, system] -= np.bincount(held, equations.scatter, 2)
-        return runtime.replicated((equations.operator.pulled(cells, equations.response), chi2))
+            else:
+                left = statics.left_of(excess, damping.held_out)
+            left *= statics.normal_solver(damping.held_out)[0]
+            summed = np.bincount(statics.cell, left, equations.weight.size)
+            cells[:, system] = summed.reshape(equations.weight.shape)
+        pulled = equations.operator.pulled(cells, equations.response, dtype)
+        return runtime.for_solver((pulled, chi2))

@@ -19,12 +19,13 @@ from gswt.errors import InputError
 from gswt.measurements.folds import FOLDS, Folds
 from gswt.model.model import WaveModel
 from gswt.operator.operator import Operator
-from gswt.regularization.penalty import Damping, Penalty, add_penalty
+from gswt.regularization.penalty import Damping, Penalty
+from gswt.solvers.penalty_product import PenaltyProduct
 from gswt.solvers.separable import separated
-from gswt_kernels.tiles import Observations, einsum
+from gswt_kernels.sphere import namespace
 
 # Below this size of pass, compiling it for a second precision costs more than it saves.
-_WORTH_FLOAT32 = 1e8
+_WORTH_FLOAT32 = 8e8
 # From this effective count on, one held-out fifth measures the misfit well enough.
 _PLENTY = 50_000
 
@@ -34,10 +35,11 @@ class NormalEquations:
     start: WaveModel
     operator: Operator
     penalty: Penalty  # on the host
+    penalty_product: PenaltyProduct
     response: np.ndarray  # F[observable, function], in seconds per unit of G x
     weight: np.ndarray  # W[path, observable]
     length: np.ndarray  # of each path, in radians
-    observed: list[list[Observations]]  # by block and slab
+    observed: list[Any]  # of each block, as its matrix takes them
     folds: Folds
     counts: np.ndarray  # Σ w² of each path
     scatter: np.ndarray  # each path's χ² among repeats of an observable, which no model fits
@@ -86,16 +88,16 @@ class NormalEquations:
         return float((chi2.sum() + times_held @ self.scatter) / (times_held @ self.counts))
 
 
-@jax.jit
+@runtime.host_or_jit
 def narrowed(x: Array, mix: Array) -> Array:
-    return einsum("ntsm,mj->ntsj", x, mix)
+    return namespace(x).sum(x * mix[:, 0], axis=-1, keepdims=True)
 
 
-@jax.jit
+@runtime.host_or_jit
 def widened(
     totals: tuple[Array, Array], of_block: tuple[Array, Array], mix: Array
 ) -> tuple[Array, Array]:
-    return totals[0] + einsum("ntsj,mj->ntsm", of_block[0], mix), totals[1] + of_block[1]
+    return totals[0] + of_block[0] * mix[:, 0], totals[1] + of_block[1]
 
 
 class Systems:
@@ -108,40 +110,42 @@ class Systems:
     def __init__(self, equations: NormalEquations, dampings: Sequence[Damping]) -> None:
         self.equations, self.dampings = equations, dampings
         columns, terms, functions = equations.shape
-        put = runtime.replicated
+        put = runtime.for_solver
         self.zero = put(np.zeros((columns, terms, len(dampings), functions)))
-        self._penalty = put((equations.penalty, Damping(*np.array(dampings, float).T)))
+        self.add_penalty = equations.penalty_product.at(dampings)
         held_out = np.array([(1 << d.held_out + 1) >> 1 for d in dampings], np.int8)  # as bits
         self._no_misfit = put(np.zeros((2, len(dampings))))
+        # Roughly, the multiplications of a pass: a path touches some 4 √columns knots.
+        entries = len(equations.length) * terms * 4 * np.sqrt(columns)
+        self.operations = 2 * entries * len(dampings) * functions
         # Iterating in float32 is safe: a solve ends only when the float64 gradient says so.
-        work = len(equations.length) * terms * np.sqrt(columns) * len(dampings) * functions
-        working = np.float32 if work > _WORTH_FLOAT32 else np.float64
+        self.working: type = np.float32 if self.operations > _WORTH_FLOAT32 else np.float64
         self._blocks: list[Any] = []
         for block in equations.operator.blocks:
             mix, response = block.mixing(equations.response)
-            shared = {
-                False: (response.astype(working), held_out, np.float64(0)),
-                True: (response, held_out, np.float64(1)),
-            }
-            self._blocks.append((block.matrix, *put((mix, shared))))
+            responses = [response.astype(np.float32), response]
+            self._blocks.append((block.matrix, *put((mix, responses))))
+        self._held_out, self._data_factors = put((held_out, [np.float64(0), np.float64(1)]))
 
-    def times(self, x: Array) -> Array:
-        """The normal matrix times x, as the iterations use it."""
-        return add_penalty(self.data_term(x, False)[0], *self._penalty, x)
+    def times(self, x: Array, dtype: type | None = None) -> Array:
+        """The normal matrix times x, with products in `dtype` or else the `working` precision."""
+        return self.add_penalty(self.data_term(x, False, dtype or self.working)[0], x)
 
-    def gradient(self, x: Array) -> tuple[Array, Array]:
-        """In float64: the matrix times x less the right side; χ² [fitted or held out, system]."""
-        product, chi2 = self.data_term(x, True)
-        return add_penalty(product, *self._penalty, x), chi2
+    def gradient(self, x: Array, dtype: type = np.float64) -> tuple[Array, Array]:
+        """The matrix times x less the right side, and χ² [fitted or held out, system]."""
+        product, chi2 = self.data_term(x, True, dtype)
+        return self.add_penalty(product, x), chi2
 
-    def data_term(self, x: Array, with_data: bool) -> tuple[Array, Array]:
+    def data_term(self, x: Array, with_data: bool, dtype: type) -> tuple[Array, Array]:
         """Gᵀ W (G x - d), or without d, and χ²."""
         totals = self.zero, self._no_misfit
-        for (matrix, mix, shared), observed in zip(
+        for (matrix, mix, responses), observed in zip(
             self._blocks, self.equations.observed, strict=True
         ):
+            shared = responses[dtype is np.float64], self._held_out, self._data_factors[with_data]
             if mix is None:  # the only block
-                return matrix.misfit_gradient(observed, x, *shared[with_data])
-            of_block = matrix.misfit_gradient(observed, narrowed(x, mix), *shared[with_data])
-            totals = widened(totals, of_block, mix)
+                return matrix.misfit_gradient(observed, x, *shared)
+            totals = widened(
+                totals, matrix.misfit_gradient(observed, narrowed(x, mix), *shared), mix
+            )
         return totals

@@ -2,26 +2,36 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from jax import Array
 
-from gswt import runtime
 from gswt.model.model import WaveModel
 from gswt.progress import tracked
 from gswt.regularization.penalty import Damping
+from gswt.solvers.earlier_solutions import EarlierSolutions
 from gswt.solvers.equations import NormalEquations, Systems
-from gswt.solvers.lateral_factors import Dense, Local, lateral_approximation, lateral_bytes
+from gswt.solvers.factor_forms import FrequencyModes
+from gswt.solvers.lateral_factors import Lateral, lateral_approximation, lateral_bytes
 from gswt.solvers.separable import frequency_modes, separated
 
 # A factor serves every μ within this ratio of its own, and raises the condition number as much.
-_SHARING = 2.0
+_SHARING, _WIDEST_SHARING = 2.0, 8.0
 MOST_FACTORS = 6
+_OVERHEAD = 3e8  # what the rest of an iteration costs, as multiplications
 
 
 def preconditioner_bytes(start: WaveModel) -> float:
     return lateral_bytes(start, min(start.frequencies.size, MOST_FACTORS))
+
+
+class _Weighting(NamedTuple):
+    """What a factor is of: A + μ R, with a further factor on the anisotropy's R."""
+
+    ratio: float
+    anisotropy: float
 
 
 class Preconditioner:
@@ -29,45 +39,55 @@ class Preconditioner:
 
     def __init__(self, equations: NormalEquations) -> None:
         self._equations = equations
-        self._factors: dict[float, Any] = {}
-        self._anisotropy: float | None = None
+        self._factors: dict[_Weighting, Any] = {}  # the latest to be used comes last
+        self._earlier: WeakKeyDictionary[NormalEquations, dict] = WeakKeyDictionary()
+        self.n_factors = 0  # that the latest systems use
         totals = equations.length @ equations.weight
         self._mix, self._frequency_gram = separated(totals, equations.response)
         self._uniform = equations.weight @ self._mix @ equations.length**2
 
     @cached_property
-    def lateral(self) -> Dense | Local:
+    def lateral(self) -> Lateral:
         return lateral_approximation(self._equations, self._mix)
 
-    @property
-    def n_factors(self) -> int:
-        return len(self._factors)
+    @cached_property
+    def balanced_damping(self) -> float:
+        return self._equations.balanced_damping(self.lateral.isotropic_trace())
 
-    def forget_factors(self) -> None:
+    def forget(self) -> None:
         self._factors = {}
+        self._earlier.clear()
 
-    def for_systems(self, systems: Systems) -> Callable[[Array], Array]:
+    def earlier(self, systems: Systems, dtype: type) -> EarlierSolutions:
+        """The rough solutions of the same equations and folds, while those equations live."""
+        known = self._earlier.setdefault(systems.equations, {})
+        if (key := (dtype, *(damping.held_out for damping in systems.dampings))) not in known:
+            known[key] = EarlierSolutions(systems, dtype)
+        return known[key]
+
+    def for_systems(self, systems: Systems, is_rough: bool = False) -> Callable[[Array], Array]:
         """The approximate inverse. The systems must share their anisotropy factor."""
         modes = [self._modes(damping) for damping in systems.dampings]
         strength, vectors = (np.stack(part) for part in zip(*modes, strict=True))
         ratios = np.array([d.isotropic for d in systems.dampings])[:, None] / strength
-        self._cover(ratios, systems.dampings[0])
-        factorised = np.array(list(self._factors))
-        nearest = np.abs(np.log(ratios[..., None] / factorised)).argmin(axis=-1)
-        terms = []
-        for index, (ratio, factor) in enumerate(self._factors.items()):
-            # The square root centres the error of sharing between the A and the R extreme.
-            weight = (nearest == index) * np.sqrt(ratio / ratios) / strength
-            mixing = np.einsum("smj,sj,snj->smn", vectors, weight, vectors)
-            terms.append((factor, runtime.replicated(mixing)))
+        damping = systems.dampings[0]
+        if self._equations.shape[1] == 1:
+            damping = damping._replace(anisotropy=1.0)
+        used = self._cover(ratios, damping, self._rough_sharing(systems) if is_rough else _SHARING)
+        least, most = _mismatch(ratios, damping.anisotropy, used)
+        nearest = (most / least).argmin(axis=-1, keepdims=True)
+        # The square root centres the error of sharing between its two extremes.
+        centre = np.sqrt(np.take_along_axis(least * most, nearest, axis=-1))[..., 0]
+        served = FrequencyModes(vectors, 1 / centre / strength, nearest[..., 0])
+        factors = [self._factors[weighting] for weighting in used]
+        return self.lateral.factors.inverse(factors, served, systems.zero)
 
-        def apply(residual: Array) -> Array:
-            total = systems.zero
-            for factor, mixing in terms:
-                total = self.lateral.add_solve(total, factor, mixing, residual)
-            return total
-
-        return apply
+    def _rough_sharing(self, systems: Systems) -> float:
+        """A rough solve takes few iterations, so more of them may cost less than a new factor."""
+        # The modes of a dispersion model are far apart, and need some four factors.
+        needed = min(self._equations.shape[2], 4)
+        worth = self.lateral.factors.in_iterations((systems.operations + _OVERHEAD) / needed)
+        return float(np.clip(np.sqrt(2 * worth), _SHARING, _WIDEST_SHARING))
 
     def _modes(self, damping: Damping) -> tuple[np.ndarray, np.ndarray]:
         coupling, bend = self._equations.penalty.in_frequency(damping._replace(isotropic=1.0))
@@ -75,23 +95,40 @@ class Preconditioner:
         gram = self._frequency_gram + damping.isotropic / self._uniform * bend
         return frequency_modes(gram, coupling)
 
-    def _cover(self, ratios: np.ndarray, damping: Damping) -> None:
+    def _cover(self, ratios: np.ndarray, damping: Damping, sharing: float) -> list[_Weighting]:
         """Keep or make few factors, so that each of `ratios` has one near it."""
-        if damping.anisotropy != self._anisotropy:
-            self._factors, self._anisotropy = {}, damping.anisotropy
-        sharing = _SHARING
-        while len(wanted := self._centres(np.sort(ratios.ravel()), sharing)) > MOST_FACTORS:
+        while len(used := self._few(np.unique(ratios), damping.anisotropy, sharing)) > MOST_FACTORS:
             sharing *= 1.2
-        lateral = self.lateral
-        self._factors = {r: factor for r, factor in self._factors.items() if r in wanted}
-        for ratio in tracked([r for r in wanted if r not in self._factors], "Factorising"):
-            self._factors[ratio] = lateral.factorise(ratio, damping)
+        lateral, unused = self.lateral, [w for w in self._factors if w not in used]
+        for weighting in unused[: max(len(unused) - lateral.factors.spare, 0)]:
+            del self._factors[weighting]
+        for weighting in tracked([w for w in used if w not in self._factors], "Factorising"):
+            self._factors[weighting] = lateral.factorise(weighting.ratio, damping)
+        for weighting in used:
+            self._factors[weighting] = self._factors.pop(weighting)
+        self.n_factors = len(used)
+        return used
 
-    def _centres(self, left: np.ndarray, sharing: float) -> list[float]:
-        centres = []
-        while len(left):
-            usable = [r for r in self._factors if 1 / sharing <= r / left[0] <= sharing]
-            centre = np.sqrt(left[0] * left[left <= left[0] * sharing**2][-1])
-            centres.append(max(usable, default=float(centre)))
-            left = left[left > centres[-1] * sharing * (1 + 1e-9)]
-        return centres
+    def _few(self, ratios: np.ndarray, anisotropy: float, sharing: float) -> list[_Weighting]:
+        """For rising ratios: the nearest of the known factors, and new ones where none is near."""
+        used: list[_Weighting] = []
+        while len(ratios):
+            last = ratios[ratios <= ratios[0] * sharing**2][-1]
+            choices = [*self._factors, _Weighting(float(np.sqrt(ratios[0] * last)), anisotropy)]
+            least, most = _mismatch(ratios, anisotropy, choices)
+            apart = most / least / (1 + 1e-9)
+            is_known = apart[0, :-1].min(initial=np.inf) <= sharing
+            chosen = apart[0, :-1].argmin() if is_known else -1
+            used.append(choices[chosen])
+            ratios = ratios[1:][apart[1:, chosen] > sharing]
+        return used
+
+
+def _mismatch(
+    ratios: np.ndarray, anisotropy: float, factors: list[_Weighting]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most that a block can be of what each factor is of, as [..., factor]."""
+    of_ratio, of_anisotropy = np.array(factors).T
+    isotropic = ratios[..., None] / of_ratio
+    each = np.broadcast_arrays(1.0, isotropic, isotropic * anisotropy / of_anisotropy)
+    return np.min(each, axis=0), np.max(each, axis=0)

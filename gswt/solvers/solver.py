@@ -71,6 +71,12 @@ class Solver(Part):
         """For many rough, damped solves. It must take what this one prepared."""
         return self
 
+    def rough_solution(
+        self, systems: Systems, prepared: Any, guess: Array | None, tolerance: float
+    ) -> Array:
+        """The x of a trial, which only guides a search or a reweighting."""
+        return self.for_trials(tolerance).solve(systems, prepared, guess).x
+
     def balanced_damping(self, equations: NormalEquations, prepared: Any) -> float:
         return equations.balanced_damping()
 

@@ -79,7 +79,7 @@ class TruncatedSVD(Solver):
                 f"`rank={rank}`: the data determine only {len(values)}. Give at most that."
             )
         x = vectors[:, :rank] @ parts[:rank]
-        on_device = runtime.replicated(x.reshape(systems.zero.shape))
+        on_device = runtime.for_solver(x.reshape(systems.zero.shape))
         gradient, final = jax.device_get(systems.gradient(on_device))
         residual = np.linalg.norm(gradient.ravel() @ vectors[:, :rank]) / (np.linalg.norm(b) or 1)
         misfit = chi2[0] + equations.scatter.sum() - np.cumsum(values * parts**2)

@@ -28,6 +28,10 @@ class NodeRays(KnotIntegrals):
 
     planes: Array  # [node, triangle, 2, 3]
 
+    def touched(self, paths: Arcs) -> Array:
+        """A major arc is a circle less the minor arc, whose samples do not cancel node by node."""
+        return super().touched(paths._replace(sign=jnp.abs(paths.sign)))
+
     def values(self, paths: Arcs, columns: Array) -> Array:
         frames = self.frames[columns][:, :, None]
         inward, ahead = dot(frames[:, 0], paths.middle), dot(frames[:, 0], paths.tangent)

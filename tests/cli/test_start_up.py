@@ -10,9 +10,11 @@ import pytest
 from gswt.cli import main
 from gswt.cli.parameters import CommandParameters, flags_of
 from gswt.cli.plain_line import plain_values
+from gswt_kernels.native import library
 
-# JAX loads scipy.linalg for its own factorisations.
 HEAVY = {"pandas", "typer", "rich", "xarray", "scipy.spatial", "scipy.sparse", "scipy.interpolate"}
+if library.is_used():  # JAX loads scipy.linalg for its own factorisations
+    HEAVY.add("scipy")
 
 
 def parameters_of(command):

@@ -40,6 +40,26 @@ def test_a_sound_isotropic_array_gets_no_terms_and_no_anisotropy():
         gswt.appraise(model, array.data)
 
 
+def test_rough_trials_are_near_enough_to_tell_a_tie(monkeypatch):
+    def losses():
+        model = gswt.invert_map(synthetic_array(0).data, **GRID)
+        return [trial["held_out_loss"] for trial in model.parts[0].solve["damping_trials"]]
+
+    rough = losses()
+    monkeypatch.setattr("gswt.inversion.held_out._TOLERANCE_OF_FEW", 1e-7)
+    assert rough == pytest.approx(losses(), rel=5e-3)
+
+
+def test_a_region_that_leaves_out_much_of_the_paths_draws_a_warning():
+    data = synthetic_array(0).data
+    (west, east), (south, north) = (np.percentile(c, [0, 100]) for c in data.paths.columns()[1::-1])
+    how = {"basis": "splines:10km", "damping": 100}
+    with pytest.warns(gswt.GswtWarning, match=r"[2-7]\d % of the paths' length lies outside"):
+        gswt.invert_map(data, region=(west, (west + east) / 2, south, north), **how)
+    with warnings.catch_warnings(action="error"):
+        gswt.invert_map(data, region=(west, east, south, north), **how)
+
+
 def test_true_anisotropy_is_kept():
     found = fabric_of(fitted(2, fabric=0.02)[1])
     assert found["aniso2_percent"].mean() == pytest.approx(2, abs=0.5)

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import gswt
+from gswt import runtime
 from gswt.inversion.checkpoint import Checkpoint
 from gswt.inversion.held_out import HeldOut
 from gswt.solvers.iteration import IteratingSolver
@@ -32,6 +33,13 @@ def data(tiny):
 @pytest.fixture(scope="module")
 def expected(data):
     return gswt.invert(data, device="cpu", **OPTIONS)
+
+
+@pytest.fixture(scope="module")
+def by_jax(data):
+    """Its tiles round a little differently from the native ones."""
+    with runtime.using(jax_alone=True):
+        return gswt.invert(data, device="cpu", **OPTIONS)
 
 
 def assert_same(model, expected):
@@ -84,10 +92,10 @@ def wait_for(file, process):
         time.sleep(0.005)
 
 
-def test_four_devices_give_the_same_model(start, expected, tmp_path):
+def test_four_devices_give_the_same_model(start, by_jax, tmp_path):
     _, err = finish(start(XLA_FLAGS="--xla_force_host_platform_device_count=4"))
     assert "on 4 × cpu" in err
-    assert_same(gswt.load(tmp_path / "m.h5"), expected)
+    assert_same(gswt.load(tmp_path / "m.h5"), by_jax)
 
 
 def test_two_processes_each_hold_a_share_and_give_the_same_model(start, expected, data, tmp_path):
@@ -172,6 +180,7 @@ def test_a_checkpoint_from_the_middle_of_a_search_resumes(tmp_path, version, mon
 
 def test_tiles_that_do_not_fit_are_rebuilt(data, expected, monkeypatch):
     monkeypatch.setattr("gswt.operator.tiled_matrix._WORKING_SLABS", 1e9)
+    monkeypatch.setattr("gswt.operator.native_matrix.NativeMatrix.working_bytes", 1e15)
     model = gswt.invert(data, **OPTIONS)
     usage = model.parts[0].solve["operator"]
     assert usage["stored_bytes"] == 0 < usage["rebuilt_slabs"]
@@ -181,6 +190,7 @@ def test_tiles_that_do_not_fit_are_rebuilt(data, expected, monkeypatch):
 def test_a_job_beyond_the_budget_is_refused_with_its_estimate(cli, tiny):
     result = cli("invert", tiny / "data.csv", "-o m.h5 --memory 0.2")
     assert result.code == 2 and "needs about 0." in result.err and "--memory 0.2" in result.err
+    assert float(result.err.split("It would fit in --memory ")[1].split(". ")[0]) > 0.4
 
 
 @pytest.mark.parametrize(
@@ -210,7 +220,8 @@ def test_a_gpu_gives_the_same_model(data, expected):
     assert np.linalg.norm(found - wanted) < 1e-4 * np.linalg.norm(wanted)  # tiles round differently
 
 
-def test_the_cg_loop_makes_no_implicit_transfer(data, expected, monkeypatch):
+def test_the_cg_loop_makes_no_implicit_transfer(data, by_jax, monkeypatch):
+    monkeypatch.setenv("GSWT_KERNELS", "jax")
     iterate = IteratingSolver.iterate
 
     def guarded(*arguments):
@@ -220,4 +231,4 @@ def test_the_cg_loop_makes_no_implicit_transfer(data, expected, monkeypatch):
     monkeypatch.setattr(IteratingSolver, "iterate", guarded)
     monkeypatch.setattr("gswt.runtime.lanes", lambda: 1)  # the guard is per thread
     monkeypatch.setattr(Checkpoint, "keep", lambda *_: None)
-    assert_same(gswt.invert(data, **OPTIONS), expected)
+    assert_same(gswt.invert(data, **OPTIONS), by_jax)

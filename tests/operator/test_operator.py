@@ -8,6 +8,7 @@ from jax.test_util import check_grads
 from scipy.spatial.transform import Rotation
 
 import gswt
+from gswt import runtime
 from gswt.measurements.table import Paths
 from gswt.operator.path_sampling import path_integrals
 from gswt_kernels import sphere, tiles
@@ -84,7 +85,9 @@ def test_products_match_the_dense_matrix_and_pass_the_dot_test(case):
 
 @pytest.mark.parametrize("group", [1, 4])
 def test_the_product_has_the_right_gradient(case, group):
-    _, _, operator = case
+    basis, paths, _ = case
+    with runtime.using(jax_alone=True):
+        operator = operator_of(basis, paths)
     x = np.random.default_rng(0).normal(size=(*operator.shape, 1))
     forward = partial(
         tiles.forward, jax.device_get(operator.tiles(operator.slabs[-1])), group=group

@@ -12,8 +12,9 @@ from gswt.bases.wigner import gauss_grid
 from gswt.earth.ellipsoid import points_at
 from gswt.earth.reference import ReferenceCurve
 from gswt.measurements.table import Paths
+from gswt.operator.operator import in_working_precision, longest_arc
 from gswt.operator.path_sampling import path_integrals
-from gswt.operator.tiled_matrix import planned, stored
+from gswt.operator.storage import planned, stored
 from gswt.theories import Born, Boxcar
 from gswt_kernels import sphere
 from helpers import (
@@ -180,11 +181,15 @@ def test_whole_great_circles_see_no_odd_degree():
     assert np.abs(circles[:, basis.degrees % 2 == 1]).max() < 1e-5 * np.abs(circles).max()
 
 
-def test_float16_tiles_keep_three_digits(monkeypatch):
-    exact = operator_of(make_basis("splines:362"), PATHS, Born(7))
+def test_tiles_in_16_bits_keep_three_digits(monkeypatch):
+    basis = make_basis("splines:362")
+    exact = operator_of(basis, PATHS, Born(7))
+    (integrals,) = Born(7).integrals(basis, [300.0], longest_arc(PATHS))
     size = exact.usage()["stored_bytes"]
     monkeypatch.setattr("gswt.operator.tiled_matrix._WORKING_SLABS", 0)
-    (half,) = stored([planned(exact.integrals, PATHS)], 0.6 * size, compact=True)
+    (half,) = stored(
+        [planned(in_working_precision(integrals, basis), PATHS)], 0.6 * size, compact=True
+    )
     assert half.usage()["stored_bytes"] == size / 2
     assert 0 < np.abs(dense(half) - dense(exact)).max() < 1e-3 * dense(exact).max()
 
