@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from gswt.earth.ellipsoid import RADIUS_KM
@@ -66,7 +65,9 @@ class Earth(Overviewed):
     radius: Any = RADIUS_KM
     reference_period: Any = 0.0
 
-    def _overview(self) -> tuple[str, pd.DataFrame | None]:
+    def _overview(self) -> tuple[str, Any]:
+        import pandas as pd  # slow to load
+
         count = np.shape(self.depth)[-1] - 1
         is_one = all(np.shape(getattr(self, name)) == (count, 2) for name in PROPERTIES)
         if not (is_one and np.ndim(self.depth) == 1 and is_concrete(self)):
@@ -109,19 +110,31 @@ class Earth(Overviewed):
         """
         given = (thickness, density, vp, vs, 1, q_mu, q_kappa)
         xp = namespace(*given)
-        thicknesses, *uniform = xp.broadcast_arrays(*(xp.asarray(array) * 1.0 for array in given))
-        density, vp, vs, eta, q_mu, q_kappa = (xp.stack([top, top], axis=-1) for top in uniform)
+        columns = side_by_side([xp.asarray(array) for array in given], xp) * 1.0
+        thicknesses = columns[..., 0]
+        uniform = (columns[..., index : index + 1].repeat(2, axis=-1) for index in range(1, 7))
+        density, vp, vs, eta, q_mu, q_kappa = uniform
         none = 0 * thicknesses[..., :1]
         steps = xp.concatenate([none, thicknesses[..., :-1], none + HALF_SPACE], axis=-1)
         values = density, vp, vp, vs, vs, eta, q_mu, q_kappa
-        return cls(xp.cumsum(steps, axis=-1), *values, FLAT_RADIUS)
+        return cls(steps.cumsum(axis=-1), *values, FLAT_RADIUS)
 
 
 def stacked(earth: Earth) -> Array:
     """[..., layer, top or foot, property]."""
     properties = [getattr(earth, name) for name in PROPERTIES]
-    xp = namespace(*properties)
-    return xp.stack(xp.broadcast_arrays(*properties), axis=-1)
+    return side_by_side(properties, namespace(*properties))
+
+
+def side_by_side(arrays: Sequence[Any], xp: Any) -> Array:
+    """Broadcast, and stacked on a last axis. For one model, NumPy's own way is ten times slower."""
+    if xp is not np:
+        return xp.stack(xp.broadcast_arrays(*arrays), axis=-1)
+    arrays = [np.asarray(array) for array in arrays]
+    result = np.empty((*np.broadcast(*arrays).shape, len(arrays)), np.result_type(*arrays))
+    for index, array in enumerate(arrays):
+        result[..., index] = array
+    return result
 
 
 def with_layers(earth: Earth, depth: Array, values: Array) -> Earth:

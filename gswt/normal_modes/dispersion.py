@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import lax
 from numpy.typing import ArrayLike
 
@@ -25,15 +24,17 @@ from gswt.earth.layered import (
 )
 from gswt.errors import InputError, SolveError, warn
 from gswt.files import FilePath
-from gswt.io.earths.completion import WholeEarth, completed
-from gswt.io.earths.reading import read_stated
 from gswt.keywords import pointing_to, require
+from gswt.normal_modes.flat_curves import native_curves
 from gswt.overview import Overviewed
 from gswt.progress import counting
 from gswt_kernels import mode_search
 from gswt_kernels.mode_search import FOUND, SIDES, TOO_FEW_ELEMENTS, UNSETTLED, Discretization
 from gswt_kernels.radial import Layers, points_of
 from gswt_kernels.sphere import Array, namespace
+
+if TYPE_CHECKING:
+    from gswt.io.earths.completion import WholeEarth
 
 ATTRACTION = 4 * np.pi * 6.6743e-8  # 4πG in 1/s² per g/cm³
 GRAVITIES = ("full", "cowling", "none")
@@ -74,7 +75,9 @@ class Dispersion(Overviewed):
     phase_kernels: Earth | None = None
     group_kernels: Earth | None = None
 
-    def _overview(self) -> tuple[str, pd.DataFrame | None]:
+    def _overview(self) -> tuple[str, Any]:
+        import pandas as pd  # slow to load
+
         line = f"velocities and Q of shape {np.shape(self.q)}"
         if not is_concrete(self) or not np.isfinite(self.phase_velocity).any():
             return line, None
@@ -92,7 +95,9 @@ def checked_request(periods: Any, wave: str, overtone: Any) -> tuple[Array, str]
     """The periods as an array, and the wave's letter."""
     if (letter := _WAVES.get(str(wave).lower())) is None:
         raise InputError(f"`wave={wave!r}`: give R (spheroidal modes) or L (toroidal modes).")
-    if not np.size(overtone) or not np.isin(overtone, range(MOST_OVERTONE + 1)).all():
+    known = range(MOST_OVERTONE + 1)
+    is_one = isinstance(overtone, int) and overtone in known  # much quicker than np.isin
+    if not (is_one or (np.size(overtone) and np.isin(overtone, known).all())):
         raise InputError(f"`overtone={overtone!r}`: give 0, the fundamental, to {MOST_OVERTONE}.")
     if not isinstance(periods, jax.core.Tracer):
         try:
@@ -104,7 +109,11 @@ def checked_request(periods: Any, wave: str, overtone: Any) -> tuple[Array, str]
     return periods, letter
 
 
-def opened(earth: Earth | FilePath) -> WholeEarth:
+def opened(earth: Earth | FilePath) -> "WholeEarth":
+    # The readers are slow to load, and `dispersion` of an Earth needs none.
+    from gswt.io.earths.completion import WholeEarth, completed
+    from gswt.io.earths.reading import read_stated
+
     with pointing_to("gswt.read_earth"):
         return WholeEarth(earth) if isinstance(earth, Earth) else completed(read_stated(earth))
 
@@ -278,16 +287,18 @@ def dispersion(
     >>> gswt.dispersion("prem", [50, 100], "L").phase_velocity.round(2).tolist()
     [4.49, 4.64]
     """
-    whole = opened(earth)
+    whole = None
+    if not isinstance(earth, Earth):
+        earth = (whole := opened(earth)).earth
     periods, wave = checked_request(periods, wave, overtone)
-    gravity = chosen_gravity(whole.earth, wave, gravity)
+    gravity = chosen_gravity(earth, wave, gravity)
     if np.shape(overtone)[-1:] not in ((), (1,), np.shape(periods)[-1:]):
         raise InputError(
             "`overtone` takes one number, or one for each period. `gswt.modes` gives every "
             "overtone at every period."
         )
-    found = find_dispersion(whole.earth, periods, wave, overtone, gravity, kernels)
-    if is_concrete(found):
+    found = find_dispersion(earth, periods, wave, overtone, gravity, kernels)
+    if whole and is_concrete(found):
         whole.warn_beyond(periods, found.phase_velocity)
     return found
 
@@ -312,6 +323,11 @@ def find_dispersion(
         raise InputError(
             "Modes need float64. Call jax.config.update('jax_enable_x64', True) first."
         )
+    native = None if traced or kernels else native_curves(earth, periods, wave, overtone)
+    if native is not None:
+        curves, declined = native
+        if not declined.any():
+            return Dispersion(*curves)
     if not traced:
         earth = jax.tree.map(lambda array: np.asarray(array, float), earth)
         if strict:
@@ -330,11 +346,17 @@ def find_dispersion(
         by_mode = Layers(*(jnp.asarray(array)[model] for array in layers))
         _, *found = _compiled(by_mode, *given, sizes._replace(elements=elements), kernels)
     else:
+        left = slice(None) if native is None else declined.ravel()
         with runtime.using():
             program = partial(_compiled, kernels=kernels)
-            status, *found = solve_all(program, layers, model, given, sizes)
+            status, *found = solve_all(
+                program, layers, model[left], [a[left] for a in given], sizes
+            )
         if strict:
-            require_settled(status, given[0])
+            require_settled(status, given[0][left])
+        if native is not None:
+            curves[:, declined] = found
+            return Dispersion(*curves)
     c, u, quality, *slopes = (array.reshape(*shape, *array.shape[1:]) for array in found)
     if not kernels:
         return Dispersion(c, u, quality)
