@@ -321,6 +321,14 @@ def check_cache():
     assert all(entry.read_bytes() != b"garbage" for entry in Path("cache").glob("*/*"))
 
 
+@check
+def check_kernels():
+    """A JAX that refused them would only be slower, and every other check would pass."""
+    from gswt import runtime
+
+    assert runtime.is_native()
+
+
 def main():
     wanted = [own for own in metadata.requires("gswt") if not re.search("'(cuda|dev)'", own)]
     names = sorted({re.split(r"[^\w.-]", own)[0] for own in wanted} | {"jaxlib"})
