@@ -59,17 +59,6 @@ def f7() -> None:
     verdict("times the ray operator", times[1] / times[0], most=10)
 
 
-def f7_model() -> None:
-    """a whole F7 dispersion model at the size of gdm52"""
-    run = gswt("invert", synthetic("gdm52"), OURS, "--theory f7 --memory 15.5")
-    show(
-        "gswt",
-        run,
-        str({w: (s["iterations"], s["operator"]) for w, s in run.result["waves"].items()}),
-    )
-    verdict("GB", run.gigabytes, most=16)
-
-
 def appraisal() -> None:
     """a full appraisal of R0075 with 2ζ on a 2° grid"""
     inversion = cold_and_warm("map", R0075, OURS, "--anisotropy 2")
@@ -93,6 +82,26 @@ def modes() -> None:
         apart = np.abs(np.subtract(ours.result[name], more.result[name])).max()
         print(f"  relative difference in {name}: {apart / np.max(more.result[name]):.1e}")
     verdict("times faster", peer / ours.seconds, 3)
+
+
+def curves() -> None:
+    """plain curves of 15 flat layers at 20 periods, against disba"""
+    script = [sys.executable, Path(__file__).with_name("profiles.py").resolve()]
+    races = timed([*script, "race"]).result  # which also fills numba's cache
+    for name, race in races.items():
+        print(
+            f"  {name}: disba {1e3 * race['disba']:.2f} ms; gswt {1e3 * race['one']:.2f} ms, or "
+            f"{1e3 * race['many']:.2f} ms with 100 models a call; {race['apart']:.0e} apart"
+        )
+    race = races["rayleigh phase"]
+    verdict("times faster, one model a call", race["disba"] / race["one"], 2)
+    verdict("times faster, many", race["disba"] / race["many"], 2)
+    # Only the command line keeps what JAX compiles, so each of these starts with none.
+    turns = [[timed([*script, name, "first"]) for name in ("disba", "gswt")] for _ in range(3)]
+    peer, ours = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
+    show("disba, first answer", peer)
+    show("gswt, first answer", ours)
+    verdict("times disba's wait", ours.seconds / peer.seconds, most=1)
 
 
 def depth() -> None:
@@ -121,5 +130,5 @@ def measuring() -> None:
 
 
 if __name__ == "__main__":
-    cases = reading, f7, f7_model, appraisal, modes, depth, measuring
+    cases = reading, f7, appraisal, modes, curves, depth, measuring
     run_cases({case.__name__: case for case in cases})

@@ -14,6 +14,7 @@ from typing import Any
 DATA = Path(os.environ.get("GSWT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 WORK = Path(os.environ.get("GSWT_BENCH_WORK", Path(__file__).resolve().parent / "work"))
 SEISLIB = "seislib==1.2.1"
+RELEASE = "eb6d9e7"
 R0075 = DATA / "etl97" / "R0075.1.txt"
 
 
@@ -45,18 +46,19 @@ def timed(command: list[Any], **variables: str) -> Run:
     return Run(seconds, usage.ru_maxrss * 1024 / 1e9, json.loads(text[text.index("{") :]))
 
 
-def gswt(*parts: Any, cache: str = "cache") -> Run:
+def gswt(*parts: Any, cache: str = "cache", **variables: str) -> Run:
     """Strings are split at spaces; paths are not."""
     words = [word for part in parts for word in (part.split() if isinstance(part, str) else [part])]
-    return timed([sys.executable, "-m", "gswt", *words, "--json"], GSWT_CACHE=str(WORK / cache))
+    command = [sys.executable, "-m", "gswt", *words, "--json"]
+    return timed(command, GSWT_CACHE=str(WORK / cache), **variables)
 
 
-def cold_and_warm(*parts: Any, repeats: int = 1) -> tuple[Run, Run]:
+def cold_and_warm(*parts: Any, repeats: int = 1, **variables: str) -> tuple[Run, Run]:
     """With an empty compilation cache, then with a full one; the best of `repeats` for each."""
     colds = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as cache:
-            colds.append((gswt(*parts, cache=cache), gswt(*parts, cache=cache)))
+            colds.append([gswt(*parts, cache=cache, **variables) for _ in range(2)])
     cold, warm = (min(runs, key=lambda run: run.seconds) for runs in zip(*colds, strict=True))
     return cold, warm
 
@@ -68,6 +70,21 @@ def seislib_python() -> Path:
         subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
     subprocess.run([python, "-m", "pip", "install", "--quiet", SEISLIB], check=True)
     return python
+
+
+@functools.cache
+def release() -> str:
+    """The PYTHONPATH of the old release."""
+    if not (folder := WORK / RELEASE).exists():
+        folder.mkdir(parents=True)
+        files = subprocess.run(
+            ["git", "archive", RELEASE],
+            cwd=Path(__file__).resolve().parents[1],
+            capture_output=True,
+            check=True,
+        )
+        subprocess.run(["tar", "x", "-C", folder], input=files.stdout, check=True)
+    return f"{folder}:{folder / 'kernels'}"
 
 
 def synthetic(size: str) -> Path:

@@ -4,9 +4,7 @@ Usage: python bench/prediction.py [CASE...]
 """
 
 import json
-import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +12,14 @@ import numpy as np
 import pandas as pd
 
 import gswt
-from harness import DATA, R0075, WORK, run_cases, seislib_python, timed, verdict
+from harness import DATA, R0075, RELEASE, WORK, release, run_cases, seislib_python, timed, verdict
 
 HERE = Path(__file__).resolve().parent
 sys.path.append(str(HERE.parent / "tests"))
 from arrays import synthetic_array, truth_error  # noqa: E402
 from helpers import correlation_with_gdm52  # noqa: E402
 
-RELEASE = "eb6d9e7"
 STATION_FOLDS = 5
-
-
-@cache
-def release() -> str:
-    """The PYTHONPATH of the old release."""
-    if not (folder := WORK / RELEASE).exists():
-        folder.mkdir(parents=True)
-        files = subprocess.run(
-            ["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "x", "-C", folder], input=files.stdout, check=True)
-    return f"{folder}:{folder / 'kernels'}"
 
 
 def by_station(data: gswt.Measurements) -> list[np.ndarray]:

@@ -1,12 +1,16 @@
 """gswt beside seislib, as whole processes. Usage: python bench/speed.py [CASE...]"""
 
 import time
+import timeit
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 import gswt as library
+from gswt import runtime
+from gswt.inversion.problem import build_problem, checked_start
+from gswt.inversion.recipe import recipe_from
 from harness import (
     R0075,
     WORK,
@@ -47,29 +51,30 @@ def compare(file: Path, cell: float, basis: str, repeats: int = 1) -> tuple[Run,
     return peer, cold, warm
 
 
-def ratios(peer: Run, cold: Run, warm: Run, faster: float, smaller: float) -> None:
-    verdict("times faster, warm", peer.seconds / warm.seconds, faster)
-    verdict("times faster, cold", peer.seconds / cold.seconds, faster)
-    verdict("times less memory", peer.gigabytes / cold.gigabytes, smaller)
+def ratios(peer: Run, cold: Run, warm: Run, cold_target: float, warm_target: float) -> None:
+    verdict("times faster, cold", peer.seconds / cold.seconds, cold_target)
+    verdict("times faster, warm", peer.seconds / warm.seconds, warm_target)
 
 
 def small() -> None:
     """R0075, isotropic"""
-    peer, cold, warm = compare(R0075, 5, "splines:1442", repeats=3)
-    verdict("times faster, cold", peer.seconds / cold.seconds, 1)
-    verdict("times faster, warm", peer.seconds / warm.seconds, 2)
+    ratios(*compare(R0075, 5, "splines:1442", repeats=3), 2, 3)
 
 
 def fine() -> None:
     """R0075, isotropic, about 10,000 unknowns"""
-    ratios(*compare(R0075, 2, "splines:10242"), faster=3, smaller=3)
+    peer, cold, warm = compare(R0075, 2, "splines:10242")
+    ratios(peer, cold, warm, 6, 10)
+    verdict("times less memory", peer.gigabytes / cold.gigabytes, 3)
 
 
 def many() -> None:
     """286,000 paths, one period, isotropic"""
     table = library.read(synthetic("gdm52"), wave="R", period=75).to_table()
     table.drop(columns=["event", "station"]).to_csv(WORK / "many.csv", index=False)
-    ratios(*compare(WORK / "many.csv", 5, "splines:1442"), faster=5, smaller=2)
+    peer, cold, warm = compare(WORK / "many.csv", 5, "splines:1442")
+    ratios(peer, cold, warm, 10, 10)
+    verdict("times less memory", peer.gigabytes / cold.gigabytes, 2)
 
 
 @cache
@@ -101,8 +106,8 @@ def gdm52() -> None:
         max(a / b.result["rms"] for a, b in zip(rms, runs, strict=True)),
         most=1.05,
     )
-    verdict("times faster, warm", peer / warm.seconds, 10)
-    verdict("times faster, cold", peer / cold.seconds, 10)
+    verdict("times faster, warm", peer / warm.seconds, 30)
+    verdict("times faster, cold", peer / cold.seconds, 30)
     verdict("GB", cold.gigabytes, most=4)
     verdict("iterations", max(s["iterations"] for s in warm.result["waves"].values()), most=40)
     stage_shares(warm)
@@ -161,7 +166,7 @@ def stage_shares(run: Run) -> None:
         "Sorting paths into tiles": (total(lambda w, o: 25 * 1442 * o["paths"]), 0),
         "Building the operator": (0, total(lambda w, o: 4 * o["entries"])),
         "Arranging the data": (0, 48 * count),
-        "Normal equations": (total(lambda w, o: 2 * o["entries"] ** 2 / o["paths"]), 0),
+        "Normal equations": (total(lambda w, o: o["entries"] ** 2 / o["paths"]), 0),
         "Factorising": (total(lambda w, o: w["factors"] * lateral(w) ** 3 / 3), 0),
         "Solving": (total(lambda w, o: (w["iterations"] + 2) * 48 * o["entries"]), 0),
         "Measuring the fit": (total(lambda w, o: 24 * o["entries"]), 0),
@@ -171,8 +176,30 @@ def stage_shares(run: Run) -> None:
         share, of = (
             (operations / flops, "matmul") if operations else (traffic / bandwidth, "memory")
         )
-        print(f"  {name:<26}{seconds:6.1f} s {100 * share / seconds:5.1f} % of the {of} rate")
+        of_run, of_rate = 100 * seconds / run.seconds, 100 * share / seconds
+        print(f"  {name:<26}{seconds:6.1f} s {of_run:3.0f} % of the run, {of_rate:4.1f} % of {of}")
+
+
+def tile_pass() -> None:
+    """one pass over the Rayleigh tiles of gdm52, with 12 frequency functions"""
+    data = library.read(synthetic("gdm52"), wave="R")
+    with runtime.using():
+        recipe = recipe_from({"damping": 1e5}, data)
+        problem = build_problem(recipe, data, checked_start(recipe, data, (2,)))
+        systems = problem.equations.systems([recipe.damped_by(1e5)])
+        x = runtime.for_solver(np.random.default_rng(0).normal(size=systems.zero.shape))
+        times = timeit.repeat(
+            lambda: np.asarray(systems.data_term(x, False, np.float32)[0]), number=1, repeat=9
+        )
+    rate = 4 * x.shape[-1] * problem.operator.usage()["entries"] / np.median(times)
+    flops = machine_rates()[0]
+    print(
+        f"  {np.median(times):.3f} s: {rate / 1e9:.0f} of the machine's {flops / 1e9:.0f} GFLOP/s"
+    )
+    verdict("share of the float32 rate", rate / flops, 0.5)
 
 
 if __name__ == "__main__":
-    run_cases({case.__name__: case for case in (small, fine, many, gdm52, tenfold, sweep)})
+    run_cases(
+        {case.__name__: case for case in (small, fine, many, gdm52, tile_pass, tenfold, sweep)}
+    )
