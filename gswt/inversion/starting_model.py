@@ -78,9 +78,9 @@ def _warn_where_the_basis_misses(
             )
         elif not has_reference and (outside := _share_outside(basis, paths)) > _MUCH_OUTSIDE:
             warn(
-                f"{100 * outside:.0f} % of the paths' length lies outside the `region`, where the "
+                f"{100 * outside:.0f} % of the paths' length lies outside the region, where the "
                 "Earth is taken to be uniform. Any structure there is put into the map or the "
-                "errors. Widen the `region`, or keep only the paths within it."
+                "errors. Widen the region, or keep only the paths within it."
             )
 
 
