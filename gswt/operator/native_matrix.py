@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -58,10 +57,6 @@ class NativeMatrix:
         """What is let go once every tile is stored."""
         return sum(array.nbytes for array in self.tiles.integrals)
 
-    @cached_property
-    def _arguments(self) -> tuple[Any, ...]:
-        return self.tiles.arguments()
-
     def usage(self) -> dict[str, int]:
         """What this process holds."""
         return {
@@ -81,13 +76,15 @@ class NativeMatrix:
     def forward(self, x: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """G x as [path, ...], for x[column, term, ...], with products in `dtype`."""
         result = like([self.n_paths, np.prod(x.shape[2:])])
-        product = computed("forward", result, *self._arguments, dtype(0), np.asarray(x, float))
+        product = computed(
+            "forward", result, *self.tiles.arguments(), dtype(0), np.asarray(x, float)
+        )
         return runtime.sum_over_processes(product.reshape(self.n_paths, *x.shape[2:]))
 
     def adjoint(self, y: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Gᵀ y as [column, term, ...], for y[path, ...]."""
         result, flat = like([*self.shape, *y.shape[1:]]), np.asarray(y, float).reshape(len(y), -1)
-        product = computed("adjoint", result, *self._arguments, dtype(0), flat)
+        product = computed("adjoint", result, *self.tiles.arguments(), dtype(0), flat)
         return runtime.sum_over_processes(product)
 
     def gram(self, weight: np.ndarray, dtype: type) -> Any:
@@ -95,12 +92,12 @@ class NativeMatrix:
         columns, terms = self.shape
         with stage("Normal equations"):
             result = like([columns, columns, terms**2], dtype)
-            (gram,) = call("gram", (result,), *self._arguments, np.asarray(weight, float))
+            (gram,) = call("gram", (result,), *self.tiles.arguments(), np.asarray(weight, float))
             return runtime.sum_over_processes(jax.block_until_ready(gram))
 
     def gram_diagonal(self, weight: np.ndarray) -> np.ndarray:
         """The diagonal of Gᵀ W G as [column, term]."""
-        given = *self._arguments, np.asarray(weight, float)
+        given = *self.tiles.arguments(), np.asarray(weight, float)
         return runtime.sum_over_processes(computed("gram_diagonal", like(self.shape), *given))
 
     def misfit_gradient(
@@ -109,7 +106,9 @@ class NativeMatrix:
         """One pass, as `gswt_kernels.tiles.add_misfit_gradient` makes it."""
         results = like(x.shape), like([2, x.shape[2]])
         given = response, held_out, *observed, np.int32(data_factor), x
-        gradient, chi2 = map(np.asarray, call("misfit_gradient", results, *self._arguments, *given))
+        gradient, chi2 = map(
+            np.asarray, call("misfit_gradient", results, *self.tiles.arguments(), *given)
+        )
         return runtime.sum_over_processes(gradient), runtime.sum_over_processes(chi2)
 
 

@@ -41,13 +41,16 @@ class Operator:
 
     def cells(self, x: np.ndarray, response: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Σ_m response[observable, m] G x[:, :, ..., m] as [path, ..., observable]."""
+
+        def of_block(block: Block) -> np.ndarray:
+            mix, rows = block.mixing(response)
+            return _mixed(block.matrix.forward(x if mix is None else _mixed(x, mix), dtype), rows.T)
+
+        if len(self.blocks) == 1:
+            return of_block(self.blocks[0])
         result = np.zeros((self.n_paths, *x.shape[2:-1], len(response)))
         for block in self.blocks:
-            mix, rows = block.mixing(response)
-            integrals = block.matrix.forward(x if mix is None else _mixed(x, mix), dtype)
-            if len(self.blocks) == 1:
-                return _mixed(integrals, rows.T)
-            result[block.paths, ..., block.observables] = _mixed(integrals, rows.T)
+            result[block.paths, ..., block.observables] = of_block(block)
         return result
 
     def pulled(
