@@ -111,9 +111,7 @@ class _Search:
             problem = stated.problem.with_terms(station_terms=_SIZES["station_terms"][0])
             stated = replace(stated, problem=problem)
         self.fit = settled_fit(stated, self._damping(0, self.factor), ROUGHLY_SETTLED)
-        # Data so many that one fold is enough mostly want less damping than the guess.
-        are_many = len(stated.problem.equations.held_out_folds()) == 1
-        self.rung = self._ladder(self.factor).best_rung(0, roughen=are_many)
+        self.rung = self._ladder(self.factor).best_rung(0)
         # With no terms, errors change little from one rung to the next.
         if abs(self.rung) > (0 if self.fit.problem.statics else 1):
             latest, damping = self.fit.problem, self._damping(self.rung, self.factor)

@@ -15,13 +15,10 @@ class Ladder:
     lowest: int
     highest: int
 
-    def best_rung(self, start: int, toll: float = _FLAT, roughen: bool = False) -> int:
-        """By walking downhill. A step to a rougher rung must gain the share `toll` of the loss.
-
-        It looks at the smoother side first, unless it is expected to `roughen`.
-        """
+    def best_rung(self, start: int, toll: float = _FLAT) -> int:
+        """By walking downhill. A step to a rougher rung must gain the share `toll` of the loss."""
         best = start
-        for direction, gain in ((1, _FLAT), (-1, toll))[:: -1 if roughen else 1]:
+        for direction, gain in ((1, _FLAT), (-1, toll)):
             while self.lowest <= best + direction <= self.highest and (
                 self.loss(best + direction) < self.loss(best) * (1 - gain)
             ):
