@@ -9,8 +9,8 @@ from gswt.threads import in_pieces, pieces
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, so different keys stay different
 
 
-def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """One row number for each distinct combination of values, and each row's combination."""
+def hashed(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """A 64-bit key for each row, from its values."""
     key = np.zeros(len(columns[0]), np.uint64)
 
     def mix(rows: slice) -> None:
@@ -20,14 +20,20 @@ def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray
             hashes *= _MIXER
             hashes ^= hashes >> np.uint64(29)
 
+    in_pieces(mix, len(key))
+    return key
+
+
+def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """One row number for each distinct combination of values, and each row's combination."""
+
     def is_sound(rows: slice) -> bool:
         pairs, which = zip(firsts, columns, strict=True), codes[rows].astype(np.intp)
         return all(np.array_equal(first.take(which), column[rows]) for first, column in pairs)
 
-    in_pieces(mix, len(key))
-    examples, codes = distinct_keys(key)
+    examples, codes = distinct_keys(hashed(columns))
     firsts = [column[examples] for column in columns]
-    if all(in_pieces(is_sound, len(key))):
+    if all(in_pieces(is_sound, len(codes))):
         return examples, codes
     # Two combinations shared a hash.
     _, examples, codes = np.unique(np.stack(columns, 1), True, True, axis=0)

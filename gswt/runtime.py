@@ -3,12 +3,11 @@
 import contextlib
 import ctypes
 import math
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,17 +15,14 @@ import psutil
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from gswt import defaults
+from gswt.compiling import quick_jit
 from gswt.errors import InputError
 from gswt.keywords import require
 from gswt.native_kernels import native_kernels_wanted, report_missing_kernels
-from gswt.threads import usable_cores
 from gswt_kernels.native import calls, library
 
 AXIS = "tiles"
 DEVICES = ("auto", "cpu", "gpu")
-THREADED_FFT = "xla_cpu_multi_thread_eigen"
-_MOST_LANES = 4
-Result = TypeVar("Result")
 
 
 class _Choice(NamedTuple):
@@ -37,7 +33,6 @@ class _Choice(NamedTuple):
 
 _DEFAULT = _Choice()
 _choice: ContextVar[_Choice] = ContextVar("choice", default=_DEFAULT)
-_in_lane: ContextVar[bool] = ContextVar("in_lane", default=False)
 
 
 @contextlib.contextmanager
@@ -58,6 +53,11 @@ def using(
             yield
     finally:
         _choice.reset(token)
+
+
+def chosen() -> _Choice:
+    """The arguments of `using` that would give another thread the same choice."""
+    return _choice.get()
 
 
 def mesh() -> Mesh:
@@ -126,42 +126,6 @@ def sharded(tree: Any) -> Any:
     return jax.device_put(tree, NamedSharding(mesh(), PartitionSpec(AXIS)))
 
 
-def lanes() -> int:
-    """How many slabs to work on at once. XLA keeps only one CPU core busy with a small product."""
-    if mesh().size > 1 or jax.process_count() > 1 or not on_cpu():
-        return 1
-    return min(_MOST_LANES, usable_cores())
-
-
-def in_lanes(work: Callable[[range], Result], count: int) -> list[Result]:
-    """Share range(count) between threads, always in the same way so that sums are repeatable.
-
-    Programs that `work` runs must come from `lane_jit` or `quick_jit`, which check them.
-    """
-    width = max(1, min(lanes(), count))
-    choice = _choice.get()
-
-    def run(lane: int) -> Result:
-        token = _in_lane.set(True)
-        try:
-            with using(*choice) if width > 1 else contextlib.nullcontext():
-                # Lanes start from opposite ends, so as to compile different shapes side by side.
-                return work(range(lane, count, width)[:: -1 if lane % 2 else 1])
-        finally:
-            _in_lane.reset(token)
-
-    if width == 1:
-        return [run(0)]
-    with ThreadPoolExecutor(width) as pool:
-        return list(pool.map(run, range(width)))
-
-
-def map_in_lanes(function: Callable[[Any], Result], items: Sequence) -> list[Result]:
-    shares = in_lanes(lambda share: {i: function(items[i]) for i in share}, len(items))
-    results = {index: result for share in shares for index, result in share.items()}
-    return [results[index] for index in range(len(items))]
-
-
 def sum_over_devices(totals: list) -> Any:
     """Add up each lane's arrays, which have a row on each device of each process."""
     local = mesh()
@@ -221,52 +185,3 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} would not fit in memory: it needs about {needed / 1e9:,.2f} GB, and "
             f"{max(free, 0) / 1e9:,.2f} GB is free{within}. {remedy}"
         )
-
-
-@cache
-def _known(option: str) -> bool:
-    """A later XLA may not have a compiler option."""
-    try:
-        jax.jit(lambda: (), compiler_options={option: False}).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
-
-
-def lane_jit(function: Callable, turned_off: Sequence[str] = (), **keywords: Any) -> Any:
-    """`jax.jit`, for a program that may run in a lane, with some compiler options turned off."""
-    nested = jax.jit(function, **keywords)
-    checked = False
-
-    @cache
-    def outermost() -> Any:
-        options = {option: False for option in turned_off if _known(option)}
-        return jax.jit(function, compiler_options=options, **keywords)
-
-    @wraps(function)
-    def run(*arguments: Any, **more: Any) -> Any:
-        nonlocal checked
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
-            return nested(*arguments, **more)
-        if _in_lane.get() and not checked:
-            _refuse_blocking_calls(outermost().lower(*arguments, **more).as_text(), turned_off)
-            checked = True
-        return outermost()(*arguments, **more)
-
-    return run
-
-
-def quick_jit(function: Callable, turned_off: Sequence[str] = (), **keywords: Any) -> Any:
-    """`lane_jit` with XLA's older CPU code generator, which compiles twice as fast."""
-    return lane_jit(function, ("xla_cpu_use_fusion_emitters", *turned_off), **keywords)
-
-
-def _refuse_blocking_calls(program: str, turned_off: Sequence[str]) -> None:
-    """These hand work to XLA's threads and wait on one of them, so two lanes can deadlock.
-
-    LAPACK's do so in jaxlib 0.10, and Fourier transforms in 0.11.
-    """
-    if "@lapack_" in program:
-        raise RuntimeError("A program in a lane calls LAPACK. Use gswt_kernels.elimination.")
-    if "stablehlo.fft" in program and THREADED_FFT not in turned_off:
-        raise RuntimeError("A program in a lane has a Fourier transform. Turn off THREADED_FFT.")

@@ -6,8 +6,10 @@ ROOT = Path(__file__).parents[1]
 # A package may import from itself and from the layers below it.
 LAYERS = [
     {"errors", "progress", "version", "threads", "defaults", "overview", "file_kinds", "deferred"},
-    {"keywords", "files", "numbering", "native_kernels"},
+    {"keywords", "files", "numbering", "native_kernels", "compiling", "stopping"},
+    {"team", "host_memory", "gpu_diagnosis", "device_link"},
     {"runtime", "parts"},
+    {"lanes"},
     {"earth"},
     {"bases"},
     {"measurements"},

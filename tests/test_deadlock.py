@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import gswt
-from gswt import runtime
+from gswt import compiling, lanes, runtime
 from helpers import exact_data, needs_data, random_model, random_paths
 
 ROOT = Path(__file__).parents[1]
@@ -23,11 +23,11 @@ ROOT = Path(__file__).parents[1]
     ("function", "cause"), [(jnp.linalg.inv, "LAPACK"), (jnp.fft.fft, "Fourier transform")]
 )
 def test_a_lane_refuses_a_call_that_could_deadlock(function, cause, count):
-    program, matrices = runtime.quick_jit(function), [np.eye(3)] * count
+    program, matrices = compiling.quick_jit(function), [np.eye(3)] * count
     with runtime.using("cpu"):
         np.testing.assert_allclose(program(matrices[0])[0], function(matrices[0])[0])
         with pytest.raises(RuntimeError, match=cause):
-            runtime.map_in_lanes(program, matrices)
+            lanes.map_in_lanes(program, matrices)
 
 
 def test_only_known_files_could_slip_such_a_call_past_the_lanes():

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -162,12 +162,20 @@ class Measurements(Overviewed):
             rows = np.atleast_1d(rows)
             if rows.dtype.kind == "U":
                 raise InputError("Measurements are indexed by row. For columns, use to_table().")
+        return self._picked(rows)
+
+    def _picked(self, rows: Any, is_kept: np.ndarray | None = None) -> Self:
+        """With the observables that the rows have, or else those that `is_kept` marks."""
         used_paths, path = renumbered(self.path[rows], len(self.paths))
-        used_observables, observable = renumbered(self.observable[rows], len(self.observables))
+        if is_kept is None:
+            kept, observable = renumbered(self.observable[rows], len(self.observables))
+        else:
+            places = np.cumsum(is_kept, dtype=np.int32) - 1
+            kept, observable = np.flatnonzero(is_kept), places[self.observable[rows]]
         return replace(
             self,
             paths=self.paths[used_paths],
-            observables=tuple(self.observables[index] for index in used_observables),
+            observables=tuple(self.observables[index] for index in kept),
             path=path,
             observable=observable,
             time=self.time[rows],

@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from numpy.typing import ArrayLike
 
-from gswt import defaults, runtime
+from gswt import compiling, defaults, lanes, runtime
 from gswt.earth.layered import (
     PROPERTIES,
     Earth,
@@ -193,7 +193,7 @@ def solve_chunk(
     return found.status, *(jnp.where(sound, array.T, np.nan).T for array in result)
 
 
-_compiled = runtime.quick_jit(solve_chunk, static_argnames=("sizes", "kernels"))
+_compiled = compiling.quick_jit(solve_chunk, static_argnames=("sizes", "kernels"))
 
 
 def solve_all(
@@ -223,7 +223,7 @@ def solve_all(
                 tick()
                 return found
 
-            parts = [run(chunks[0]), *runtime.map_in_lanes(run, chunks[1:])]
+            parts = [run(chunks[0]), *lanes.map_in_lanes(run, chunks[1:])]
         for chunk, part in zip(chunks, parts, strict=True):
             results = results or [np.zeros((len(model), *a.shape[1:]), a.dtype) for a in part]
             for index, array in enumerate(part):

@@ -11,7 +11,7 @@ import pandas as pd
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
-from gswt import defaults, runtime
+from gswt import compiling, defaults, runtime
 from gswt.earth.layered import DENSITY, PROPERTIES, Earth, is_flat, stacked, with_layers
 from gswt.errors import InputError, warn
 from gswt.files import FilePath
@@ -74,7 +74,7 @@ def _details(
     return found.status, sides.T, places.T, shapes.T, *(s.swapaxes(0, 1) for s in slopes)
 
 
-_compiled_details = runtime.quick_jit(_details, static_argnames="sizes")
+_compiled_details = compiling.quick_jit(_details, static_argnames="sizes")
 
 
 def moved_interfaces(earth: Earth, kernels: Earth) -> np.ndarray:

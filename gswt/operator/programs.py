@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from gswt.runtime import AXIS, lane_jit, quick_jit
+from gswt.compiling import lane_jit, quick_jit
+from gswt.runtime import AXIS
 from gswt_kernels.sphere import unpacked
 
 

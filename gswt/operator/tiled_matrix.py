@@ -15,7 +15,7 @@ import jax
 import numpy as np
 from jax import Array, ShapeDtypeStruct
 
-from gswt import runtime
+from gswt import lanes, runtime
 from gswt.bases.carrier import Integrals
 from gswt.measurements.table import Paths
 from gswt.operator import programs
@@ -59,7 +59,7 @@ class TiledMatrix:
             report(next(done) / count)
             return replace(slab, values=programs.compacted(values) if compact else values)
 
-        built = runtime.map_in_lanes(store, self.slabs[:count])
+        built = lanes.map_in_lanes(store, self.slabs[:count])
         return replace(self, slabs=(*built, *self.slabs[count:]))
 
     @property
@@ -70,7 +70,7 @@ class TiledMatrix:
     @property
     def working_bytes(self) -> float:
         widest = max((max(s.knots.size, s.columns.size) for s in self.slabs), default=0)
-        return runtime.lanes() * _WORKING_SLABS * 4 * self._column_entries * widest
+        return lanes.lanes() * _WORKING_SLABS * 4 * self._column_entries * widest
 
     @property
     def _column_entries(self) -> float:
@@ -128,7 +128,7 @@ class TiledMatrix:
         def fill(slab: Slab) -> None:
             result[slab.members] = jax.device_get(program(self.tiles(slab), on_device))
 
-        runtime.map_in_lanes(fill, self.slabs)
+        lanes.map_in_lanes(fill, self.slabs)
         return runtime.sum_over_processes(result[:-1])
 
     def adjoint(self, y: np.ndarray, dtype: type = np.float64) -> np.ndarray:
@@ -170,7 +170,7 @@ class TiledMatrix:
                     tick()
             return jax.block_until_ready(totals)
 
-        return runtime.sum_over_devices(runtime.in_lanes(add_up, len(self.slabs)))
+        return runtime.sum_over_devices(lanes.in_lanes(add_up, len(self.slabs)))
 
 
 def _planned_slabs(integrals: Integrals, paths: Paths, coarse: bool) -> tuple[Slab, ...]:
@@ -186,7 +186,7 @@ def _planned_slabs(integrals: Integrals, paths: Paths, coarse: bool) -> tuple[Sl
     packed = sphere.packed(arcs).astype(integrals.dtype).take(filled, axis=0).swapaxes(1, 2)
     find = programs.mapping(programs.touched, mesh, 1)
     batches = np.split(packed, len(packed) // per_slab)
-    found = runtime.map_in_lanes(
+    found = lanes.map_in_lanes(
         lambda b: jax.device_get(find(runtime.sharded(b), integrals)), batches
     )
     touched = np.concatenate(found)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gswt.bases.frequency import FrequencyFunctions
-from gswt.runtime import quick_jit
+from gswt.compiling import quick_jit
 from gswt_kernels.blocks import SparseBlocks, sparse_times
 from gswt_kernels.sphere import Array, namespace
 from gswt_kernels.tiles import einsum

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from gswt import runtime
+from gswt import compiling, runtime
 from gswt_kernels import banded, blocks
 from gswt_kernels.blocks import SparseBlocks
 from gswt_kernels.native import skyline
@@ -28,23 +28,23 @@ class FrequencyModes(NamedTuple):
     factor: np.ndarray  # [system, mode]: the number of the one that serves it
 
 
-@runtime.quick_jit
+@compiling.quick_jit
 def dense_factor(gram: Array, sparse: SparseBlocks, shift: Array) -> tuple[Array, Array]:
     upper = blocks.shifted_cholesky(gram, sparse, jnp.ones_like(shift), shift)
     return upper, jnp.isfinite(jnp.diagonal(upper)).all()
 
 
-@runtime.quick_jit
+@compiling.quick_jit
 def dense_solve(total: Array, upper: Array, mixing: Array, r: Array) -> Array:
     return blocks.add_mixed(total, blocks.cholesky_solve(upper, r), mixing)
 
 
-@runtime.quick_jit
+@compiling.quick_jit
 def banded_solve(total: Array, factor: banded.Factor, mixing: Array, r: Array) -> Array:
     return blocks.add_mixed(total, banded.solve(factor, r), mixing)
 
 
-banded_factor = runtime.quick_jit(banded.factorise, static_argnames="block")
+banded_factor = compiling.quick_jit(banded.factorise, static_argnames="block")
 
 
 def _summed(add_solve: Callable, factors: Sequence, modes: FrequencyModes, zero: Array) -> Inverse:

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from gswt import runtime
+from gswt import lanes, runtime
 from gswt.bases.functions import BasisFunctions
 from gswt.bases.terms import diagonal
 from gswt.errors import SolveError
@@ -121,6 +121,6 @@ def lateral_bytes(start: WaveModel, factors: int) -> float:
     if _is_dense(start) and runtime.is_native():  # half a matrix each, and A with its summands
         return 4.0 * (columns * terms) ** 2 * ((factors + SkylineFactors.spare) / 2 + 3)
     if _is_dense(start):
-        return 4.0 * (columns * terms) ** 2 * (factors + 2 + runtime.lanes())
+        return 4.0 * (columns * terms) ** 2 * (factors + 2 + lanes.lanes())
     band = 8 * np.sqrt(columns)  # four rings of knots round the sphere
     return columns * terms**2 * (4.0 * band * (2 * factors + 4) + 8.0 * 70 * 6)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from scipy import ndimage
 
-from gswt import runtime
+from gswt import compiling, runtime
 from gswt.earth.reference import in_band
 from gswt.waveforms.excitation import NOISE_PHASORS, earthquake_phasor
 from gswt.waveforms.references import Guide
@@ -23,9 +23,9 @@ _UNEXPLAINED = 0.7  # radians
 _DECHIRPED_KM = 400.0  # shorter paths are blended with classical FTAN
 _ERROR_FLOORS = np.array([[2e-4], [2e-3]])  # of a phase and a group time
 
-_analyse = runtime.quick_jit(jax.vmap(ftan.analyse, (0, 0, 0, None)), [runtime.THREADED_FFT])
-_towards_classical = runtime.quick_jit(jax.vmap(ftan.towards_classical, (0, 0, 0, 0, None)))
-_fit_delay = runtime.quick_jit(jax.vmap(phase_fit.fit_delay, (0, 0, None, None, None)))
+_analyse = compiling.quick_jit(jax.vmap(ftan.analyse, (0, 0, 0, None)), [compiling.THREADED_FFT])
+_towards_classical = compiling.quick_jit(jax.vmap(ftan.towards_classical, (0, 0, 0, 0, None)))
+_fit_delay = compiling.quick_jit(jax.vmap(phase_fit.fit_delay, (0, 0, None, None, None)))
 
 
 @dataclass(frozen=True, eq=False)

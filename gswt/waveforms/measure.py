@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gswt import defaults, runtime
+from gswt import defaults, lanes, runtime
 from gswt.errors import InputError, warn
 from gswt.io.inputs import ModelLike
 from gswt.io.measurements.reading import from_table
@@ -213,7 +213,7 @@ def measure_records(
             return analysis
 
         # The first goes alone, so that the lanes do not all compile the same programs.
-        analyses = runtime.map_in_lanes(run, batches[:1]) + runtime.map_in_lanes(run, batches[1:])
+        analyses = lanes.map_in_lanes(run, batches[:1]) + lanes.map_in_lanes(run, batches[1:])
     outcomes, no_phase = [], Counter[str]()
     for found in analyses:
         for index, cut in enumerate(found.cuts):

@@ -229,6 +229,6 @@ def test_the_cg_loop_makes_no_implicit_transfer(data, by_jax, monkeypatch):
             return iterate(*arguments)
 
     monkeypatch.setattr(IteratingSolver, "iterate", guarded)
-    monkeypatch.setattr("gswt.runtime.lanes", lambda: 1)  # the guard is per thread
+    monkeypatch.setattr("gswt.lanes.lanes", lambda: 1)  # the guard is per thread
     monkeypatch.setattr(Checkpoint, "keep", lambda *_: None)
     assert_same(gswt.invert(data, **OPTIONS), by_jax)
