@@ -1,6 +1,7 @@
 """Numbering the distinct values of long arrays, without sorting them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -76,3 +77,100 @@ def renumbered(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     used, places = np.flatnonzero(is_used), np.empty(count, index.dtype)
     places[used] = np.arange(len(used))
     return used, places[index]
+
+
+class GrowingArray:
+    """A column that is added to. It grows in place, so that it is never held twice."""
+
+    def __init__(self, dtype: Any, room: int = 0) -> None:
+        self._room, self._count = np.empty(room, dtype), 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def values(self) -> np.ndarray:
+        return self._room[: self._count]
+
+    def extend(self, values: np.ndarray) -> None:
+        """The column's type widens to hold them."""
+        if not np.can_cast(values.dtype, self._room.dtype):
+            self._room = self.values.astype(values.dtype)
+        if (count := self._count + len(values)) > len(self._room):
+            self._resize(max(count, len(self._room) * 9 // 8))
+        self._room[self._count : count], self._count = values, count
+
+    def fit(self, count: int, fill: float = 0) -> None:
+        """Cut it or fill it to that length, and give back the spare room."""
+        self._resize(count)
+        self._room[self._count :], self._count = fill, count
+
+    def _resize(self, count: int) -> None:
+        try:
+            self._room.resize(count)
+        except ValueError:  # something still looks at it
+            kept, self._room = self.values[:count], np.empty(count, self._room.dtype)
+            self._room[: len(kept)] = kept
+
+
+class Numbering:
+    """Numbers for the distinct rows of a table that comes in pieces, in order of appearance."""
+
+    def __init__(self, width: int) -> None:
+        self._cells, self._width = GrowingArray(float), width  # a row lies together, for the cache
+        self._slots = np.full(2, -1, np.int32)  # a hash table, at most a third full
+        self._entered = 0
+
+    def __len__(self) -> int:
+        return len(self._cells) // self._width
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The distinct ones."""
+        return self._cells.values.reshape(-1, self._width)
+
+    def numbers(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """Each row's number. A row that was not seen before gets the next."""
+        columns, count = [np.asarray(column, float) for column in columns], len(columns[0])
+        numbers, new = np.full(count, -1, np.int32), np.s_[:]
+        if len(self):
+            self._enter()
+            in_pieces(lambda rows: self._find([c[rows] for c in columns], numbers[rows]), count)
+            new = np.flatnonzero(numbers < 0)  # type: ignore[assignment]
+        unseen = [column[new] for column in columns]
+        examples, codes = distinct_rows(unseen)
+        numbers[new] = codes + len(self)
+        self._cells.extend(np.column_stack([column[examples] for column in unseen]).ravel())
+        return numbers
+
+    def _first_slots(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        shift = np.uint64(65 - len(self._slots).bit_length())
+        return (hashed(columns) * _MIXER >> shift).view(np.int64)
+
+    def _enter(self) -> None:
+        """Put the rows that the last piece brought into the hash table."""
+        if 3 * len(self) > len(self._slots):
+            self._slots = np.full(1 << (3 * len(self)).bit_length(), -1, np.int32)
+            self._entered = 0
+        waiting = self.rows[self._entered :]
+        for rows in pieces(len(waiting)):
+            slots = self._first_slots(list(waiting[rows].T))
+            numbers = self._entered + rows.start + np.arange(len(slots))
+            while len(slots):
+                is_free = self._slots[slots] < 0
+                self._slots[slots[is_free]] = numbers[is_free]
+                lost = self._slots[slots] != numbers
+                slots, numbers = (slots[lost] + 1) % len(self._slots), numbers[lost]
+        self._entered = len(self)
+
+    def _find(self, columns: list[np.ndarray], numbers: np.ndarray) -> None:
+        """Fill in `numbers`. A search goes from slot to slot, and ends at an empty one."""
+        slots, rows = self._first_slots(columns), None
+        while len(slots):
+            numbers[... if rows is None else rows] = held = self._slots.take(slots).astype(np.intp)
+            differs = np.zeros(len(slots), bool)
+            for known, column in zip(self.rows.take(held, axis=0).T, columns, strict=True):
+                differs |= known.view(np.uint64) != column.view(np.uint64)  # bits, like the hash
+            on = np.flatnonzero(differs & (held >= 0))
+            slots, rows = (slots[on] + 1) % len(self._slots), on if rows is None else rows[on]
+            columns = [column[on] for column in columns]

@@ -60,9 +60,14 @@ def reading(path: FilePath, what: str) -> Iterator[h5py.File]:
     """Anything malformed that the block meets is reported as damage to the file."""
     if not is_hdf5(path):
         raise InputError(f"{path} is not a gswt {what}: it is not HDF5. Check the file's name.")
+    with noticing_damage(path, what), h5py.File(path, "r") as file:
+        yield file
+
+
+@contextmanager
+def noticing_damage(path: FilePath, what: str) -> Iterator[None]:
     try:
-        with h5py.File(path, "r") as file:
-            yield file
+        yield
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:

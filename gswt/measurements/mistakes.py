@@ -1,4 +1,7 @@
-"""Common mistakes in a table: a whole column in the wrong unit or place, and fill values."""
+"""Common mistakes in a table: a whole column in the wrong unit or place, and fill values.
+
+Whole columns are judged by a sample of rows that is spread over the table.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -39,43 +42,38 @@ def path_lengths(ends: Numbers | Iterable[np.ndarray], orbit: Any = 1) -> np.nda
     return RADIUS_KM * arc_length(points_at(*columns[:2]), points_at(*columns[2:]), orbit)
 
 
-def _thinned(values: np.ndarray) -> np.ndarray:
-    return values[:: 1 + len(values) // _SAMPLE]
+def sampling_step(count: int) -> int:
+    return 1 + count // _SAMPLE
 
 
-def _sample(numbers: Numbers) -> dict[str, np.ndarray]:
-    return {key: _thinned(values) for key, values in numbers.items()}
+def check_bare_phase(sample: Numbers, name: str) -> None:
+    """A column named phase must be no phase velocity."""
+    if _could_be_velocity(sample):
+        doubt = (
+            f"{name}: phase is about {np.median(sample['bare_phase']):.3g}, which may be a "
+            "velocity, though a column named phase is an anomaly in radians. Call it "
+            f"phase_velocity or phase(rad), {_SAY_THE_UNIT}."
+        )
+        if len(sample["bare_phase"]) > 2:  # one or two anomalies may well be that large
+            raise InputError(doubt)
+        warn(doubt)
 
 
-def with_values_named(numbers: Numbers, name: str, trust_units: bool) -> dict[str, np.ndarray]:
-    """Settle what a wide table's numbers are, and that a bare phase is no phase velocity."""
-    sample, numbers = _sample(numbers), dict(numbers)
-    if "bare_phase" in numbers:
-        numbers["phase"] = numbers.pop("bare_phase")
-        if not trust_units and _could_be_velocity(sample):
-            doubt = (
-                f"{name}: phase is about {np.median(sample['bare_phase']):.3g}, which may be a "
-                "velocity, though a column named phase is an anomaly in radians. Call it "
-                f"phase_velocity or phase(rad), {_SAY_THE_UNIT}."
-            )
-            if len(numbers["phase"]) > 2:  # one or two anomalies may well be that large
-                raise InputError(doubt)
-            warn(doubt)
-    if "wide" in numbers:
-        possible = readings(sample["wide"], sample["period"], path_lengths(sample))
-        if len(possible) != 1:
-            listed = " or in ".join(possible)
-            could = f"could be in {listed}" if possible else "are no velocities or times"
-            raise InputError(
-                f"{name} has a column for each period, and its values {could}. Say what they "
-                f"are {_SAY_THE_UNIT}, as in velocity_20s, time_20s or velocity_20s(m/s)."
-            )
-        quantity = "time" if possible == ["s"] else "velocity"
-        log.info(f"{name}: the values can only be {quantity} in {possible[0]}.")
-        numbers[quantity] = numbers.pop("wide")
-        for key in {quantity, "sigma"} & set(numbers) if possible == ["m/s"] else ():
-            numbers[key] = numbers[key] / 1000
-    return numbers
+def wide_units(sample: Numbers) -> list[str]:
+    """Those that the values can be in, in a table with a column for each period."""
+    return readings(sample["wide"], sample["period"], path_lengths(sample))
+
+
+def check_wide_units(possible: list[str], name: str) -> None:
+    if len(possible) != 1:
+        listed = " or in ".join(possible)
+        could = f"could be in {listed}" if possible else "are no velocities or times"
+        raise InputError(
+            f"{name} has a column for each period, and its values {could}. Say what they "
+            f"are {_SAY_THE_UNIT}, as in velocity_20s, time_20s or velocity_20s(m/s)."
+        )
+    quantity = "time" if possible == ["s"] else "velocity"
+    log.info(f"{name}: the values can only be {quantity} in {possible[0]}.")
 
 
 def _could_be_velocity(sample: Numbers) -> bool:
@@ -86,9 +84,8 @@ def _could_be_velocity(sample: Numbers) -> bool:
     return any(np.mean((ratio > least * k) & (ratio < 1.5 * k)) > 0.9 for k in (1, 1000))
 
 
-def check_columns(numbers: Numbers, name: str, trust_units: bool) -> None:
+def check_columns(sample: Numbers, name: str, trust_units: bool) -> None:
     """Refuse a table whose columns are in the wrong unit or order."""
-    sample = _sample(numbers)
     for end in ("src", "rcv"):
         _check_latitudes(sample[f"{end}_lat"], sample[f"{end}_lon"], end, name)
     for column in ("velocity", "reference_velocity"):
@@ -130,9 +127,8 @@ def check_columns(numbers: Numbers, name: str, trust_units: bool) -> None:
         )
 
 
-def check_lengths(numbers: Numbers, orbit: np.ndarray, name: str) -> None:
+def check_lengths(sample: Numbers, orbit: np.ndarray, name: str) -> None:
     """A column of distances shows swapped coordinates, and major arcs that are not marked."""
-    sample, orbit = _sample(numbers), _thinned(orbit)
     if not (known := sample.get("distance", np.zeros(1)) > 0).any():
         return
 
@@ -159,15 +155,9 @@ def check_lengths(numbers: Numbers, orbit: np.ndarray, name: str) -> None:
 
 
 def check_times(
-    numbers: Numbers, value: str, length: np.ndarray, time: np.ndarray, sigma: np.ndarray, name: str
+    sample: Numbers, value: str, length: np.ndarray, time: np.ndarray, sigma: np.ndarray, name: str
 ) -> None:
     """Mistakes that leave each row possible, and the table wrong."""
-    sample, length, time, sigma = (
-        _sample(numbers),
-        _thinned(length),
-        _thinned(time),
-        _thinned(sigma),
-    )
     period = sample["period"]
     if len(set(period)) > 2 and np.mean(np.abs(period / time - 1) < 0.02) > 0.9:
         raise InputError(

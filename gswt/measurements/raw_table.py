@@ -29,6 +29,11 @@ class RowChecker:
     numbers: np.ndarray | None = None  # each row's line in the file; None for rows of a table
     faults: Mapping[int, str] = field(default_factory=dict)  # by line: why it could not be parsed
     unit: str = "line"  # what the numbers count
+    stands_for: np.ndarray | None = None  # how many rows of the file each row is an example of
+    is_partial: bool = False  # whether rows follow that have not been looked at
+
+    def count(self, marked: np.ndarray) -> int:
+        return int((marked if self.stands_for is None else self.stands_for[marked]).sum())
 
     def place(self, row: int) -> str:
         if self.numbers is None:
@@ -37,9 +42,10 @@ class RowChecker:
 
     def reject(self, bad: np.ndarray, explain: Explanation) -> None:
         if bad.any():
-            row, others = int(bad.argmax()), int(bad.sum()) - 1
+            row, others = int(bad.argmax()), self.count(bad) - 1
             why = explain(row) if callable(explain) else explain
-            more = f" {others:,} more like it follow{'s' * (others == 1)}." if others else ""
+            more = f" {'At least ' * self.is_partial}{others:,} more like it follow"
+            more = f"{more}{'s' * (others == 1)}." if others else ""
             raise BadRows(f"{self.place(row)}: {why}{more}", bad)
 
     def noting(self, bad: np.ndarray, explain: Explanation) -> "RowChecker":
@@ -60,7 +66,8 @@ class RowChecker:
         if self.numbers is None:
             rows = np.flatnonzero(kept) if kept.dtype == bool else kept
             return RowChecker(self.name, rows + 1, unit="row")
-        return replace(self, numbers=self.numbers[kept])
+        stands_for = None if self.stands_for is None else self.stands_for[kept]
+        return replace(self, numbers=self.numbers[kept], stands_for=stands_for)
 
     def unparsed(self, count: int) -> np.ndarray:
         if self.faults and self.numbers is not None:
@@ -80,6 +87,9 @@ class RawTable(NamedTuple):
     def only(self, kept: np.ndarray) -> "RawTable":
         columns = {name: column[kept] for name, column in self.columns.items()}
         return RawTable(columns, self.rows.only(kept), self.reading)
+
+    def with_columns(self, **columns: Any) -> "RawTable":
+        return self._replace(columns=self.columns | columns)
 
     def with_constants(self, **values: Any) -> "RawTable":
         """With a column of one word or number for each of these that the table lacks."""

@@ -1,16 +1,17 @@
 """From the columns of a native table to checked measurements."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gswt.deferred import pd
-from gswt.earth.ellipsoid import geographic
 from gswt.earth.reference import in_band, prem
 from gswt.errors import InputError, warn
 from gswt.measurements import mistakes, wave_names
+from gswt.measurements.known_paths import KnownPaths
 from gswt.measurements.plausibility import VELOCITY_RANGE
 from gswt.measurements.raw_table import BadRows, RawTable, RowChecker, as_words, coded_words
 from gswt.measurements.table import (
@@ -22,9 +23,9 @@ from gswt.measurements.table import (
     Observable,
     Paths,
     absent,
-    distinct_rows,
 )
 from gswt.measurements.units import OTHER_ERRORS
+from gswt.numbering import distinct_rows
 
 VALUES = ("velocity", "time", "delay", "phase")
 NUMERIC = (*COORDINATES, "period", *VALUES, "reference_velocity", "sigma", "orbit", "overtone")
@@ -37,29 +38,67 @@ MAX_ORBIT = 20
 COLUMNS_EXAMPLE = "lat1,lon1,lat2,lon2,period,velocity"
 _COINCIDENT = 1e-7  # radians: 0.6 m
 _ANTIPODAL = 1e-5  # 64 m; nearer than that, rounding chooses the great circle
+_LEAST_SAMPLE = 100
+
+
+class CheckedRows(NamedTuple):
+    """As in `Measurements`."""
+
+    observables: tuple[Observable, ...]
+    path: np.ndarray
+    observable: np.ndarray
+    time: np.ndarray
+    sigma: np.ndarray
+    reference_velocity: np.ndarray
+    labels: "Mapping[str, pd.Categorical]"
+
+
+@dataclass
+class Scope:
+    """What the checks know beyond the rows at hand, which may be one piece of a table."""
+
+    paths: KnownPaths
+    judges: bool = False  # whether to judge whole columns, and to warn
+    trust_units: bool = False
+    is_piece: bool = False
+    findings: dict[str, Any] = field(default_factory=dict)  # that change how every row is read
+    marks: list[np.ndarray] = field(default_factory=list)  # of rows that a finding or count needs
+
+    def finding(self, name: str, here: Any) -> Any:
+        """What holds for the table. A piece is believed only until more is known."""
+        if not self.is_piece or name not in self.findings:
+            self.findings[name] = here
+        return self.findings[name]
 
 
 def checked_measurements(
     table: RawTable, geocentric: bool, skip_bad_rows: bool, trust_units: bool
 ) -> Measurements:
-    count, reasons = table.n_rows, ""
+    if "is_sampled" not in table.columns:
+        is_sampled = np.zeros(table.n_rows, bool)
+        is_sampled[:: mistakes.sampling_step(table.n_rows)] = True
+        table = table.with_columns(is_sampled=is_sampled)
+    count, skipped, reasons = table.rows.count(np.ones(table.n_rows, bool)), 0, ""
     while True:
+        scope = Scope(KnownPaths(geocentric), True, trust_units)
         try:
-            data = _checked(table, geocentric, trust_units)
+            rows = checked_rows(table, scope)
             break
         except BadRows as bad:
             if bad.rows is None or bad.rows.all():
                 raise InputError(str(bad)) from None
             if not skip_bad_rows:
                 raise InputError(f"{bad} `skip_bad_rows=True` goes on without such rows.") from None
+            skipped += table.rows.count(bad.rows)
+            reasons += f"\n  {table.rows.count(bad.rows):,} × {bad}"
             table = table.only(~bad.rows)
-            reasons += f"\n  {bad.rows.sum():,} × {bad}"
     if reasons:
-        warn(f"{table.rows.name}: skipped {count - len(data):,} of {count:,} rows.{reasons}")
-    return data
+        warn(f"{table.rows.name}: skipped {skipped:,} of {count:,} rows.{reasons}")
+    return Measurements(scope.paths.picked(slice(None)), *rows)
 
 
-def _checked(table: RawTable, geocentric: bool, trust_units: bool) -> Measurements:
+def checked_rows(table: RawTable, scope: Scope) -> CheckedRows:
+    """Raises `BadRows` for those that fail the first check that any row fails."""
     columns, rows, count = table.columns, table.rows, table.n_rows
     rows.reject_unparsed()
     if "period" not in columns and "wave" in columns and _all_head_waves(columns["wave"]):
@@ -67,11 +106,17 @@ def _checked(table: RawTable, geocentric: bool, trust_units: bool) -> Measuremen
     _require_columns(columns, rows.name)
     if not count:
         raise InputError(f"{rows.name} holds no measurements. Check that it is the right file.")
-    numbers = _numbers(columns, rows)
+    numbers = _numbers(columns, rows, scope)
     mistakes.reject_fill_values({k: v for k, v in numbers.items() if k not in _CHECKS}, rows)
-    numbers = mistakes.with_values_named(numbers, rows.name, trust_units)
+    some: Any = np.flatnonzero(columns["is_sampled"])
+    if len(some) < _LEAST_SAMPLE:  # the others were skipped
+        some = slice(None, None, mistakes.sampling_step(count))
+    _name_values(numbers, some, rows.name, scope)
     value_name = next(name for name in VALUES if name in numbers)
-    mistakes.check_columns(numbers, rows.name, trust_units)
+    sample = {name: values[some] for name, values in numbers.items()}
+    is_doubted = scope.judges and not scope.trust_units
+    if scope.judges:
+        mistakes.check_columns(sample, rows.name, scope.trust_units)
     for name in COORDINATES:
         check_coordinate(numbers[name], name, rows)
     for name in _POSITIVE:
@@ -82,20 +127,27 @@ def _checked(table: RawTable, geocentric: bool, trust_units: bool) -> Measuremen
     kind = _kinds(columns["kind"], rows) if "kind" in columns else zeros
     overtone = _overtones(numbers["overtone"], rows) if "overtone" in numbers else zeros
     observables, observable = _observables(wave, numbers["period"], kind, overtone)
-    paths, path = _paths(numbers, orbit, geocentric, rows)
-    length = paths.length_km[path]
-    if not trust_units:
-        mistakes.check_lengths(numbers, orbit, rows.name)
+    path = scope.paths.numbers([*(numbers[name] for name in COORDINATES), orbit])
+    if scope.paths.arc_range[0] < _COINCIDENT or scope.paths.arc_range[1] > np.pi - _ANTIPODAL:
+        _check_arcs(scope.paths.minor_arc.values.take(path), rows)
+    length = scope.paths.length_km.values.take(path)
+    if is_doubted:
+        mistakes.check_lengths(sample, orbit[some], rows.name)
     time, seconds_per_unit = _times(value_name, numbers, length, observables, observable, rows)
     for other in [name for name in VALUES if f"repeated_{name}" in numbers]:
         repeat = numbers | {other: numbers[f"repeated_{other}"]}
-        needs_prem = other in ("delay", "phase") and "reference_velocity" not in numbers
-        if needs_prem and not all(map(_in_prem, observables)):
-            warn(f"{rows.name}: {other} is not used, since the table gives {value_name}.")
-            continue
+        if other in ("delay", "phase") and "reference_velocity" not in numbers:
+            beyond = np.array([not _in_prem(o) for o in observables])[observable]
+            scope.marks.append(beyond)
+            if scope.finding(f"{other} is idle", bool(beyond.any())) or beyond.any():
+                if scope.judges:
+                    warn(f"{rows.name}: {other} is not used, since the table gives {value_name}.")
+                continue
         with np.errstate(divide="ignore", invalid="ignore"):
             again = _times(other, repeat, length, observables, observable, rows)[0]
-        _check_agreement(time, again, f"{value_name} and {other}", rows)
+        scope.marks.append(differs := np.abs(again / time - 1) > _AGREEMENT)
+        if scope.judges:
+            _check_agreement(differs, time, again, f"{value_name} and {other}", rows)
     rows.reject(
         (time * VELOCITY_RANGE[0] > length) | (time * VELOCITY_RANGE[1] < length),
         lambda row: (
@@ -109,11 +161,28 @@ def _checked(table: RawTable, geocentric: bool, trust_units: bool) -> Measuremen
         per_radian = numbers["period"] / (2 * np.pi)
         seconds = {"sigma_velocity": time**2 / length, "sigma_radians": per_radian}
         sigma = np.fmax(sigma, numbers[name] * seconds.get(name, 1))
-    if not trust_units:
-        mistakes.check_times(numbers, value_name, length, time, sigma, rows.name)
+    if is_doubted:
+        mistakes.check_times(sample, value_name, length[some], time[some], sigma[some], rows.name)
     reference = numbers.get("reference_velocity", absent(count))
     labels = {name: as_words(columns[name]) for name in LABELS if name in columns}
-    return Measurements(paths, observables, path, observable, time, sigma, reference, labels)
+    return CheckedRows(observables, path, observable, time, sigma, reference, labels)
+
+
+def _name_values(numbers: dict[str, np.ndarray], some: Any, name: str, scope: Scope) -> None:
+    """Settle what a wide table's numbers are, and that a bare phase is no phase velocity."""
+    sample = {key: values[some] for key, values in numbers.items()}
+    if "bare_phase" in numbers:
+        numbers["phase"] = numbers.pop("bare_phase")
+        if scope.judges and not scope.trust_units:
+            mistakes.check_bare_phase(sample, name)
+    if "wide" in numbers:
+        possible = scope.finding("units", mistakes.wide_units(sample))
+        if scope.judges:
+            mistakes.check_wide_units(possible, name)
+        quantity = "time" if possible == ["s"] else "velocity"
+        numbers[quantity] = numbers.pop("wide")
+        for key in {quantity, "sigma"} & set(numbers) if possible == ["m/s"] else ():
+            numbers[key] = numbers[key] / 1000
 
 
 def _all_head_waves(column: Any) -> bool:
@@ -135,7 +204,7 @@ def _require_columns(columns: Mapping[str, Any], name: str) -> None:
         raise InputError(f"{name} has no column {', '.join(missing)}. Give {keywords}.")
 
 
-def _numbers(columns: Mapping[str, Any], rows: RowChecker) -> dict[str, np.ndarray]:
+def _numbers(columns: Mapping[str, Any], rows: RowChecker, scope: Scope) -> dict[str, np.ndarray]:
     # A reference is needed only to make sense of an anomaly.
     is_anomaly = bool({"delay", "phase", "bare_phase"} & set(columns))
     optional = (*_MAY_HAVE_GAPS, *["reference_velocity"] * (not is_anomaly))
@@ -146,8 +215,13 @@ def _numbers(columns: Mapping[str, Any], rows: RowChecker) -> dict[str, np.ndarr
     }
     for name in {"sigma", *OTHER_ERRORS.values()} & set(numbers):
         errors = numbers[name]
-        if errors[0] == 0 and len(errors) > 1 and not np.nan_to_num(errors).any():
-            warn(f"{rows.name}: every error is 0, which is taken to mean that none is known.")
+        if is_blank := not (errors > 0).all():
+            scope.marks += [errors == 0, np.isnan(errors)]
+            is_blank = not np.nan_to_num(errors).any()
+        is_unknown = is_blank and errors[0] == 0 and rows.count(np.ones(len(errors), bool)) > 1
+        if scope.finding(f"{name} is unknown", bool(is_unknown)) and is_blank:
+            if scope.judges:
+                warn(f"{rows.name}: every error is 0, which is taken to mean that none is known.")
             del numbers[name]
     return numbers
 
@@ -156,9 +230,11 @@ def _in_prem(observable: Observable) -> bool:
     return bool(in_band(observable.period, prem(observable.wave, observable.overtone).band))
 
 
-def _check_agreement(time: np.ndarray, again: np.ndarray, names: str, rows: RowChecker) -> None:
-    differs = np.abs(again / time - 1) > _AGREEMENT
-    if differs.mean() > 0.5:
+def _check_agreement(
+    differs: np.ndarray, time: np.ndarray, again: np.ndarray, names: str, rows: RowChecker
+) -> None:
+    count, others = rows.count(differs), rows.count(~differs)
+    if count > others:
         raise InputError(
             f"{rows.place(int(differs.argmax()))}: {names} disagree, as on most rows: they mean "
             f"{time[differs][0]:.5g} and {again[differs][0]:.5g} s. gswt needs exactly one of "
@@ -167,7 +243,7 @@ def _check_agreement(time: np.ndarray, again: np.ndarray, names: str, rows: RowC
     if differs.any():
         warn(
             f"{rows.place(int(differs.argmax()))}: {names} disagree by over {_AGREEMENT:.0%}, on "
-            f"{differs.sum():,} of {len(differs):,} rows in all. The {names.split()[0]} is used."
+            f"{count:,} of {count + others:,} rows in all. The {names.split()[0]} is used."
         )
 
 
@@ -258,41 +334,35 @@ def _overtones(given: np.ndarray, rows: RowChecker) -> np.ndarray:
 def _observables(
     wave: np.ndarray, period: np.ndarray, kind: np.ndarray, overtone: np.ndarray
 ) -> tuple[tuple[Observable, ...], np.ndarray]:
-    examples, codes = distinct_rows([period, 8 * overtone + 2 * wave + kind])
+    mode = 8 * overtone + 2 * wave + kind
+    starts_run = np.r_[True, (period[1:] != period[:-1]) | (mode[1:] != mode[:-1])]
+    if is_sorted := 8 * np.count_nonzero(starts_run) < len(period):  # then one row of a run will do
+        starts = np.flatnonzero(starts_run)
+        wave, period, kind, overtone, mode = (
+            c[starts] for c in (wave, period, kind, overtone, mode)
+        )
+    examples, codes = distinct_rows([period, mode])
     letters = list(WAVE_NAMES)
     found = [
         Observable(letters[wave[i]], float(period[i]), KINDS[kind[i]], int(overtone[i]))
         for i in examples
     ]
     order = sorted(range(len(found)), key=found.__getitem__)
-    return tuple(found[i] for i in order), np.argsort(order).astype(np.int32)[codes]
-
-
-def _paths(
-    numbers: Mapping[str, np.ndarray], orbit: np.ndarray, geocentric: bool, rows: RowChecker
-) -> tuple[Paths, np.ndarray]:
-    examples, path = distinct_rows([*(numbers[name] for name in COORDINATES), orbit])
-    src_lat, src_lon, rcv_lat, rcv_lon = (numbers[name][examples] for name in COORDINATES)
-    if geocentric:
-        src_lat, rcv_lat = geographic(src_lat), geographic(rcv_lat)
-    paths = Paths(src_lat, wrapped(src_lon), rcv_lat, wrapped(rcv_lon), orbit[examples])
-    check_end_points(paths, path, rows)
-    return paths, path
-
-
-def wrapped(lon: np.ndarray) -> np.ndarray:
-    """Longitudes in [-180, 180). Rounding makes 350.1 and -9.9 the same number."""
-    beyond = (lon < -180) | (lon >= 180)
-    return np.where(beyond, np.round((lon + 180) % 360 - 180, 10), lon) if beyond.any() else lon
+    observable = np.argsort(order).astype(np.int32)[codes]
+    if is_sorted:
+        observable = np.repeat(observable, np.diff(starts, append=len(starts_run)))
+    return tuple(found[i] for i in order), observable
 
 
 def check_end_points(paths: Paths, path: np.ndarray, rows: RowChecker) -> None:
-    apart = paths.minor_arc
+    _check_arcs(paths.minor_arc[path], rows)
+
+
+def _check_arcs(apart: np.ndarray, rows: RowChecker) -> None:
     remedy = "so no one great circle joins them. Correct the coordinates, or leave the path out."
     faults = {"coincide": apart < _COINCIDENT, "are antipodal": apart > np.pi - _ANTIPODAL}
     for fault, bad in faults.items():
-        if bad.any():
-            rows.reject(bad[path], f"source and receiver {fault}, {remedy}")
+        rows.reject(bad, f"source and receiver {fault}, {remedy}")
 
 
 def _times(

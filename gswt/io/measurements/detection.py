@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -23,6 +23,7 @@ from gswt.io.measurements import (
     surfatt,
     yao,
 )
+from gswt.io.measurements.hdf5_table import Hdf5Table
 from gswt.io.measurements.options import ReadOptions
 from gswt.io.tables import spreadsheets
 from gswt.io.tables.headed_table import from_frame
@@ -62,9 +63,13 @@ class ParsedInput(NamedTuple):
     source: Source
     is_sheet: bool = False
     remarks: Sequence[Remark] = ()
+    stored: Hdf5Table | None = None  # it has the rows and the checksum, which the others then lack
 
 
-def parse(entry: Input, format: str, options: ReadOptions, sheet: str | None) -> ParsedInput:
+def parse(
+    entry: Input, format: str, options: ReadOptions, sheet: str | None, open_files: ExitStack
+) -> ParsedInput:
+    stored = None
     if not isinstance(entry, str | PathLike):
         table = native.of_headed(from_frame(entry, columns=options.columns), options)
         digest = hashlib.sha256()
@@ -72,10 +77,8 @@ def parse(entry: Input, format: str, options: ReadOptions, sheet: str | None) ->
             digest.update(pd.util.hash_pandas_object(pd.Series(column), index=False).to_numpy())
         source = Source("a table in memory", digest.hexdigest())
     elif is_hdf5(entry):
-        with ThreadPoolExecutor(1) as pool:
-            summed = pool.submit(checksum, entry)
-            table = native.parse_hdf5(entry, options)
-        source = Source(Path(entry).name, summed.result())
+        stored = Hdf5Table(entry, options, open_files)
+        table, source = stored.head, Source(Path(entry).name, "")
     elif not Path(entry).is_fifo() and read_bytes(entry, 4) == spreadsheets.PARQUET_MAGIC:
         frame = spreadsheets.read_parquet(entry, str(entry))
         table = native.of_headed(from_frame(frame, str(entry), options.columns), options)
@@ -84,7 +87,7 @@ def parse(entry: Input, format: str, options: ReadOptions, sheet: str | None) ->
         return _parse_text(load_text(entry, sheet=sheet), format, options)
     if format not in ("auto", "native"):
         warn(f"`format={format!r}` is not used for {table.rows.name}, whose columns have names.")
-    return ParsedInput(table, "native", source)
+    return ParsedInput(table, "native", source, stored=stored)
 
 
 def _parse_text(text: Text, format: str, options: ReadOptions) -> ParsedInput:

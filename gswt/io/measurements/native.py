@@ -2,19 +2,17 @@
 
 from typing import Any
 
-import h5py
 import numpy as np
 
-from gswt.deferred import pd
 from gswt.errors import InputError
 from gswt.files import FilePath
 from gswt.io import hdf5
 from gswt.io.measurements.options import ReadOptions
 from gswt.io.points import place_score
 from gswt.io.tables.csv_writing import write_csv
-from gswt.io.tables.headed_table import SKIPPED, HeadedTable, from_arrays
+from gswt.io.tables.headed_table import SKIPPED, HeadedTable
 from gswt.io.tables.heading_rows import HeadingRow, find_headings, find_table
-from gswt.io.tables.headings import VALUES, Heading, understood
+from gswt.io.tables.headings import VALUES, Heading
 from gswt.io.tables.loading import WORDS, path_columns
 from gswt.io.tables.without_headings import could_be_periods
 from gswt.io.text import Text
@@ -25,6 +23,7 @@ from gswt.measurements.validation import COLUMNS_EXAMPLE
 FORMAT, VERSION = "gswt-measurements", 2  # 2 adds overtone, quality, Pn and Sn
 HDF5_SUFFIXES = (".h5", ".hdf5")
 TABLE_SUFFIXES = (".csv", ".csv.gz", *HDF5_SUFFIXES)
+_CHUNK_ROWS = 1 << 17
 _SEISLIB = ["lat", "lon", "lat", "lon", "velocity"]
 
 
@@ -78,47 +77,6 @@ def _with_seislibs_unit(table: HeadedTable) -> HeadedTable:
     return table
 
 
-def parse_hdf5(path: FilePath, options: ReadOptions) -> RawTable:
-    if options.columns is not None:
-        raise InputError(
-            f"{path}: the columns of an HDF5 table have no order. Leave out `columns`."
-        )
-    with hdf5.reading(path, "table") as file:
-        stated = hdf5.text_attribute(file, "format")
-        if stated == FORMAT:
-            hdf5.require_version(file, path, VERSION)
-        elif str(stated).startswith("gswt"):
-            raise InputError(f"{path} is a {stated} file, not measurements. Check the file's name.")
-        keys = [key for key in file if isinstance(file[key], h5py.Dataset)]
-        stored = {key: file[key] for key in keys if understood(key).quantity}
-        if len({d.shape for d in stored.values()}) > 1 or any(d.ndim != 1 for d in stored.values()):
-            shapes = ", ".join(f"{name} {dataset.shape}" for name, dataset in stored.items())
-            raise InputError(f"{path}: columns must be 1-D and of one length, not {shapes}.")
-
-        def column(index: int, rows: slice) -> Any:
-            return _column(stored[keys[index]][rows]) if keys[index] in stored else []
-
-        units = [hdf5.text_attribute(file[key], "units") for key in keys]
-        texts = [f"{key} ({unit})" if unit else key for key, unit in zip(keys, units, strict=True)]
-        table = of_headed(from_arrays(str(path), texts, column, None), options)
-        for name in {"wave", "kind", "period", "overtone"} & set(file.attrs) - set(table.columns):
-            table.columns[name] = np.full(table.n_rows, hdf5.text_attribute(file, name))
-        return table
-
-
-def _column(values: np.ndarray) -> Any:
-    if values.dtype.kind not in "SO":
-        return values
-    width = values.dtype.itemsize
-    if values.dtype.kind == "S" and width <= 8:  # short words hash fastest as integers
-        size = 1 << (width - 1).bit_length()
-        codes, keys = pd.factorize(values.astype(f"S{size}").view(f"u{size}"), size_hint=1024)
-        words = keys.view(f"S{size}")
-    else:
-        codes, words = pd.factorize(values.astype(object))
-    return pd.Categorical.from_codes(codes, [word.decode() for word in words], validate=False)
-
-
 def write_table(data: Measurements, path: FilePath, derived: dict[str, Any] | None = None) -> None:
     """`derived` are further columns of numbers, which readers pass over."""
     if 0 < (missing := int(np.isnan(data.sigma).sum())) < len(data):
@@ -126,14 +84,38 @@ def write_table(data: Measurements, path: FilePath, derived: dict[str, Any] | No
             f"{missing:,} of {len(data):,} rows have no error, and a table has one on every row "
             "or on none. Write those rows apart, or give them a sigma."
         )
-    table = data.to_table().assign(**derived or {})
     if not str(path).lower().endswith(HDF5_SUFFIXES):
-        return write_csv(table, path)
+        return write_csv(data.to_table().assign(**derived or {}), path)
+    # A piece in which one of these is all NaN would leave it out.
+    given = [n for n in ("sigma", "reference_velocity") if not np.isnan(getattr(data, n)).all()]
+    further = {name: getattr(data, name) for name in given} | (derived or {})
+    words: dict[str, np.ndarray] = {}
     with hdf5.writing(path, FORMAT, VERSION) as file:
-        for name, column in table.items():
-            if name in WORDS:
-                words = np.array([word.encode() for word in column.cat.categories], "S")
-                values = words[column.cat.codes]
-            else:
-                values = column.to_numpy()
-            file.create_dataset(name, data=values, chunks=min(len(data), 1 << 17), fletcher32=True)
+        for start in range(0, max(len(data), 1), _CHUNK_ROWS):
+            rows = slice(start, start + _CHUNK_ROWS)
+            piece = _piece(data, rows).to_table()
+            piece = piece.assign(
+                **{n: np.broadcast_to(c, len(data))[rows] for n, c in further.items()}
+            )
+            for name, column in piece.items():
+                if name in WORDS:
+                    if name not in words:
+                        words[name] = np.array([w.encode() for w in column.cat.categories], "S")
+                    values = words[name][column.cat.codes]
+                else:
+                    values = column.to_numpy()
+                if name not in file:
+                    file.create_dataset(
+                        name, len(data), values.dtype, chunks=len(piece), fletcher32=True
+                    )
+                file[name][rows] = values
+
+
+def _piece(data: Measurements, rows: slice) -> Measurements:
+    """Unlike `data[rows]`, it keeps all paths and observables, and so copies nothing."""
+    columns = (data.path, data.observable, data.time, data.sigma, data.reference_velocity)
+    path, observable, time, sigma, reference = (column[rows] for column in columns)
+    labels = {name: words[rows] for name, words in data.labels.items()}
+    return Measurements(
+        data.paths, data.observables, path, observable, time, sigma, reference, labels
+    )

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from dataclasses import replace
+from contextlib import ExitStack
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,20 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gswt import defaults
+from gswt import defaults, team
 from gswt.deferred import is_frame, pd
 from gswt.errors import InputError, warn
-from gswt.files import FilePath
+from gswt.files import FilePath, is_hdf5
 from gswt.io.measurements.detection import FORMATS, Input, parse
 from gswt.io.measurements.options import ReadOptions
-from gswt.io.stations import needs_stations, placed, read_stations
+from gswt.io.stations import Stations, needs_stations, placed, read_stations
 from gswt.io.tables.headed_table import from_frame
 from gswt.io.tables.loading import path_columns
 from gswt.io.tables.titles import check_remarks
 from gswt.keywords import pointing_to, public, require
 from gswt.measurements import wave_names
-from gswt.measurements.selection import select
-from gswt.measurements.table import Measurements, concatenate
+from gswt.measurements.joining import JoinedTable, Selection
+from gswt.measurements.piecewise import add_in_pieces
+from gswt.measurements.raw_table import RawTable
+from gswt.measurements.table import Measurements
 from gswt.measurements.validation import checked_measurements
 from gswt.progress import log, tracked
 
@@ -86,7 +89,9 @@ def read(
     >>> gswt.read("paths.csv", wave="R").time.round().tolist()
     [2502.0]
     """
-    if not (inputs := list(_each_input(files))):
+    with team.failing_together():
+        inputs = list(_each_input(files))
+    if not inputs:
         raise InputError("No file of measurements was given. Name at least one.")
     formats = ["auto", *sorted(FORMATS)]
     require("format", format, formats.__contains__, ", ".join(formats))
@@ -101,34 +106,51 @@ def read(
     only = chosen[0] if len(chosen) == 1 else None
     options = ReadOptions(only, listed if period_file is None else period_file, kind, columns)
     stand_ins = {"wave": wave, "kind": kind, "period": only, "overtone": overtone}
-    known = None if stations is None else read_stations(stations)
-    parts: list[Measurements] = []
+    with team.failing_together():
+        known = None if stations is None else read_stations(stations)
+        # A DSurfTomo file further on would give `periods` another meaning.
+        is_settled = period or (listed and all(map(_is_hdf5_file, inputs)))
+    early = Selection(wave, chosen if is_settled else [], kind, overtone)
+    completed = partial(_completed, stations=known, stand_ins=stand_ins)
+    checks = geocentric, skip_bad_rows, trust_units
+    joined = JoinedTable()
     readings: dict[tuple[str, str], list[str]] = defaultdict(list)
-    labelled: list[Measurements] = []  # those whose period is the keyword's
+    labelled: list[int] = []  # the parts whose period is the keyword's
     digests, used = set(), set()
     for entry in tracked(inputs, "Reading"):
-        table, found, source, is_sheet, remarks = parse(entry, format, options, sheet)
-        name = table.rows.name
-        used |= {found, *["sheet"] * is_sheet, *["stations"] * needs_stations(table)}
-        table = placed(table, known) if needs_stations(table) else table
-        if not table.n_rows and found == "yao" and len(inputs) > 1:
-            readings[found, "no picks at all"].append(name)
-            continue
+        with ExitStack() as open_files:
+            with team.failing_together():
+                parsed = parse(entry, format, options, sheet, open_files)
+            table, found, source, is_sheet, remarks, stored = parsed
+            name = table.rows.name
+            used |= {found, *["sheet"] * is_sheet, *["stations"] * needs_stations(table)}
+            filled = completed(table)
+            if not table.n_rows and found == "yao" and len(inputs) > 1:
+                readings[found, "no picks at all"].append(name)
+                continue
+            readings[found, table.reading].append(name)
+            check_remarks(remarks, table.columns, stand_ins)
+            is_labelled = "period" not in table.columns and len(inputs) > 1
+            labelled += [len(joined.parts)] * is_labelled
+            selection = Selection() if is_labelled else early  # those are compared in full
+            if stored:
+                add_in_pieces(joined, selection, stored.in_pieces(completed), *checks)
+                source = source._replace(sha256=stored.checksum())
+            else:
+                with team.failing_together():
+                    part = checked_measurements(filled, *checks)
+                joined.add_whole(part, selection)
+        joined.sources.append(source)
         if source.sha256 in digests:
             warn(f"{name} has the same content as an earlier file, so its rows count twice.")
         digests.add(source.sha256)
-        readings[found, table.reading].append(name)
-        check_remarks(remarks, table.columns, stand_ins)
-        filled = table.with_constants(**{key: value for key, value in stand_ins.items() if value})
-        part = checked_measurements(filled, geocentric, skip_bad_rows, trust_units)
-        parts.append(replace(part, sources=(source,)))
-        labelled += parts[-1:] * ("period" not in table.columns)
     _report(readings)
-    if not parts:
+    if not joined.parts:
         raise InputError(
             "None of these files holds a measurement. Check that they are the right ones."
         )
-    _warn_of_shared_paths(labelled)
+    joined.unite()
+    _warn_of_shared_paths(joined, labelled)
     indexed = "dsurftomo" in used
     for is_idle, message in (
         (sheet and "sheet" not in used, "`sheet` is not used: no file is a workbook."),
@@ -142,7 +164,16 @@ def read(
         if is_idle:
             warn(message)
     wanted = [] if indexed and not period else chosen
-    return select(concatenate(parts), wave, wanted, kind, overtone)
+    return joined.selected(Selection(wave, wanted, kind, overtone))
+
+
+def _completed(table: RawTable, stations: Stations | None, stand_ins: dict[str, Any]) -> RawTable:
+    table = placed(table, stations) if needs_stations(table) else table
+    return table.with_constants(**{key: value for key, value in stand_ins.items() if value})
+
+
+def _is_hdf5_file(entry: Input) -> bool:
+    return isinstance(entry, str | PathLike) and is_hdf5(entry)
 
 
 def _each_input(files: Iterable[Any]) -> Iterator[Input]:
@@ -180,16 +211,16 @@ def _seconds(keyword: str, given: Any) -> list[float]:
     return [*map(float, np.ravel(given))]
 
 
-def _warn_of_shared_paths(parts: list[Measurements]) -> None:
+def _warn_of_shared_paths(joined: JoinedTable, parts: list[int]) -> None:
     """Files of the same paths are most often of different periods, which their names give."""
-    if len({part.sources[0].sha256 for part in parts}) < 2:
+    sources = [joined.sources[index] for index in parts]
+    if len({source.sha256 for source in sources}) < 2:
         return
-    joined = concatenate(parts)
-    pairs = len(np.unique(joined.path * np.int64(len(joined.observables)) + joined.observable))
-    if pairs < 0.7 * sum(len(part.paths) for part in parts):
+    paths, pairs, first = joined.overlap(parts)
+    if pairs < 0.7 * paths:
         warn(
-            f"{parts[0].sources[0].name} and {len(parts) - 1:,} more share many paths, and all are "
-            f"taken for {joined.observables[0]}. If they are of other waves or periods, take "
+            f"{sources[0].name} and {len(parts) - 1:,} more share many paths, and all are "
+            f"taken for {first}. If they are of other waves or periods, take "
             "each through `gswt.read` with its own `wave` and `period`."
         )
 
