@@ -10,16 +10,26 @@ So one factorisation serves every target. For anisotropy, T and 1 are carried th
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
+import jax
 import numpy as np
-from jax import Array
 
-from gswt import runtime
+from gswt import lanes, runtime
 from gswt.appraisal.coverage import nearest_observable
 from gswt.appraisal.exact_estimator import Exact, solved, upper_factor
+from gswt.appraisal.kernel_widths import (
+    TrialShapes,
+    distances,
+    target_bytes,
+    trial_shapes,
+    widest_gap,
+    widths,
+)
 from gswt.appraisal.model_estimator import dense_bytes, estimator_of
-from gswt.appraisal.resolution import Projector, distances, widths
+from gswt.appraisal.resolution import Projector
+from gswt.appraisal.sparse_rows import for_products
 from gswt.appraisal.spatial import mass_matrix, quadrature
 from gswt.bases.frequency import frequency_functions
 from gswt.earth.ellipsoid import RADIUS_KM
@@ -33,11 +43,66 @@ from gswt.model.grids import Field
 from gswt.model.model import WaveModel
 from gswt.progress import tracked
 from gswt_kernels import sphere
+from gswt_kernels.sphere import Array, namespace
 
 _METHODS = ("backus-gilbert", "sola")
 _ANTIPODE = np.radians(160)
 _LARGEST_ANOMALY = 0.05  # the paper's bound on what may lie there
 _TARGETS_AT_ONCE = 500
+
+
+def _products(weight: Array, targets: Array, rows: list, points: Array, order: int) -> Array:
+    """The basis's summed products with weight[point, target] in each term: [target, term, k]."""
+    xp, products = namespace(targets), [rows[0].T @ weight]
+    if order:
+        (north, east), (to_north, to_east) = map(sphere.north_east, (points, targets))
+        turn = (north + 1j * east) @ (to_north - 1j * to_east).T
+        turned = weight * (turn / (xp.abs(turn) + 1e-12)) ** order
+        cos, sin = rows[1].T @ turned, rows[2].T @ turned
+        products += [cos.real + sin.imag, sin.real - cos.imag]
+    return xp.stack(products, axis=1).T
+
+
+@partial(lanes.host_or_device, static_argnames="order")
+def target_products(
+    targets: Array, rows: list, points: Array, share: float, width: float | None, order: int
+) -> list[Array]:
+    """The basis's mean products with 1, and with Gaussians if they have a `width`."""
+    xp = namespace(targets)
+    weights = [xp.ones((len(points), len(targets)))]
+    if width is not None:
+        bell = xp.exp(-0.5 * (distances(points, targets) / width) ** 2)
+        weights.append(bell / (share * bell.sum(axis=0)))
+    return [share * _products(weight, targets, rows, points, order) for weight in weights]
+
+
+@lanes.host_or_device
+def kernel_measures(
+    some: tuple[Array, ...], rows: list, points: Array, share: float, trials: TrialShapes
+) -> tuple[Array, ...]:
+    """From kernels[target, term, k]: their size near the antipode, integral and cone radius."""
+    kernels, targets, reach = some
+    xp, gaps = namespace(targets), distances(targets, points)
+    far, isotropic = gaps > _ANTIPODE, (rows[0] @ kernels[:, 0].T).T
+    antipodal = [xp.sum(xp.abs(isotropic) * far, axis=1)]
+    if xp is np:  # few points are far from any target, but a program must keep its shapes
+        kept = np.flatnonzero(far.any(axis=0))
+        far, rows = far[:, kept], [row[kept] for row in rows]
+    for term in range(1, len(rows)):
+        size = xp.sqrt(sum((row @ kernels[:, term].T) ** 2 for row in rows[1:])).T
+        antipodal.append(xp.sum(size * far, axis=1))
+    cone = widths(isotropic, gaps, share, trials, reach)[0]
+    return share * xp.stack(antipodal, axis=1), share * isotropic.sum(axis=1), cone
+
+
+@lanes.host_or_device
+def _variance(y: Array, noise_gram: Array) -> Array:
+    return (y * (noise_gram @ y)).sum(axis=0)
+
+
+def averaging_bytes(points: int, unknowns: int) -> float:
+    """What a device needs for each target, beside the design and the target's widths."""
+    return 80.0 * points + 200.0 * unknowns
 
 
 @dataclass(eq=False)
@@ -51,7 +116,13 @@ class Averages:
         self.wave_model = self.estimator.problem.start
         self.terms = min(3, self.wave_model.basis.n_terms)
         self.points, self.share = quadrature(self.wave_model.basis)
-        self.design = self.wave_model.basis.design(self.points)
+        design, step = self.wave_model.basis.design(self.points), self.wave_model.basis.n_terms
+        rows = [for_products(design[term::step], True) for term in range(self.terms)]
+        if not lanes.on_host():
+            held = sum(array.nbytes for array in jax.tree.leaves(rows))
+            runtime.require_memory(held, "Averaging", "Use a coarser basis.")
+        self._quadrature = lanes.copies((rows, self.points, self.share))
+        self._bytes = averaging_bytes(len(self.points), design.shape[1])
 
     @cached_property
     def _upper(self) -> Array:
@@ -60,29 +131,15 @@ class Averages:
         unit = np.diagonal(gram)[::step].sum() / mass.diagonal()[::step].sum()
         return upper_factor(gram + self.tradeoff * unit * mass)
 
-    def _products(self, weight: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """The basis's mean products with weight[point, target] in each term: [k, target × term]."""
-        basis = self.wave_model.basis
-        rows = [self.design[term :: basis.n_terms].T for term in range(self.terms)]
-        products = [rows[0] @ weight]
-        if basis.orders:
-            (north, east), (to_north, to_east) = map(sphere.north_east, (self.points, targets))
-            turn = (north + 1j * east) @ (to_north - 1j * to_east).T
-            turned = weight * (turn / (np.abs(turn) + 1e-12)) ** basis.orders[0]
-            cos, sin = rows[1] @ turned, rows[2] @ turned
-            products += [cos.real + sin.imag, sin.real - cos.imag]
-        return self.share * np.stack(products, axis=-1).reshape(self.design.shape[1], -1)
-
     def solution(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """y and the kernels' coefficients, as [column × term, target × term]."""
         basis = self.wave_model.basis
+        program = partial(target_products, width=self.width, order=(*basis.orders, 0)[0])
+        found = lanes.map_rows(program, targets, self._quadrature, self._bytes)
         if self.width is None:
-            wanted = basis.design(targets).toarray().reshape(len(targets), basis.n_terms, -1)
-            wanted = wanted[:, : self.terms].reshape(-1, wanted.shape[-1]).T
-        else:
-            bell = np.exp(-0.5 * (distances(self.points, targets) / self.width) ** 2)
-            wanted = self._products(bell / (self.share * bell.sum(axis=0)), targets)
-        level = self._products(np.ones((len(self.points), len(targets))), targets)
+            at_targets = basis.design(targets).toarray().reshape(len(targets), basis.n_terms, -1)
+            found.append(at_targets[:, : self.terms])
+        level, wanted = (products.reshape(-1, products.shape[-1]).T for products in found)
         free, step = np.hsplit(solved(self._upper, np.hstack([wanted, level])), 2)
         both = self.project(self.estimator.data_times(np.hstack([free, step])))
         free_kernel, step_kernel = np.hsplit(both, 2)
@@ -92,7 +149,8 @@ class Averages:
     def fields(self, targets: np.ndarray, delay: np.ndarray, scale: float) -> dict[str, Field]:
         side = self.estimator.right_side(delay[:, None])[:, 0]
         groups = np.array_split(targets, 1 + len(targets) // _TARGETS_AT_ONCE)
-        measured = [self._measures(some, side) for some in tracked(groups, "Averaging")]
+        noise_gram = lanes.copies(self.estimator.noise_gram)()
+        measured = [self._measures(some, side, noise_gram) for some in tracked(groups, "Averaging")]
         estimate, error, antipodal, integral, cone = map(
             np.concatenate, zip(*measured, strict=True)
         )
@@ -119,30 +177,17 @@ class Averages:
                 result[f"aniso{order}_percent_{label}"] = percent, about, "percent"
         return result
 
-    def _measures(self, targets: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, ...]:
-        basis, shape = self.wave_model.basis, (len(targets), self.terms)
-        y, kernels = self.solution(targets)
-        kernels = kernels.reshape(-1, *shape)
-        gaps = distances(targets, self.points)
-        far, antipodal = gaps > _ANTIPODE, np.zeros(shape)
-        near_any = np.flatnonzero(far.any(axis=0))
-        for term in range(self.terms):
-            rows = [0] if term == 0 else [1, 2]
-            far_side = (
-                self.design[near_any * basis.n_terms + row] @ kernels[:, :, term] for row in rows
-            )
-            size = np.sqrt(sum(values**2 for values in far_side)).T
-            antipodal[:, term] = self.share * np.sum(size * far[:, near_any], axis=1)
-        isotropic = (self.design[:: basis.n_terms] @ kernels[:, :, 0]).T
-        reach = np.full(len(targets), min(np.pi / 3, gaps.max() / 2))
-        variance = np.sum(y * (self.estimator.noise_gram @ y), axis=0)
-        return (
-            (side @ y).reshape(shape),
-            np.sqrt(variance).reshape(shape),
-            antipodal,
-            self.share * isotropic.sum(axis=1),
-            widths(isotropic, gaps, self.share, basis.spacing, reach)[0],
-        )
+    def _measures(
+        self, targets: np.ndarray, side: np.ndarray, noise_gram: Any
+    ) -> tuple[np.ndarray, ...]:
+        (y, kernels), shape = self.solution(targets), (len(targets), self.terms)
+        reach = min(np.pi / 3, widest_gap(targets, self.points) / 2)
+        trials = trial_shapes(self.wave_model.basis.spacing, reach)
+        rows = kernels.T.reshape(*shape, -1), targets, np.full(len(targets), reach)
+        each = self._bytes + target_bytes(len(self.points), trials)
+        found = lanes.map_rows(kernel_measures, rows, lambda: (*self._quadrature(), trials), each)
+        error = np.sqrt(np.asarray(_variance(y, noise_gram)))
+        return (side @ y).reshape(shape), error.reshape(shape), *found
 
 
 def checked_width(

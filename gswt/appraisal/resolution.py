@@ -8,19 +8,28 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gswt import lanes
 from gswt.appraisal.estimator import Estimator
+from gswt.appraisal.kernel_widths import (
+    TrialShapes,
+    distances,
+    target_bytes,
+    trial_shapes,
+    widest_gap,
+    widths,
+)
 from gswt.appraisal.sampled_estimator import Sampled
-from gswt.appraisal.spatial import interpolated, quadrature, terms_at
+from gswt.appraisal.spatial import interpolated, quadrature, summaries_at
 from gswt.bases.functions import BasisFunctions
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.model.grids import Field
 from gswt.model.model import WaveModel
 from gswt.model.summary import averaging_points
 from gswt.progress import stage
+from gswt_kernels.sphere import Array, namespace
 
 _MOST_TARGETS = 2000
 _TARGETS_IN_A_PROBE = 12
-_BINS_PER_SPACING = 12
 _WIDEST = np.radians(60)
 # A place counts as resolved within these: of the best tenth's cone radius, and in per cent.
 _CONE_RATIO, _BIAS = 2.5, 30.0
@@ -50,46 +59,6 @@ def level_spectrum(wave_model: WaveModel) -> np.ndarray:
     periods = np.geomspace(*wave_model.band, 100)
     wanted = wave_model.reference.slowness(periods) / wave_model.unit_slowness
     return np.linalg.lstsq(wave_model.frequencies.values(periods), wanted)[0]
-
-
-def distances(targets: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """[target, point] in radians."""
-    return np.arccos(np.clip(targets @ points.T, -1, 1))
-
-
-def widths(
-    values: np.ndarray, gaps: np.ndarray, share: float, spacing: float, reach: np.ndarray
-) -> np.ndarray:
-    """Cone radius and Gaussian width in radians, and the integral within that radius.
-
-    `values` and `gaps` are [target, point]; each target's cone must end within its `reach`.
-    The fits are those of Ritzwoller (2000), 3.2.4, and Levshin et al. (2005), eq. 13.
-    """
-    step, longest = spacing / _BINS_PER_SPACING, max(reach.max(), spacing)
-    radii = (np.arange(int(longest / step) + 1) + 0.5) * step
-    target, point = np.nonzero(gaps < reach[:, None])
-    value, gap = values[target, point], gaps[target, point]
-    cell = target * len(radii) + (gap / step).astype(int)
-
-    def binned(weights: np.ndarray) -> np.ndarray:
-        return np.bincount(cell, weights, len(values) * len(radii)).reshape(len(values), -1)
-
-    def best(heights: np.ndarray, used: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        overlap = binned(heights * used) @ shapes.T
-        return overlap / np.sqrt(binned(used) @ shapes.T**2 + 1e-12)
-
-    sizes = np.geomspace(0.6 * spacing, longest, 300)
-    score = best(value, np.ones(len(value)), np.maximum(1 - radii / sizes[:, None], 0))
-    cone = sizes[np.where(sizes <= reach[:, None], score, -np.inf).argmax(axis=1)]
-    inside = gap < cone[target]
-    peak = np.zeros(len(values))
-    np.maximum.at(peak, target[inside], np.abs(value[inside]))
-    used = inside & (np.abs(value) > peak[target] / 10)
-    sigmas = sizes / 2.5
-    score = best(np.abs(value), used * 1.0, np.exp(-0.5 * (radii / sigmas[:, None]) ** 2))
-    return np.stack(
-        [cone, sigmas[score.argmax(axis=1)], share * binned(value * inside).sum(axis=1)]
-    )
 
 
 def _probes(targets: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -154,6 +123,25 @@ def resolution_fields(
     return fields
 
 
+def kernel_parts(
+    values: Array, points: Array, targets: Array, probe: Array, reach: Array
+) -> tuple[Array, Array]:
+    """From values[point, term, probe, estimated term]: the isotropic kernels, and the energies."""
+    if len(targets) > values.shape[2]:
+        near = reach > distances(targets, points).astype(np.float32).T
+        values = values[:, :, probe] * near[:, None, :, None]
+    return values[:, 0, :, 0], namespace(values).einsum("ptkc,ptkc->tkc", values, values)
+
+
+@lanes.host_or_device
+def target_widths(
+    rows: tuple[Array, ...], points: Array, share: float, trials: TrialShapes
+) -> Array:
+    values, signs, targets, reach = rows
+    gaps = distances(targets, points).astype(np.float32)
+    return widths(values * signs[:, None], gaps, share, trials, reach).T
+
+
 def _measures(
     basis: BasisFunctions,
     found: np.ndarray,
@@ -164,16 +152,20 @@ def _measures(
 ) -> list[np.ndarray]:
     """From the kernels found[column × term, probe, estimated term]."""
     points, share = quadrature(basis)
-    gaps = distances(targets, points).astype(np.float32)
-    isotropic = np.empty(gaps.shape[::-1], np.float32)
+    isotropic = np.empty((len(points), len(targets)), np.float32)
     energy = np.zeros((basis.n_terms, len(targets), found.shape[2]))
-    for some, values in terms_at(basis, found, points):
-        if len(targets) > found.shape[1]:
-            values = values[:, :, probe] * (reach > gaps[:, some].T)[:, None, :, None]
-        isotropic[some] = values[:, 0, :, 0]
-        energy += np.einsum("ptkc,ptkc->tkc", values, values)
-    reach = np.minimum(reach, min(_WIDEST, gaps.max() / 2))
-    measures = list(widths(isotropic.T * signs[:, None], gaps, share, basis.spacing, reach))
+    given = targets, probe, reach
+    for some, (values, part) in summaries_at(
+        basis, found, points, kernel_parts, *given, cases=len(targets) * found.shape[2]
+    ):
+        isotropic[some] = values[: len(some)]
+        energy += part
+    reach = np.minimum(reach, min(_WIDEST, np.float32(widest_gap(targets, points)) / 2))
+    trials = trial_shapes(basis.spacing, reach.max())
+    rows, shared = (isotropic.T, signs, targets, reach), lanes.copies((points, share, trials))
+    measures = list(
+        lanes.map_rows(target_widths, rows, shared, target_bytes(len(points), trials)).T
+    )
     if basis.orders:
         measures.append(np.sqrt(energy[1:, :, 0].sum(axis=0) / energy[0, :, 0]))
         measures.append(np.sqrt(energy[0, :, 1:].sum(axis=1) / energy[1:3, :, 1:].sum(axis=(0, 2))))

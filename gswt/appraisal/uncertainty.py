@@ -4,13 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from gswt import lanes
 from gswt.appraisal.estimator import Estimator
-from gswt.appraisal.spatial import terms_at
+from gswt.appraisal.spatial import summaries_at
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Measurements
 from gswt.model.fields import local_slowness
 from gswt.model.model import WaveModel
 from gswt.operator.operator import build_operator
+from gswt_kernels.sphere import Array, namespace
+
+
+@lanes.host_or_device
+def _at_period(members: Array, response: Array | None) -> Array:
+    return (members if response is None else response @ members).astype(np.float32)
+
+
+def variances(values: Array, points: Array) -> tuple[Array, Array]:
+    """From values[point, term, kind, sample]; and the covariance of each cosine with its sine."""
+    xp = namespace(values)
+    mixed = xp.einsum("pos,pos->po", values[:, 1::2, 0], values[:, 2::2, 0])
+    return xp.einsum("ptks,ptks->ptk", values, values), mixed
 
 
 def field_errors(
@@ -20,17 +34,16 @@ def field_errors(
     slowness = local_slowness(wave_model, points, np.array([period]))
     response = np.stack([wave_model.frequencies.values(period, kind) for kind in wave_model.kinds])
     members = spread.reshape(-1, wave_model.frequencies.size, spread.shape[1])
-    if not wave_model.is_map:
-        members = response @ members
+    members = _at_period(members, None if wave_model.is_map else response)
     errors = np.empty(slowness.shape)  # [point, term, kind]
     swing = slowness[:, 1::2, 0] + 1j * slowness[:, 2::2, 0]
-    for some, values in terms_at(wave_model.basis, members.astype(np.float32), points):
-        errors[some] = np.einsum("ptks,ptks->ptk", values, values)
-        # The cosine and sine variances become those along and across the anisotropy.
-        mixed = np.einsum("pos,pos->po", values[:, 1::2, 0], values[:, 2::2, 0])
-        cos, sin, angle = errors[some, 1::2, 0], errors[some, 2::2, 0], 2 * np.angle(swing[some])
-        along = (cos + sin + (cos - sin) * np.cos(angle)) / 2 + mixed * np.sin(angle)
-        errors[some, 1::2, 0], errors[some, 2::2, 0] = along, cos + sin - along
+    mixed = np.empty(swing.shape)
+    for some, found in summaries_at(wave_model.basis, members, points, variances):
+        errors[some], mixed[some] = (array[: len(some)] for array in found)
+    # The cosine and sine variances become those along and across the anisotropy.
+    cos, sin, angle = errors[:, 1::2, 0], errors[:, 2::2, 0], 2 * np.angle(swing)
+    along = (cos + sin + (cos - sin) * np.cos(angle)) / 2 + mixed * np.sin(angle)
+    errors[:, 1::2, 0], errors[:, 2::2, 0] = along, cos + sin - along
     errors = wave_model.unit_slowness * np.sqrt(np.maximum(errors, 0))
     result = {
         f"{kind}_velocity": errors[:, 0, index] / slowness[:, 0, index] ** 2

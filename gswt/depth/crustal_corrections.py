@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gswt import defaults
+from gswt import defaults, runtime
 from gswt.earth.crust import LAYERS, Crust, CrustColumns, on_mantle, prem_columns, simple_columns
 from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of
 from gswt.earth.layered import Earth
@@ -33,7 +33,7 @@ from gswt.normal_modes.dispersion import (
 )
 from gswt.normal_modes.modes import moved_interfaces
 from gswt.operator.path_sampling import path_integrals
-from gswt.progress import stage
+from gswt.progress import log, stage
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -92,7 +92,9 @@ class Branch:
             moved = moved - excess * packet_velocity(there)
             if rounds_left:
                 guess = moved / omega * prem.phase_velocity
-                there = self._dispersion(earth, 2 * np.pi / moved, guess=guess, kernels=kernels)
+                there = self._dispersion(
+                    earth, 2 * np.pi / moved, guess=guess, kernels=kernels, is_checked=True
+                )
         slower = (1 / getattr(here, name) - 1 / getattr(prem, name) for name in _VELOCITIES)
         found = np.stack([moved - omega, *slower])
         return found, _slopes(columns, here, there, moved) if kernels else None
@@ -201,6 +203,7 @@ def _effects(
     listed, wave = checked_request(periods, wave, overtone)
     branch = Branch(wave, listed, overtone, types or simple_columns(SEVEN_TYPES))
     columns, type_index = crust.columns, _type_of(crust.columns, types)
+    log.info(f"{WAVE_NAMES[wave]}: the crust of {len(columns):,} cells, on {runtime.describe()}.")
     with stage(f"Crust, {WAVE_NAMES[wave]}"):
         if method == "exact":
             return branch.effects(columns, shifts)[0], type_index

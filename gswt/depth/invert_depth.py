@@ -1,14 +1,16 @@
 """From a dispersion model to shear velocity with depth."""
 
+from collections import OrderedDict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from gswt import defaults
+from gswt import defaults, lanes, runtime
 from gswt.depth.fitting import Curves, Fitted, Predictor, fit, slopes
 from gswt.depth.profiles import DEEPEST, Profiles, starting_profiles
 from gswt.earth.crust import Crust
@@ -24,12 +26,13 @@ from gswt.model.fields import local_slowness
 from gswt.model.grids import Grid
 from gswt.model.model import Model, WaveModel
 from gswt.model.sampling import is_sampled
-from gswt.progress import log, tracked
+from gswt.progress import counting, log
+from gswt_kernels.sphere import Array, namespace
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_POINTS_AT_ONCE = 1024
+_POINTS_AT_ONCE, _POINTS_ON_A_GPU = 1024, 4096
 _FEWEST_PERIODS, _MOST_PERIODS = 5, 8
 _HOPELESS_CHI2 = 25.0  # misfits of five times the errors
 _FIELDS = {
@@ -139,6 +142,7 @@ def invert_depth(
     curves = [c._replace(observed=c.observed[sampled], error=c.error[sampled]) for c in curves]
     profiles = starting_profiles(start, *coordinates_of(grid.points[sampled]), fix_crust)
     depths = np.arange(0, DEEPEST + 1e-6, depth_step)
+    log.info(f"Fitting {len(profiles):,} cells, on {runtime.describe()}.")
     found = invert_curves(profiles, curves, depths)
     if not found["converged"].any():
         raise SolveError("The fit converged at no point. Check the start, or raise the errors.")
@@ -236,34 +240,71 @@ def _curves(
     return Curves(wave_model.wave, periods, observed, error)
 
 
+def fitting_bytes(layers: int, data: int) -> float:
+    """What a GPU needs for each point of a fit, beside the modes."""
+    return 30_000.0 + 4000.0 * layers + 600.0 * data
+
+
+def describing_bytes(layers: int, depths: int) -> float:
+    """The same for the readings and their errors."""
+    return 2000.0 * layers + (1500.0 + 20.0 * layers) * depths
+
+
 def invert_curves(
     profiles: Profiles, curves: Sequence[Curves], depths: np.ndarray
 ) -> dict[str, np.ndarray]:
-    predictor, parts = Predictor(curves), []
-    groups = np.array_split(np.arange(len(profiles)), 1 + len(profiles) // _POINTS_AT_ONCE)
-    for some in tracked(groups, "Inverting for depth"):
-        chosen = [c._replace(observed=c.observed[some], error=c.error[some]) for c in curves]
-        parts.append(_described(profiles[some], fit(profiles[some], chosen, predictor), depths))
+    count, layers = len(profiles), profiles.start.depth.shape[1]
+    with runtime.using():
+        predictor, groups = Predictor(curves), _groups(count, layers, curves)
+        with counting("Inverting for depth", len(groups)) as tick:
+
+            def invert(some: np.ndarray) -> dict[str, np.ndarray]:
+                own = profiles[some]
+                chosen = [
+                    c._replace(observed=c.observed[some], error=c.error[some]) for c in curves
+                ]
+                rows, each = (
+                    (own, fit(own, chosen, predictor)),
+                    describing_bytes(layers, len(depths)),
+                )
+                found = lanes.map_rows(described, rows, lambda: (depths,), each)
+                tick()
+                return found
+
+            parts = lanes.map_on_devices(invert, groups)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _described(profiles: Profiles, fitted: Fitted, depths: np.ndarray) -> dict[str, np.ndarray]:
+def _groups(count: int, layers: int, curves: Sequence[Curves]) -> list[np.ndarray]:
+    """Of the points that are fitted together: as many for each device."""
+    most, devices = _POINTS_AT_ONCE, lanes.device_count()
+    if not runtime.on_cpu():
+        each = fitting_bytes(layers, sum(c.observed[0].size for c in curves))
+        most = min(_POINTS_ON_A_GPU, lanes.most_at_once(each))
+    return np.array_split(np.arange(count), min(count, devices * (1 + count // (most * devices))))
+
+
+@lanes.host_or_device
+def described(points: tuple[Profiles, Fitted], depths: Array) -> dict[str, Array]:
+    """The readings, their errors and the quality of the fit. JAX would sort a plain dict."""
+    (profiles, fitted), xp = points, namespace(depths)
     earth = profiles.earths(fitted.unknowns)
     values = profiles.readings(earth, depths)
 
-    def side_by_side(unknowns: np.ndarray) -> np.ndarray:
-        return np.column_stack(list(profiles.readings(profiles.earths(unknowns), depths).values()))
+    def side_by_side(unknowns: Array) -> Array:
+        return xp.column_stack(list(profiles.readings(profiles.earths(unknowns), depths).values()))
 
     # An interface that moves past a depth makes a step, not a slope: the Moho's is added below.
     gradient = slopes(side_by_side, fitted.unknowns)
-    gradient[np.abs(gradient) > 1e4] = 0
-    spreads = np.linalg.norm(gradient @ fitted.root, axis=-1)
-    pieces = np.hsplit(spreads, np.cumsum([reading[0].size for reading in values.values()])[:-1])
+    gradient = xp.where(xp.abs(gradient) > 1e4, 0, gradient)
+    spreads = xp.sqrt(xp.sum((gradient @ fitted.root) ** 2, axis=-1))
+    pieces = xp.hsplit(spreads, np.cumsum([reading[0].size for reading in values.values()])[:-1])
     errors = {name: e.reshape(values[name].shape) for name, e in zip(values, pieces, strict=True)}
-    above = ndtr((values["moho_depth"][:, None] - depths) / (errors["moho_depth"][:, None] + 1e-9))
+    score = (values["moho_depth"][:, None] - depths) / (errors["moho_depth"][:, None] + 1e-9)
+    above = ndtr(score) if xp is np else jax.lax.erfc(-score / np.sqrt(2)) / 2
     for name in ("vsv", "vsh"):
         speed, moho = getattr(earth, name), profiles.crust.stop
         jump = speed[:, moho, :1] - speed[:, moho - 1, 1:]
-        errors[name] = np.sqrt(errors[name] ** 2 + above * (1 - above) * jump**2)
+        errors[name] = xp.sqrt(errors[name] ** 2 + above * (1 - above) * jump**2)
     quality = {"chi2": fitted.chi2, "misfit": fitted.misfit, "converged": fitted.converged * 1.0}
-    return values | {f"{name}_error": error for name, error in errors.items()} | quality
+    return OrderedDict(values | {f"{name}_error": e for name, e in errors.items()} | quality)

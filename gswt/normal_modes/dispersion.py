@@ -43,6 +43,8 @@ PERIOD_RANGE = 1e-3, 1e5
 _ELEMENTS = 32, 128, 1024  # those modes that need more are solved again
 _FEW = 500
 _LAYER_STEP = 32
+_CPU_CHUNK, _GPU_CHUNKS = 128, (4096, 32768)  # modes, with the fewest elements
+_HELD_BYTES = 4e9  # to make the models' layers on a device: enough for CRUST1.0
 _TRACED_ELEMENTS = 96
 _FAILURES = {
     TOO_FEW_ELEMENTS: "it spans too many layers or wavelengths. Merge thin layers",
@@ -193,37 +195,70 @@ def solve_chunk(
     return found.status, *(jnp.where(sound, array.T, np.nan).T for array in result)
 
 
-_compiled = compiling.quick_jit(solve_chunk, static_argnames=("sizes", "kernels"))
+compiled_chunk = compiling.quick_jit(solve_chunk, static_argnames=("sizes", "kernels"))
+
+
+def mode_bytes(layers: int, sizes: Discretization) -> float:
+    """What a GPU needs for each mode of a chunk, with its derivatives."""
+    return 1500.0 * layers + 1000.0 * sizes.elements * (1 + sizes.components)
+
+
+def _chunk_size(count: int, layers: int, sizes: Discretization) -> int:
+    if runtime.on_cpu():
+        return _CPU_CHUNK * _ELEMENTS[0] // sizes.elements
+    small, large = (modes * _ELEMENTS[0] // sizes.elements for modes in _GPU_CHUNKS)
+    wanted = large if 2 * count > large * lanes.device_count() else small
+    return min(wanted, lanes.most_at_once(mode_bytes(layers, sizes), np.inf))
+
+
+def padded(layers: Layers) -> Layers:
+    """With empty layers, so that models of like size share a program."""
+    if not (spare := -layers.values.shape[1] % _LAYER_STEP):
+        return layers
+    xp = namespace(layers.values)
+    depth = xp.pad(layers.depth, ((0, 0), (0, spare)), "edge")
+    empty_layers = layers.values[:, -1:, [1, 1]].repeat(spare, axis=1)
+    return layers._replace(depth=depth, values=xp.concatenate([layers.values, empty_layers], 1))
+
+
+@partial(lanes.host_or_device, static_argnames="gravity")
+def _padded_layers(earth: Earth, gravity: str) -> Layers:
+    return padded(layers_of(earth, gravity)[0])
 
 
 def solve_all(
     program: Callable,
-    layers: Any,
+    layers: Layers,
     model: np.ndarray,
     given: list[np.ndarray],
     first: Discretization,
+    finish: Callable[[Any, np.ndarray], Any] = lambda found, models: found,
 ) -> list[np.ndarray]:
-    """`program` on each mode's model and its omega, overtone and guess, in chunks of one size."""
+    """`program` on each mode's model and its omega, overtone and guess, in chunks of one size.
+
+    `finish` may reduce a chunk's results, given its models' numbers, before they leave the device.
+    """
     results: list[np.ndarray] = []
-    # Compiling takes seconds, so small jobs share one shape, and so do models of like size.
+    # Compiling takes seconds, so small jobs share one shape.
     first = first._replace(elements=max(first.elements, _ELEMENTS[len(model) <= _FEW]))
-    spare = -layers.values.shape[1] % _LAYER_STEP
-    depth = np.pad(layers.depth, ((0, 0), (0, spare)), "edge")
-    empty_layers = layers.values[:, -1:, [1, 1]].repeat(spare, axis=1)
-    layers = layers._replace(depth=depth, values=np.concatenate([layers.values, empty_layers], 1))
+    layers = padded(layers)
+    held, on_device = lanes.copies(layers), isinstance(layers.values, jax.Array)
     left = np.argsort(given[0], kind="stable")  # like periods need like work
     for elements in [n for n in _ELEMENTS if n >= first.elements]:
-        width = (128 if runtime.on_cpu() else 8192) * _ELEMENTS[0] // elements
+        sizes = first._replace(elements=elements)
+        width = _chunk_size(len(left), layers.values.shape[1], sizes)
         chunks = [np.resize(left[i : i + width], width) for i in range(0, len(left), width)]
         with counting("Normal modes", len(chunks)) as tick:
 
-            def run(chunk: np.ndarray, elements: int = elements) -> Any:
-                arguments = Layers(*(a[model[chunk]] for a in layers)), *(a[chunk] for a in given)
-                found = jax.device_get(program(*arguments, first._replace(elements=elements)))
+            def run(chunk: np.ndarray, sizes: Discretization = sizes) -> Any:
+                rows = model[chunk]
+                own = lanes.rows_of(held(), rows) if on_device else lanes.picked(layers, rows)
+                found = program(own, *(a[chunk] for a in given), sizes)
+                found = jax.device_get(finish(found, rows))
                 tick()
                 return found
 
-            parts = [run(chunks[0]), *lanes.map_in_lanes(run, chunks[1:])]
+            parts = lanes.map_side_by_side(run, chunks)
         for chunk, part in zip(chunks, parts, strict=True):
             results = results or [np.zeros((len(model), *a.shape[1:]), a.dtype) for a in part]
             for index, array in enumerate(part):
@@ -312,11 +347,12 @@ def find_dispersion(
     kernels: bool = False,
     guess: Any = np.inf,
     strict: bool = True,
+    is_checked: bool = False,
 ) -> Dispersion:
     """For a request that has been checked.
 
     `periods`, `overtone` and a `guess` of c may differ between models. Unless `strict`, models are
-    not checked, and a failed search gives NaN.
+    not checked, and a failed search gives NaN. Nor is an Earth that `is_checked` already.
     """
     traced = not is_concrete((earth, periods))
     if traced and not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
@@ -330,9 +366,9 @@ def find_dispersion(
             return Dispersion(*curves)
     if not traced:
         earth = jax.tree.map(lambda array: np.asarray(array, float), earth)
-        if strict:
+        if strict and not is_checked:
             require_physical(earth)
-    layers, shape = layers_of(earth, gravity)
+    layers, shape = layers_of(earth, gravity) if traced else _placed_layers(earth, gravity)
     xp = jnp if traced else np
     omega = 2 * np.pi / xp.atleast_1d(periods)
     shape = (*shape, omega.shape[-1])
@@ -344,11 +380,11 @@ def find_dispersion(
     if traced:
         elements = max(_TRACED_ELEMENTS, layers.values.shape[1] + 32)
         by_mode = Layers(*(jnp.asarray(array)[model] for array in layers))
-        _, *found = _compiled(by_mode, *given, sizes._replace(elements=elements), kernels)
+        _, *found = compiled_chunk(by_mode, *given, sizes._replace(elements=elements), kernels)
     else:
         left = slice(None) if native is None else declined.ravel()
         with runtime.using():
-            program = partial(_compiled, kernels=kernels)
+            program = partial(compiled_chunk, kernels=kernels)
             status, *found = solve_all(
                 program, layers, model[left], [a[left] for a in given], sizes
             )
@@ -361,6 +397,18 @@ def find_dispersion(
     if not kernels:
         return Dispersion(c, u, quality)
     return Dispersion(c, u, quality, *(_as_earth(earth, *slopes[i::2]) for i in (0, 1)))
+
+
+def _placed_layers(earth: Earth, gravity: str) -> tuple[Layers, tuple[int, ...]]:
+    """`layers_of`, made and kept on the device if the models are many and have room there."""
+    properties = (np.shape(getattr(earth, name))[:-2] for name in PROPERTIES)
+    shape = np.broadcast_shapes(earth.depth.shape[:-1], *properties)
+    count, each = int(np.prod(shape)), 400 * (earth.depth.shape[-1] + _LAYER_STEP)
+    if count > _FEW:
+        with runtime.using():
+            if count <= lanes.most_at_once(each, _HELD_BYTES):
+                return _padded_layers(lanes.copies(earth)(), gravity), shape
+    return layers_of(earth, gravity)
 
 
 def unpadded(earth: Earth, by_depth: Array, by_values: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from scipy import ndimage
 
-from gswt import compiling, runtime
+from gswt import compiling, lanes, runtime
 from gswt.earth.reference import in_band
 from gswt.waveforms.excitation import NOISE_PHASORS, earthquake_phasor
 from gswt.waveforms.references import Guide
@@ -21,6 +21,7 @@ _SMOOTH = 0.5  # periods by which a group time may leave the smooth curve
 _MOST_CYCLES, _DOUBT = 60, 0.4  # where cycles are counted: along the path, and off the reference
 _UNEXPLAINED = 0.7  # radians
 _DECHIRPED_KM = 400.0  # shorter paths are blended with classical FTAN
+_GPU_BATCHES, _GPU_BYTES = (32, 4096), 4e9  # the fewest and most cuts, and their most memory
 _ERROR_FLOORS = np.array([[2e-4], [2e-3]])  # of a phase and a group time
 
 _analyse = compiling.quick_jit(jax.vmap(ftan.analyse, (0, 0, 0, None)), [compiling.THREADED_FFT])
@@ -40,9 +41,19 @@ class Analysis:
     cleaned: np.ndarray  # [cut, frequency]
 
 
-def batch_size(shape: Shape) -> int:
-    cells = bank_of(shape).filters.size
-    return int(np.clip(2 ** int(np.log2((4e5 if runtime.on_cpu() else 5e7) / cells + 1)), 2, 4096))
+def cut_bytes(shape: Shape) -> float:
+    """What a GPU needs for each cut of a batch, in any of the programs."""
+    filters, frequencies = bank_of(shape).filters.shape
+    return 50_000.0 + frequencies * (400.0 + 56.0 * filters)
+
+
+def batch_size(shape: Shape, count: int) -> int:
+    """For `count` cuts of that shape."""
+    if runtime.on_cpu():
+        return int(np.clip(2 ** int(np.log2(4e5 / bank_of(shape).filters.size + 1)), 2, 4096))
+    fewest, most = _GPU_BATCHES
+    most = min(most, lanes.most_at_once(cut_bytes(shape), _GPU_BYTES))
+    return lanes.batch_for(max(count, fewest * lanes.device_count()), most)
 
 
 def _interpolated(at: np.ndarray, omega: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
@@ -66,7 +77,8 @@ def _best_run(good: np.ndarray) -> np.ndarray:
 
 
 class Batch:
-    def __init__(self, cuts: Sequence[Cut], guide: Guide) -> None:
+    def __init__(self, cuts: Sequence[Cut], guide: Guide, size: int) -> None:
+        self.size = size  # that the programs are compiled for
         self.cuts, self.shape, self.reference_band = cuts, cuts[0].shape, guide.band
         self.bank: Any = bank_of(self.shape)
         self.distance = np.array([[cut.distance] for cut in cuts])
@@ -122,9 +134,9 @@ class Batch:
 
     def _run(self, program: Any, batched: Any, *shared: Any) -> Any:
         """A short batch is padded, so that it needs no program compiled for itself."""
-        rows = np.arange(batch_size(self.shape)) % len(self.cuts)
+        rows = np.arange(self.size) % len(self.cuts)
         found = program(*jax.tree.map(lambda array: array[rows], batched), *shared, self.bank)
-        return jax.tree.map(lambda array: np.asarray(array)[: len(self.cuts)], found)
+        return jax.tree.map(lambda array: array[: len(self.cuts)], jax.device_get(found))
 
     def _curves(
         self, cuts: Sequence[Cut], phasors: Any, dechirp: float | None = 1.0

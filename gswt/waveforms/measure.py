@@ -19,7 +19,7 @@ from gswt.io.trace_metadata import SAME_EVENT_SECONDS, Metadata
 from gswt.keywords import public
 from gswt.measurements.table import COORDINATES, KINDS, Measurements, Paths
 from gswt.overview import Overviewed
-from gswt.progress import counting
+from gswt.progress import counting, log
 from gswt.waveforms import idle_keywords
 from gswt.waveforms.analysis import Analysis, Batch, batch_size
 from gswt.waveforms.records import Record, read_records
@@ -205,15 +205,15 @@ def measure_records(
     cuts = _with_synthetics(_cuts(records, settings, rejected), synthetics, settings)
     idle_keywords.check_against_sources(cuts)
     batches = _batches(cuts, reference)
+    log.info(f"Measuring {len(cuts):,} wave trains, on {runtime.describe()}.")
     with counting("Measuring", len(batches)) as tick:
 
-        def run(batch: tuple[list[Cut], Guide]) -> Analysis:
+        def run(batch: tuple[list[Cut], Guide, int]) -> Analysis:
             analysis = Batch(*batch).analysed(settings)
             tick()
             return analysis
 
-        # The first goes alone, so that the lanes do not all compile the same programs.
-        analyses = lanes.map_in_lanes(run, batches[:1]) + lanes.map_in_lanes(run, batches[1:])
+        analyses = lanes.map_side_by_side(run, batches)
     outcomes, no_phase = [], Counter[str]()
     for found in analyses:
         for index, cut in enumerate(found.cuts):
@@ -281,7 +281,7 @@ def _with_synthetics(
     return list(map(matched, cuts))
 
 
-def _batches(cuts: Sequence[Cut], reference: Reference) -> list[tuple[list[Cut], Guide]]:
+def _batches(cuts: Sequence[Cut], reference: Reference) -> list[tuple[list[Cut], Guide, int]]:
     groups, batches = defaultdict(list), []
     for cut in cuts:
         groups[cut.record.wave, cut.shape].append(cut)
@@ -289,10 +289,10 @@ def _batches(cuts: Sequence[Cut], reference: Reference) -> list[tuple[list[Cut],
         raise InputError("One curve cannot guide both Love and Rayleigh waves. Choose with `wave`.")
     for (wave, shape), alike in groups.items():
         paths = _paths([cut.record for cut in alike], [cut.orbit for cut in alike])
-        guide, size = guide_for(reference, wave, paths), batch_size(shape)
+        guide, size = guide_for(reference, wave, paths), batch_size(shape, len(alike))
         for first in range(0, len(alike), size):
             rows = slice(first, first + size)
-            batches.append((alike[rows], guide.of_paths(rows)))
+            batches.append((alike[rows], guide.of_paths(rows), size))
     return batches
 
 

@@ -9,7 +9,7 @@ import xarray
 
 import gswt
 from gswt import runtime
-from gswt.appraisal.resolution import distances, widths
+from gswt.appraisal.kernel_widths import distances, trial_shapes, widths
 from gswt.appraisal.uncertainty import field_errors
 from gswt.bases.terms import block_matrix
 from gswt.earth.ellipsoid import coordinates_of, points_at
@@ -81,11 +81,12 @@ def test_a_kernel_averages_the_truth_into_the_estimate(case):
 
 def test_widths_of_a_cone_and_a_gaussian():
     gaps = distances(random_points(1), sphere.even_points(40_000))
-    cone, _, inside = widths(np.maximum(1 - gaps / 0.3, 0), gaps, 1 / 40_000, 0.1, np.ones(1))
+    trials = trial_shapes(0.1, 1)
+    cone, _, inside = widths(np.maximum(1 - gaps / 0.3, 0), gaps, 1 / 40_000, trials, np.ones(1))
     assert cone == pytest.approx(0.3, rel=0.01) and inside == pytest.approx(0.3**2 / 12, rel=0.02)
-    assert widths(np.exp(-0.5 * (gaps / 0.1) ** 2), gaps, 1, 0.1, np.ones(1))[1] == pytest.approx(
-        0.1, rel=0.01
-    )
+    assert widths(np.exp(-0.5 * (gaps / 0.1) ** 2), gaps, 1, trials, np.ones(1))[
+        1
+    ] == pytest.approx(0.1, rel=0.01)
 
 
 def test_noise_errors_are_the_spread_of_200_inversions(float64, case):

@@ -64,6 +64,7 @@ def run(
     from gswt import runtime
     from gswt.io.earths.completion import completed
     from gswt.io.earths.reading import read_stated
+    from gswt.progress import log
 
     tables = {"table": output, "eigenfunctions": eigenfunctions, "kernels": kernels}
     asked = {k: v for k, v in (tables | {"discontinuities": discontinuities}).items() if v}
@@ -78,6 +79,7 @@ def run(
         stated = read_stated(earth, format, columns, model)
         read = completed(stated, on_prem, spherical, reference_period)
         listed: Any = period_list(periods)
+        log.info(f"Finding the modes, on {runtime.describe()}.")
         found = gswt.modes(read.earth, listed, wave, overtone=overtones, gravity=gravity)
         read.warn_beyond(found.table["period"], found.table["phase_velocity"])
         results = {file: getattr(found, name) for name, file in asked.items()}
