@@ -187,10 +187,8 @@ def tile_pass() -> None:
         recipe = recipe_from({"damping": 1e5}, data)
         problem = build_problem(recipe, data, checked_start(recipe, data, (2,)))
         systems = problem.equations.systems([recipe.damped_by(1e5)])
-        x = runtime.for_solver(np.random.default_rng(0).normal(size=systems.zero.shape))
-        times = timeit.repeat(
-            lambda: np.asarray(systems.data_term(x, False, np.float32)[0]), number=1, repeat=9
-        )
+        x = np.random.default_rng(0).normal(size=systems.zero.shape)
+        times = timeit.repeat(lambda: systems.data_term(x, False, np.float32), number=1, repeat=9)
     rate = 4 * x.shape[-1] * problem.operator.usage()["entries"] / np.median(times)
     flops = machine_rates()[0]
     print(

@@ -11,9 +11,11 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from gswt import team
 from gswt.compiling import in_lane, quick_jit
+from gswt.memory import free_memory
 from gswt.native_kernels import native_kernels_wanted
-from gswt.runtime import chosen, free_memory, mesh, on_cpu, using
+from gswt.runtime import chosen, local_devices, on_cpu, using
 from gswt.threads import usable_cores
 
 _MOST_LANES = 4
@@ -24,7 +26,7 @@ _own_device: ContextVar[Any] = ContextVar("own_device", default=None)
 
 def lanes() -> int:
     """How many slabs to work on at once. XLA keeps only one CPU core busy with a small product."""
-    if mesh().size > 1 or jax.process_count() > 1 or not on_cpu():
+    if len(local_devices()) > 1 or team.size() > 1 or not on_cpu():
         return 1
     return min(_MOST_LANES, usable_cores())
 
@@ -60,7 +62,7 @@ def map_in_lanes(function: Callable[[Any], Result], items: Sequence) -> list[Res
 
 def device_count() -> int:
     """How many devices this thread may deal work to."""
-    return 1 if _own_device.get() else mesh().size
+    return 1 if _own_device.get() else len(local_devices())
 
 
 def map_on_devices(function: Callable[[Any], Result], items: Sequence) -> list[Result]:
@@ -71,7 +73,7 @@ def map_on_devices(function: Callable[[Any], Result], items: Sequence) -> list[R
     if own := _own_device.get():
         with jax.default_device(own):  # which `runtime.using` may have moved
             return list(map(function, items))
-    devices, choice, stopped = list(mesh().devices.flat)[: len(items)], chosen(), Event()
+    devices, choice, stopped = local_devices()[: len(items)], chosen(), Event()
     if len(devices) < 2:
         return list(map(function, items))
     results: list[Any] = [None] * len(items)
@@ -98,7 +100,7 @@ def map_on_devices(function: Callable[[Any], Result], items: Sequence) -> list[R
 
 def map_side_by_side(function: Callable[[Any], Result], items: Sequence) -> list[Result]:
     """On the local devices if there are several, and else in lanes."""
-    if mesh().size > 1:
+    if len(local_devices()) > 1:
         return map_on_devices(function, items)
     # The first goes alone, so that the lanes do not all compile the same programs.
     return map_in_lanes(function, items[:1]) + map_in_lanes(function, items[1:])
@@ -106,7 +108,12 @@ def map_side_by_side(function: Callable[[Any], Result], items: Sequence) -> list
 
 def on_host() -> bool:
     """Whether light arithmetic is left to NumPy, which on one CPU saves compiling it."""
-    return on_cpu() and mesh().size == 1 and native_kernels_wanted() and not chosen().jax_alone
+    return (
+        on_cpu()
+        and len(local_devices()) == 1
+        and native_kernels_wanted()
+        and not chosen().jax_alone
+    )
 
 
 def host_or_device(function: Callable, **keywords: Any) -> Any:
@@ -134,7 +141,7 @@ def copies(tree: Any) -> Callable[[], Any]:
     held: dict[Any, Any] = {}
 
     def own_copy() -> Any:
-        device = _own_device.get() or mesh().devices.flat[0]
+        device = _own_device.get() or local_devices()[0]
         if device not in held:
             held[device] = jax.device_put(tree, device)
         return held[device]

@@ -14,11 +14,11 @@ Item = TypeVar("Item")
 log = logging.getLogger("gswt")
 
 
-def _silent(label: str) -> AbstractContextManager[Advance]:
+def silent(label: str) -> AbstractContextManager[Advance]:
     return nullcontext(lambda fraction: None)
 
 
-_listener: ContextVar[Listener] = ContextVar("listener", default=_silent)
+_listener: ContextVar[Listener] = ContextVar("listener", default=silent)
 
 
 @contextmanager

@@ -64,7 +64,10 @@ def exchanged(values: Sequence[Any]) -> list[Any]:
     """Send values[i] to process i, and get what each process has for this one."""
     if not (link := _link.get()):
         return list(values)
-    return list(map(_decoded, link.exchanged(list(map(_encoded, values)))))
+    sent = [_encoded(None if to == link.rank else value) for to, value in enumerate(values)]
+    received = list(map(_decoded, link.exchanged(sent)))
+    received[link.rank] = values[link.rank]
+    return received
 
 
 def agreed(value: Any) -> Any:
@@ -103,6 +106,16 @@ def counts(index: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     return total(np.bincount(index, weights, int(most(index.max(initial=0))) + 1))
 
 
+def require_same(value: Any, what: str) -> None:
+    """Or shares of different inputs would make one plausible result."""
+    values = each(value, "same")
+    if others := [rank for rank, theirs in enumerate(values) if theirs != values[0]]:
+        raise InputError(
+            f"{what} is not the same in process {others[0]} as in process 0. Give every process "
+            "the same input, and check any copies on the nodes' own disks."
+        )
+
+
 @contextlib.contextmanager
 def failing_together() -> Iterator[None]:
     """For work that needs no other process. If it fails in one, all raise that error."""
@@ -120,19 +133,25 @@ def failing_together() -> Iterator[None]:
 
 def _encoded(value: Any) -> bytes:
     """Never a pickle, which would let whoever can reach the link run code."""
-    arrays = io.BytesIO()
+    arrays: list[Any] = []
 
-    def set_aside(array: Any) -> dict[str, bool]:
-        np.save(arrays, array, allow_pickle=False)
-        return {"__array__": True}
+    def set_aside(array: Any) -> dict[str, Any]:
+        if array.dtype.hasobject:
+            raise TypeError("Only arrays of numbers can be sent.")
+        arrays.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+        return {"__array__": array.dtype.str, "shape": array.shape}
 
-    return json.dumps(value, default=set_aside).encode() + b"\n" + arrays.getvalue()
+    return b"".join([json.dumps(value, default=set_aside).encode(), b"\n", *arrays])
 
 
 def _decoded(message: bytes) -> Any:
     stream = io.BytesIO(message)
 
     def restored(entry: dict[str, Any]) -> Any:
-        return np.load(stream, allow_pickle=False)[()] if "__array__" in entry else entry
+        if "__array__" not in entry:
+            return entry
+        array = np.empty(entry["shape"], entry["__array__"])
+        stream.readinto(array.reshape(-1).view(np.uint8).data)
+        return array[()]
 
     return json.loads(stream.readline(), object_hook=restored)

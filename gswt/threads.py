@@ -1,7 +1,8 @@
 """Threads for long passes over arrays on the host."""
 
 import os
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -23,3 +24,16 @@ def in_pieces(work: Callable[[slice], Result], count: int) -> list[Result]:
         return list(map(work, each))
     with ThreadPoolExecutor(min(8, usable_cores())) as pool:
         return list(pool.map(work, each))
+
+
+def pieces_in_turn(work: Callable[[slice], Result], count: int) -> Iterator[Result]:
+    """The same results, with few of them held at once."""
+    if len(each := pieces(count)) < 8:
+        yield from map(work, each)
+        return
+    with ThreadPoolExecutor(min(8, usable_cores())) as pool:
+        pending = deque(pool.submit(work, piece) for piece in each[:8])
+        for piece in each[8:]:
+            pending.append(pool.submit(work, piece))
+            yield pending.popleft().result()
+        yield from (future.result() for future in pending)

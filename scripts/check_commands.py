@@ -111,6 +111,13 @@ def check_fetch():
 
 
 @check
+def check_doctor():
+    report = gswt("doctor")
+    assert report["passed"] and report["checks"][1]["difference"] < 1e-4
+    assert report["versions"]["jax"] == metadata.version("jax")
+
+
+@check
 def check_demo():
     scores = gswt("demo -o demo --size tiny")["recovery"]
     assert min(row["phase_correlation"] for row in scores) > 0.9
@@ -330,7 +337,11 @@ def check_kernels():
 
 
 def main():
-    wanted = [own for own in metadata.requires("gswt") if not re.search("'(cuda|dev)'", own)]
+    wanted = [
+        own
+        for own in metadata.requires("gswt")
+        if not re.search("'(cuda.*|gpu-compiler|dev)'", own)
+    ]
     names = sorted({re.split(r"[^\w.-]", own)[0] for own in wanted} | {"jaxlib"})
     print(
         f"Python {platform.python_version()},",

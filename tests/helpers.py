@@ -145,3 +145,10 @@ def dense(operator):
             if members[0] >= 0:
                 matrix[members[:, None], columns] = values.transpose(2, 0, 1)
     return matrix[:-1]
+
+
+def native_observations(matrix, weight, value, folds):
+    """From two arrays [path, observable]."""
+    members = np.asarray(matrix.tiles.members)
+    cells = ((a[members] * (members >= 0)[..., None]).swapaxes(1, 2) for a in (weight, value))
+    return matrix.observations(*(array.ravel() for array in cells), folds)

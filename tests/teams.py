@@ -1,7 +1,10 @@
 """Threads that stand in for the processes of a team, on the native kernels."""
 
+import contextlib
+import functools
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 from gswt import team
 
@@ -12,9 +15,9 @@ class ThreadLink:
 
     def _posted(self, value, purpose):
         self._board[self.rank] = purpose, value
-        self._barrier.wait(120)
+        self._barrier.wait(60)
         purposes, values = zip(*self._board, strict=True)
-        self._barrier.wait(120)
+        self._barrier.wait(60)
         assert len(set(purposes)) == 1, purposes
         return list(values)
 
@@ -39,7 +42,10 @@ def in_team(size, work):
             barrier.abort()
             raise
 
-    with ThreadPoolExecutor(size) as pool:
+    # Python 3.11 has one lock for a cached property of all instances, which a waiting thread holds.
+    unlocked = property(lambda _: contextlib.nullcontext(), lambda *_: None)
+    no_locks = mock.patch.object(functools.cached_property, "lock", unlocked, create=True)
+    with no_locks, ThreadPoolExecutor(size) as pool:
         futures = [pool.submit(run, rank) for rank in range(size)]
     errors = [future.exception() for future in futures if future.exception()]
     for error in sorted(errors, key=lambda e: isinstance(e, threading.BrokenBarrierError)):

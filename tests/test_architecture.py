@@ -9,6 +9,7 @@ LAYERS = [
     {"keywords", "files", "numbering", "native_kernels", "compiling", "stopping"},
     {"team", "host_memory", "gpu_diagnosis", "device_link"},
     {"runtime", "parts"},
+    {"memory"},
     {"lanes"},
     {"earth"},
     {"bases"},

@@ -1,4 +1,7 @@
-"""Every program that gswt runs must lower for CUDA, with no host callback and no TF32 product."""
+"""Programs must lower for CUDA, with no host callback and no TF32 product.
+
+Those of an inversion go through the whole compiler, in gpu_compiler.
+"""
 
 import re
 from functools import partial
@@ -11,8 +14,7 @@ from jax import export
 
 import gswt
 from gswt.normal_modes import dispersion
-from gswt.operator import programs
-from gswt.solvers import cholesky, factor_forms, iteration, lateral_factors, penalty_product
+from gswt.operator import passes
 from gswt.waveforms.spectra import Shape, bank_of, phase_splines
 from gswt_kernels import ftan, mode_search, phase_fit, sphere
 from helpers import exact_data, make_basis, random_model, random_paths
@@ -39,45 +41,10 @@ def test_the_check_finds_a_default_precision_product():
     assert faults(jax.jit(lambda a: a @ a), jnp.ones((3, 3)))
 
 
-def test_every_hot_program_lowers_cleanly(monkeypatch):
-    seen = {}
-    monkeypatch.setenv("GSWT_KERNELS", "jax")
-
-    def spy(function):
-        def call(*arguments, **keywords):
-            like = jax.tree.map(
-                lambda a: jax.ShapeDtypeStruct(np.shape(a), a.dtype) if hasattr(a, "dtype") else a,
-                arguments,
-            )
-            seen[function.__name__] = function, like, keywords
-            return function(*arguments, **keywords)
-
-        return call
-
+def test_the_differentiable_solve_lowers_cleanly():
     data = exact_data(random_model(), random_paths(300), [(40, "phase"), (70, "phase")])
-    for name in ("mapping", "accumulating"):
-        make = getattr(programs, name).__wrapped__
-        monkeypatch.setattr(
-            programs, name, lambda *a, make=make, made={}: made.setdefault(a, spy(make(*a)))
-        )
-    monkeypatch.setattr(programs, "group_size", lambda mesh: 8)  # batched, as on a GPU
-    for module, names in {
-        iteration: "turn advance restart",
-        penalty_product: "add_penalty",
-        factor_forms: "dense_factor dense_solve banded_factor banded_solve",
-        cholesky: "_block _less_product _solve",
-    }.items():
-        for name in names.split():
-            monkeypatch.setattr(module, name, spy(getattr(module, name)))
-
-    gswt.invert(data, basis="splines:42", damping=1e3, check=True)
-    monkeypatch.setattr(lateral_factors, "DENSE_UNKNOWNS", 0)
-    gswt.invert(data, basis="splines:42", damping=1e3)
     differentiable = gswt.differentiable(data, basis="splines:42")
     assert not faults(differentiable.solve, 1e3)
-    assert len(seen) == 17
-    for name, (function, arguments, keywords) in seen.items():
-        assert not faults(function, *arguments, **keywords), name
     moved = jax.grad(lambda lat, p: p.times(p.x, source=(lat, 3.0)).sum())
     assert not faults(jax.jit(lambda lat: moved(lat, differentiable)), 10.0)
 
@@ -92,7 +59,9 @@ def test_the_other_theories_and_bases_lower_cleanly():
         for theory in (gswt.theories.GreatCircle(), gswt.theories.Born(2)):
             (integrals,) = theory.integrals(basis, [300], 3)
             columns = np.arange(integrals.n_knots)[None]
-            assert not faults(programs.build, arcs, columns, integrals, group=1), name
+            assert not faults(
+                passes.build, passes.Unbuilt(arcs, columns, columns), integrals, group=1
+            ), name
 
 
 def test_modes_and_ftan_lower_cleanly():

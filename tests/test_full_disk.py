@@ -28,6 +28,11 @@ def writers():
     from gswt.io.sac import write_sac
     from gswt.plot.style import new_figure, save_figure
 
+    def begun(name):
+        checkpoint = Checkpoint(name, 0, False)
+        checkpoint._may_write = True
+        return checkpoint
+
     model = random_model([50])
     data = exact_data(model, random_paths(2000), [(50, "phase")])
     grid, figure = gswt.evaluate_grid(model, 10), new_figure(3, 3)
@@ -39,7 +44,7 @@ def writers():
     return {
         "trace": lambda name: write_sac(outcome, Path(name)),
         **{stem: lambda name, own=own: gswt.save(own, name) for stem, own in things.items()},
-        "run": lambda name: Checkpoint(name, 0, False).keep("R", np.arange(999.0)),
+        "run": lambda name: begun(name).keep("R", np.arange(999.0)),
         "figure": lambda name: save_figure(figure, name),
     }
 

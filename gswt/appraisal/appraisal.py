@@ -229,9 +229,7 @@ class Appraisal(Overviewed):
         (period, kind), grid = self._chosen(period, kind), Grid.over(self._wave_model, step, 5.0)
         averages = self._averages(method, period, kind, tradeoff, width)
         problem = averages.estimator.problem
-        delay = (
-            problem.data.time - problem.background - static_times(self._wave_model, problem.data)
-        )
+        delay = np.asarray(problem.equations.delay - static_times(self._wave_model, problem.data))
         fields = averages.fields(grid.points, delay, self._scale)
         fields |= _described({name: f[0] for name, f in fields.items() if not f[1]})
         fields |= self._sampled(grid.points, period)

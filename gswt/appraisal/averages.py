@@ -16,7 +16,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from gswt import lanes, runtime
+from gswt import lanes
 from gswt.appraisal.coverage import nearest_observable
 from gswt.appraisal.exact_estimator import Exact, solved, upper_factor
 from gswt.appraisal.kernel_widths import (
@@ -38,6 +38,7 @@ from gswt.errors import InputError
 from gswt.inversion.recipe import Recipe, recipe_from
 from gswt.keywords import require
 from gswt.measurements.table import Measurements
+from gswt.memory import require_memory
 from gswt.model.fields import local_slowness, velocity_fields
 from gswt.model.grids import Field
 from gswt.model.model import WaveModel
@@ -120,7 +121,7 @@ class Averages:
         rows = [for_products(design[term::step], True) for term in range(self.terms)]
         if not lanes.on_host():
             held = sum(array.nbytes for array in jax.tree.leaves(rows))
-            runtime.require_memory(held, "Averaging", "Use a coarser basis.")
+            require_memory(held, "Averaging", "Use a coarser basis.")
         self._quadrature = lanes.copies((rows, self.points, self.share))
         self._bytes = averaging_bytes(len(self.points), design.shape[1])
 
@@ -219,7 +220,7 @@ def undamped_estimator(
             f"data at {period:g} s. The nearest are {observable}."
         )
     size = wave_model.basis.size * wave_model.basis.n_terms
-    runtime.require_memory(dense_bytes(size), f"`method={method!r}`", "Use a coarser basis.")
+    require_memory(dense_bytes(size), f"`method={method!r}`", "Use a coarser basis.")
     frequencies = frequency_functions([observable.period])
     slowness = float(wave_model.reference.slowness(observable.period, kind))
     alone = replace(

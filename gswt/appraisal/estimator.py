@@ -9,15 +9,14 @@ Vectors are [unknown, case], the unknowns running over column, term and frequenc
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from gswt.bases.terms import block_matrix
 from gswt.errors import InputError
 from gswt.inversion.problem import Problem
+from gswt.measurements.columns import Column, as_column
 from gswt.progress import stage
 from gswt.regularization.penalty import Damping
 
@@ -48,20 +47,20 @@ class Estimator(ABC):
     def _root(self, meaning: str) -> np.ndarray:
         """Columns whose outer products sum to N, or to N + Q."""
 
-    @cached_property
-    def sigma(self) -> np.ndarray:
-        """Of each row, in seconds."""
-        return self.problem.weights.sigma
+    def _noise(self, random: np.random.Generator, cases: int) -> list[Column]:
+        """Errors as the error model has them: each row's, and the shrunk terms."""
+        problem = self.problem
+        draws = random.standard_normal((cases, len(problem.data)))
+        errors = [problem.weights.sigma * as_column(case) for case in draws]
+        if not (design := problem.statics) or not (shrunk := design.precision > 0).any():
+            return errors
+        terms = np.zeros((cases, len(shrunk)))
+        terms[:, shrunk] = random.standard_normal((cases, shrunk.sum()))
+        terms[:, shrunk] /= np.sqrt(design.precision[shrunk])
+        return [own + design.times(of_case) for own, of_case in zip(errors, terms, strict=True)]
 
-    def noise(self, random: np.random.Generator, cases: int) -> np.ndarray:
-        """Errors [row, case] as the error model has them: each row's, and the shrunk terms."""
-        errors = random.standard_normal((cases, len(self.sigma))).T * self.sigma[:, None]
-        if (design := self.problem.statics) and (shrunk := design.precision > 0).any():
-            terms = random.standard_normal((cases, shrunk.sum())) / np.sqrt(
-                design.precision[shrunk]
-            )
-            errors += design.matrix[:, np.flatnonzero(shrunk)] @ terms.T
-        return errors
+    def noise(self, random: np.random.Generator) -> np.ndarray:
+        return np.asarray(self._noise(random, 1)[0])
 
     def estimate(self, b: np.ndarray) -> np.ndarray:
         x = self.inverse(b)
@@ -88,31 +87,21 @@ class Estimator(ABC):
     @property
     def batch(self) -> int:
         """How many cases may have a value for every path and observable at once."""
-        return int(np.clip(_CELLS_AT_ONCE // self.problem.equations.weight.size, 1, 512))
-
-    def pulled(self, rows: Any) -> np.ndarray:
-        """Gᵀ y, for y[row, case], dense or sparse."""
-        equations, cells = self.problem.equations, self._to_cells @ rows
-        cells = cells.toarray() if sparse.issparse(cells) else cells
-        cells = cells.reshape(*equations.weight.shape, -1).swapaxes(1, 2)
-        return flat(equations.operator.pulled(cells, equations.response))
+        return int(np.clip(_CELLS_AT_ONCE // self.problem.equations.n_cells, 1, 512))
 
     def right_side(self, delays: np.ndarray) -> np.ndarray:
         """Gᵀ W d for d[row, case], with the best statics taken out of d."""
-        if statics := self.problem.equations.elimination:
-            delays = statics.left_of(delays)
-        return self.pulled(self.problem.weight[:, None] * delays)
+        return self._right_side(list(map(as_column, delays.T)))
+
+    def _right_side(self, delays: list[Column]) -> np.ndarray:
+        problem = self.problem
+        if statics := problem.equations.elimination:
+            delays = list(map(statics.left_of, delays))
+        return flat(problem.rows.pulled([problem.weight * d for d in delays], problem.response))
 
     def shaped(self, x: np.ndarray) -> np.ndarray:
         """As [column, term, case, function]."""
         return x.reshape(*self.problem.equations.shape, -1).swapaxes(2, 3)
-
-    @cached_property
-    def _to_cells(self) -> Any:
-        data = self.problem.data
-        cell = data.path.astype(np.int64) * len(data.observables) + data.observable
-        shape = self.problem.equations.weight.size, len(data)
-        return sparse.csr_array((np.ones(len(data)), (cell, np.arange(len(data)))), shape)
 
     def _penalty(self) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
         """Q = R ⊗ C + m mᵀ ⊗ B, as R, m, C and B."""

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 from scipy import sparse
 
-from gswt.appraisal.estimator import Estimator
+from gswt.appraisal.estimator import Estimator, flat
 from gswt.errors import SolveError
+from gswt.solvers.host_statics import HostElimination
 from gswt_kernels import blocks
 from gswt_kernels.tiles import einsum
 
@@ -57,34 +59,46 @@ class Exact(Estimator):
     @cached_property
     def noise_gram(self) -> np.ndarray:
         """N."""
-        equations, weight = self.problem.equations, (self.problem.weight * self.sigma) ** 2
-        if np.allclose(weight, self.problem.weight, rtol=1e-9, atol=0):
+        problem = self.problem
+        weight = np.square(problem.weight * problem.weights.sigma)
+        if not problem.rows.any(abs(weight - problem.weight) > 1e-9 * problem.weight):
             return self.gram
-        matrix = equations.data_matrix((self._to_cells @ weight).reshape(equations.weight.shape))
-        if equations.elimination:
-            design, response = equations.elimination.design.matrix, self._statics[1]
-            cross = self._coupled(weight) @ response
+        matrix = problem.equations.data_matrix(weight)
+        if design := problem.statics:
+            response, weights = self._statics[1], sparse.diags_array(np.asarray(weight))
+            cross = self._pulled(weights @ design.matrix) @ response
             # Shrunk terms are errors too, and what the fit leaves of them reaches the map.
-            prior = sparse.diags_array(equations.elimination.design.precision)
-            between = design.T @ sparse.diags_array(weight) @ design + prior
+            between = design.matrix.T @ weights @ design.matrix + sparse.diags_array(
+                design.precision
+            )
             matrix += response.T @ (between @ response) - cross - cross.T
         return matrix
 
-    def _coupled(self, weight: np.ndarray) -> np.ndarray:
-        """Gᵀ W S, S being the statics' design."""
-        design = (
-            sparse.diags_array(weight) @ self.problem.equations.elimination.design.matrix
+    def _pulled(self, y: Any) -> np.ndarray:
+        """Gᵀ y, for a sparse y[row, case]."""
+        problem, count = self.problem, y.shape[0]
+        places = np.asarray(problem.rows.cell), np.arange(count)
+        cells = (
+            sparse.csr_array((np.ones(count), places), (problem.equations.n_cells, count)) @ y
         ).tocsc()
-        starts = range(0, design.shape[1], self.batch)
-        return np.hstack([self.pulled(design[:, i : i + self.batch]) for i in starts])
+
+        def of_batch(start: int) -> np.ndarray:
+            some = cells[:, start : start + self.batch].toarray()
+            some = some.reshape(len(problem.data.paths), len(problem.response), -1).swapaxes(1, 2)
+            return flat(problem.operator.pulled(some, problem.response))
+
+        return np.hstack(list(map(of_batch, range(0, y.shape[1], self.batch))))
 
     @cached_property
     def _statics(self) -> tuple[np.ndarray, np.ndarray]:
         """Gᵀ W S, and the statics with which each unknown's times are best explained."""
-        coupled = self._coupled(self.problem.weight)
-        return coupled, self.problem.equations.elimination.normal_solver()[1].solve(
-            coupled.T.copy()
+        problem = self.problem
+        assert problem.statics
+        coupled = self._pulled(
+            sparse.diags_array(np.asarray(problem.weight)) @ problem.statics.matrix
         )
+        elimination = HostElimination(problem.statics, problem.rows, problem.weight, problem.folds)
+        return coupled, elimination.factors().solve(coupled.T.copy())
 
     def _penalised(self, matrix: np.ndarray) -> np.ndarray:
         rough, means, along, bend = self._penalty()

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gswt import runtime
 from gswt.appraisal.estimator import Estimator
 from gswt.appraisal.exact_estimator import Exact
 from gswt.appraisal.sampled_estimator import Sampled
@@ -13,6 +12,7 @@ from gswt.inversion.problem import build_problem
 from gswt.inversion.recipe import Recipe, recipe_from
 from gswt.inversion.reweighting import as_fitted, found_in
 from gswt.measurements.table import WAVE_NAMES, Measurements
+from gswt.memory import free_memory, require_memory
 from gswt.model.model import Model, WaveModel
 from gswt.progress import log
 
@@ -70,11 +70,11 @@ def estimator_of(
     size = wave_model.coefficients.size
     damping = recipe.for_wave(wave_model.wave).damped_by(wave_model.solve["damping"])
     small = size <= (_EXACT_MAP if wave_model.is_map else _EXACT_DISPERSION)
-    exact = not samples and small and dense_bytes(size) < runtime.free_memory()
+    exact = not samples and small and dense_bytes(size) < free_memory()
     if not damping.isotropic:
         if samples:
             raise InputError("An undamped model is appraised exactly. Leave out `samples`.")
-        runtime.require_memory(dense_bytes(size), "Appraising it", "Use a damped model.")
+        require_memory(dense_bytes(size), "Appraising it", "Use a damped model.")
         exact = True
     start = replace(wave_model, coefficients=np.zeros_like(wave_model.coefficients), statics=())
     problem = build_problem(recipe, data, start, dense_bytes(size) * exact)

@@ -70,9 +70,10 @@ def recovery_fields(
 ) -> dict[str, Field]:
     """From times through `truth`, with `noise` times the data's errors added."""
     wave_model, data = estimator.problem.start, estimator.problem.data
-    stretch = background_times(replace(wave_model, reference_map=truth), data) / data.length_km - 1
+    times = background_times(replace(wave_model, reference_map=truth), estimator.problem.rows)
+    stretch = np.asarray(times) / data.length_km - 1
     delay = stretch * data.length_km * wave_model.response(data.observables)[0][data.observable]
-    delay += noise * estimator.noise(np.random.default_rng(seed), 1)[:, 0]
+    delay += noise * estimator.noise(np.random.default_rng(seed))
     x = estimator.estimate(estimator.right_side(delay[:, None]))
     found = replace(
         estimator.problem.model(x.reshape(wave_model.coefficients.shape)), reference_map=None

@@ -5,19 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 from scipy import sparse
 
-from gswt import runtime
 from gswt.appraisal.estimator import Estimator, flat
 from gswt.progress import tracked
 from gswt.solvers import ConjugateGradients
 from gswt.solvers.assembled import AssembledSystems, assembling_pays
-from gswt.solvers.equations import Systems
 from gswt.solvers.iteration import precision_for
 from gswt.solvers.preconditioner import Preconditioner
+from gswt.solvers.systems import Systems
 
 _TOLERANCE = 2e-4  # of sampled solves, far below their sampling error
 _USUAL_PRODUCTS = 50  # for each sample: some 17 iterations, for resolution and both kinds of error
@@ -50,22 +47,22 @@ class Sampled(Estimator):
         width, count = len(self._systems.dampings), x.shape[1]
         padded = x[:, np.arange(count + -count % width) % count]  # so that one program serves
         parts = np.hsplit(padded, padded.shape[1] // width)
-        done = [flat(jax.device_get(work(self.shaped(part)))) for part in tracked(parts, label)]
+        done = [flat(work(self.shaped(part))) for part in tracked(parts, label)]
         return np.hstack(done)[:, :count]
 
     def inverse(self, b: np.ndarray) -> np.ndarray:
         solver = ConjugateGradients(_TOLERANCE, self.max_iterations)
 
-        def solve(part: np.ndarray) -> Array:
+        def solve(part: np.ndarray) -> np.ndarray:
             return solver.solution_for(self._systems, self._preconditioner, part)
 
         return self._in_batches(solve, b, "Sampling")
 
     def data_times(self, x: np.ndarray) -> np.ndarray:
-        def times(part: np.ndarray) -> Array:
+        def times(part: np.ndarray) -> np.ndarray:
             systems = self._systems
             dtype = precision_for(systems, self._preconditioner)
-            return systems.data_term(runtime.for_solver(part), False, dtype)[0]
+            return systems.data_term(part, False, dtype)
 
         return self._in_batches(times, x, "Resolving")
 
@@ -74,7 +71,9 @@ class Sampled(Estimator):
         """Both meanings of error share them. Further draws come from the generator."""
         random, sides = np.random.default_rng(self.seed), []
         for start in range(0, self.samples, self.batch):
-            sides.append(self.right_side(self.noise(random, min(self.batch, self.samples - start))))
+            sides.append(
+                self._right_side(self._noise(random, min(self.batch, self.samples - start)))
+            )
         return np.hstack(sides), random
 
     def _root(self, meaning: str) -> np.ndarray:

@@ -55,6 +55,15 @@ class BasisFunctions(ABC):
     def sites(self) -> np.ndarray:
         """Evenly spread points that determine a field: where the basis has its detail."""
 
+    @property
+    def overlap(self) -> float:
+        """How many spacings apart two functions can be, and still overlap."""
+        return 4.0
+
+    def carrier_bytes(self) -> float:
+        """The size of the `carrier`, where that is worth counting."""
+        return 0.0
+
     @abstractmethod
     def carrier(self) -> Carrier: ...
 

@@ -205,9 +205,17 @@ class HarmonicFunctions(BasisFunctions):
         mass = rotation_blocks([np.ones_like(slope) for slope in slopes])
         return np.arange(self.size, dtype=np.int32)[:, None], mass, rotation_blocks(slopes)
 
+    @property
+    def rings(self) -> int:
+        """Of the carrier's knots."""
+        return 2 * self.degree + 12
+
+    def carrier_bytes(self) -> float:
+        return 4.0 * 2 * self.rings**2 * self.size * self.n_terms
+
     def carrier(self) -> Carrier:
         """Convolving a harmonic with a spline only scales it; a Gauss grid does that sum."""
-        rings = 2 * self.degree + 12
+        rings = self.rings
         knots, weight = gauss_grid(rings)
         spacing = 1.9 * np.pi / rings  # at which the grid's batch ripple cancels
         radii, areas = spline_tables.disc_quadrature(spacing, 24)

@@ -114,6 +114,10 @@ class NodeFunctions(LocalFunctions):
         planes: Any = self.planes
         return NodeRays(self.frames(), np.sin(reach), self.orders, planes)
 
+    @property
+    def overlap(self) -> float:
+        return 1.5
+
     def carrier(self) -> Carrier:
         """A spline is wider than a node's function, so a step of reversed diffusion sharpens it."""
         splines = SplineFunctions(self.knots, _CARRIER_SPACING * self.spacing, self.orders)

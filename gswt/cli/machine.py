@@ -5,16 +5,24 @@ Only the command changes JAX's global settings; the library never does.
 
 import contextlib
 import ctypes
+import logging
 import os
 import re
+import warnings
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
+from gswt import stopping
+from gswt.cli.launcher import Launch, find_launch, launched_tasks
 from gswt.cli.options import MachineOptions
-from gswt.errors import InputError, SolveError
+from gswt.errors import GswtWarning, InputError, SolveError, warn
+from gswt.gpu_diagnosis import hide_plugin_tracebacks
+from gswt.progress import listening, log, silent
 
-# Set for each task of srun and of Open MPI's mpirun, and not in the shell of a batch script.
-_LAUNCHER_COUNTS = ("SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE")
-_LOST_AFTER_SECONDS = 30
+if TYPE_CHECKING:
+    from gswt.cli.node_shares import Member
+
+_SHARING = ("map", "invert", "sweep", "predict", "doctor")  # the commands with MachineOptions
 _JOIN_SECONDS = 300
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _SIGNS_OF_LOSS = re.compile("gloo|nccl|coordination|connection", re.IGNORECASE)
@@ -29,28 +37,23 @@ def keep_freed_memory() -> None:
         mallopt(_M_ARENA_MAX, 1)
 
 
-def _is_distributed(machine: MachineOptions) -> bool:
-    given = machine.coordinator, machine.processes, machine.process_id
-    if machine.processes == 1 and machine.process_id in (None, 0):
-        return False
-    if any(int(os.environ.get(name, 1)) > 1 for name in _LAUNCHER_COUNTS):
-        return True
-    if given == (None, None, None):
-        return False
-    if None in given or machine.process_id not in range(machine.processes or 0):
-        raise InputError(
-            "A run over several processes needs --coordinator HOST:PORT, --processes N, and a "
-            "--process-id from 0 to N - 1; or start it with srun or mpirun."
-        )
-    return True
+def before_command(name: str = "", *words: str) -> None:
+    """Keep JAX's tracebacks from the user, and warn if a launcher only repeats the command."""
+    hide_plugin_tracebacks()
+    if name in _SHARING or not name.isalnum() or {"-h", "--help"} & {*words}:
+        return
+    with contextlib.suppress(InputError):  # such a command does not depend on the variables
+        if (tasks := launched_tasks()).size > 1:
+            warn(
+                f"{tasks.launcher} started {tasks.size} tasks, but gswt {name} cannot share its "
+                f"work, so task {tasks.rank} does all of it. Start one task, unless each has its "
+                "own input and output."
+            )
 
 
 @contextlib.contextmanager
-def _output_to_errors(wanted: bool) -> Iterator[None]:
+def _output_to_errors() -> Iterator[None]:
     """The collectives library prints on standard output, which belongs to the results."""
-    if not wanted:
-        yield
-        return
     original = os.dup(1)
     os.dup2(2, 1)
     try:
@@ -61,36 +64,64 @@ def _output_to_errors(wanted: bool) -> Iterator[None]:
         os.close(original)
 
 
+def _is_of_one_process(record: logging.LogRecord) -> bool:
+    return hasattr(record, "of_one_process")
+
+
 @contextlib.contextmanager
-def running_on(machine: MachineOptions) -> Iterator[bool]:
-    """Gives whether this is the process that writes and prints the results."""
+def _quiet() -> Iterator[None]:
+    """The first process gives the notes and warnings of them all."""
+    log.addFilter(_is_of_one_process)
+    try:
+        with warnings.catch_warnings(), listening(silent):
+            warnings.simplefilter("ignore", GswtWarning)
+            yield
+    finally:
+        log.removeFilter(_is_of_one_process)
+
+
+@contextlib.contextmanager
+def taking_part(
+    launch: Launch, device: str, seconds: float = _JOIN_SECONDS
+) -> "Iterator[list[Member]]":
+    """Join the run's other processes, if it has any, and give what each of them sees."""
     import jax
 
-    from gswt import runtime
-
-    if machine.coordinator and not re.fullmatch(r".+:\d{1,5}", machine.coordinator):
-        raise InputError(f"--coordinator {machine.coordinator}: give HOST:PORT.")
-    if machine.device == "cpu":  # so that no GPU is claimed
+    if device == "cpu":  # so that no GPU is claimed
         jax.config.update("jax_platforms", "cpu")
-    if distributed := _is_distributed(machine):
-        local = (machine.coordinator or "").startswith(("127.", "localhost:"))
-        jax.distributed.initialize(
-            machine.coordinator,
-            machine.processes,
-            machine.process_id,
-            coordinator_bind_address=machine.coordinator if local else None,
-            initialization_timeout=_JOIN_SECONDS,
-            heartbeat_timeout_seconds=_LOST_AFTER_SECONDS,
-        )
+    if launch.note:
+        log.info(launch.note)
+    if launch.size == 1:
+        yield []
+        return
+    from gswt.cli.joining import join
+
+    members = join(launch, seconds)
     try:
-        with _output_to_errors(distributed), runtime.using(machine.device, machine.memory):
-            yield jax.process_index() == 0
+        with _output_to_errors(), _quiet() if launch.rank else contextlib.nullcontext():
+            yield members
+    except stopping.Stopped:
+        jax.distributed.shutdown()  # or the first to go would have JAX abort the others
+        raise
     except (jax.errors.JaxRuntimeError, ValueError) as error:
-        if distributed and not isinstance(error, InputError) and _SIGNS_OF_LOSS.search(str(error)):
+        if not isinstance(error, InputError) and _SIGNS_OF_LOSS.search(str(error)):
             raise SolveError(
                 "Another process of this run was lost. See its messages, then start all of them "
                 "again with --resume."
             ) from error
         raise
-    if distributed:
-        jax.distributed.shutdown()
+    jax.distributed.shutdown()
+
+
+@contextlib.contextmanager
+def running_on(machine: MachineOptions) -> Iterator[bool]:
+    """Gives whether this is the process that writes and prints the results."""
+    from gswt import runtime
+
+    launch = find_launch(machine)
+    with (
+        taking_part(launch, machine.device),
+        runtime.using(machine.device, machine.memory),
+        runtime.together(),
+    ):
+        yield launch.rank == 0

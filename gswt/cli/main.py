@@ -10,10 +10,10 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gswt import progress
-from gswt.cli import display
+from gswt import progress, stopping
+from gswt.cli import display, sigterm
 from gswt.cli.compilation_cache import use_compilation_cache
-from gswt.cli.machine import keep_freed_memory
+from gswt.cli.machine import before_command, keep_freed_memory
 from gswt.cli.parameters import CommandParameters
 from gswt.cli.plain_line import plain_values
 from gswt.cli.spelling import in_options
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # In the order of the work. Each command is a file in gswt/cli/commands.
 TASKS = {
-    "Try it out": ("demo", "synth", "fetch"),
+    "Try it out": ("demo", "synth", "fetch", "doctor"),
     "Prepare measurements": ("measure", "convert", "clean"),
     "Make maps and dispersion models": ("map", "invert", "sweep"),
     "Use a model": ("info", "plot", "eval", "curve", "predict", "spectrum", "corrections"),
@@ -76,12 +76,16 @@ def run(arguments: list[str]) -> int:
         with warnings.catch_warnings(), progress.listening(display.stages):
             warnings.simplefilter("always", GswtWarning)
             warnings.showwarning = partial(_show_warning, set())
+            before_command(*arguments)
             if not _ran_plainly(*arguments):
                 make_app(*arguments[:1])(arguments, prog_name="gswt")
     except SystemExit as finished:
         return int(finished.code or 0)
     except KeyboardInterrupt:
         return 130
+    except stopping.Stopped:
+        display.say(sigterm.MESSAGE)
+        return sigterm.EXIT_CODE
     except BrokenPipeError:  # as after | head
         return 1
     except Exception as error:
@@ -110,6 +114,7 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     use_compilation_cache()
     keep_freed_memory()
+    sigterm.stop_on_sigterm()
     # After each product, OpenBLAS's threads would spin for 0.1 s on cores that the kernels need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # Importing makes many objects and no garbage, so frequent collections only cost time.

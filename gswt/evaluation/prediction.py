@@ -15,14 +15,18 @@ from gswt.io.inputs import (
     as_model,
 )
 from gswt.keywords import pointing_to, public, require
+from gswt.measurements.error_law import ErrorLaw
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.raw_table import RowChecker
-from gswt.measurements.table import Observable, Paths
+from gswt.measurements.rows import Rows
+from gswt.measurements.shares import in_table_order, share_of
+from gswt.measurements.table import Measurements, Observable, Paths
 from gswt.measurements.validation import MAX_ORBIT, check_end_points, checked_place
 from gswt.model.misfit import measure_fits
-from gswt.model.model import Fit
+from gswt.model.model import Fit, WaveModel
 from gswt.model.summary import curve_periods
 from gswt.operator.background import background_times
+from gswt.operator.host_rows import rows_beside
 from gswt.operator.operator import build_operator
 from gswt.operator.travel_times import path_times, row_times
 from gswt.overview import Overviewed
@@ -92,26 +96,32 @@ def predict(
         model = replace(model, parts=tuple(map(model.part, data.waves)))
     for wave_model in model.parts:  # refuse before any long work
         wave_model.response(tuple(o for o in data.observables if o.wave == wave_model.wave))
-    time = np.empty(len(data))
     fits: list[Fit] = []
-    for wave_model in model.under(theory, bandwidth, fresnel_n).parts:
-        rows = data.of_wave(wave_model.wave)
-        warn_of_unsampled_rows(wave_model, rows)
-        law = wave_model.errors if sigma_floor is None else None
-        interstation = wave_model.solve.get("interstation")
-        weights = replace(errors, interstation=interstation, fit_errors=bool(law)).weights(
-            rows, law
-        )
-        with runtime.using(device):
-            background = background_times(wave_model, rows)
-            predicted = row_times(
-                wave_model, rows, build_operator(wave_model, rows, None), background
-            )
-        if wave_model.is_gridded:  # the map is the model, not its start
-            background = background_times(replace(wave_model, reference_map=None), rows)
-        time[data.rows_of_wave(wave_model.wave)] = predicted
-        fits += measure_fits(rows, predicted, background, weights)
+    with runtime.using(device), runtime.together():
+        share = share_of(data)
+        time = np.empty(len(share))
+        for wave_model in model.under(theory, bandwidth, fresnel_n).parts:
+            law = wave_model.errors if sigma_floor is None else None
+            own, of_wave = _predicted(wave_model, share.of_wave(wave_model.wave), errors, law)
+            time[share.rows_of_wave(wave_model.wave)] = own
+            fits += of_wave
+        time = time if share is data else in_table_order(share, time)
     return Prediction(time, data.time - time, tuple(fits))
+
+
+def _predicted(
+    wave_model: WaveModel, data: Measurements, errors: ErrorModel, law: ErrorLaw | None
+) -> tuple[np.ndarray, list[Fit]]:
+    warn_of_unsampled_rows(wave_model, data)
+    errors = replace(
+        errors, interstation=wave_model.solve.get("interstation"), fit_errors=bool(law)
+    )
+    weights = errors.weights(Rows(data), law)
+    rows = rows_beside(build_operator(wave_model, data, None), data)
+    predicted = row_times(wave_model, rows, background := background_times(wave_model, rows))
+    if wave_model.is_gridded:  # the map is the model, not its start
+        background = background_times(replace(wave_model, reference_map=None), rows)
+    return np.asarray(predicted), measure_fits(rows, predicted, background, weights)
 
 
 @public

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gswt import team
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import warn
 from gswt.measurements.table import WAVE_NAMES, Measurements, Paths
 from gswt.model.model import WaveModel
 from gswt.model.sampling import is_sampled
 from gswt.progress import log
-from gswt_kernels import sphere
 
 _MOST_PATHS = 400  # that are looked at: enough to tell a share to 2.5 %
 _POINTS_ON_A_PATH = 15
@@ -17,7 +17,7 @@ NO_DATA = "Its values there come from the reference and the damping."
 
 def mostly_unsampled(wave_model: WaveModel, paths: Paths, periods: np.ndarray) -> np.ndarray:
     """Whether over half of each path is not sampled, at that path's period."""
-    arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
+    arcs = paths.arcs()
     share = (np.arange(_POINTS_ON_A_PATH) + 0.5) / _POINTS_ON_A_PATH - 0.5
     angle = np.outer(np.minimum(paths.length_km / RADIUS_KM, 2 * np.pi), share)[..., None]
     middle = arcs.middle * arcs.sign[:, None]
@@ -44,7 +44,8 @@ def warn_of_unsampled_paths(wave_model: WaveModel, paths: Paths, periods: np.nda
 
 def warn_of_unsampled_rows(wave_model: WaveModel, data: Measurements) -> None:
     rows, periods = some_of(len(data)), np.array([o.period for o in data.observables])
-    warn_of_unsampled_paths(wave_model, data.paths[data.path[rows]], periods[data.observable[rows]])
+    paths = Paths(*map(team.joined, data.paths[data.path[rows]].columns()))
+    warn_of_unsampled_paths(wave_model, paths, team.joined(periods[data.observable[rows]]))
 
 
 def warn_of_unsampled_curve(wave_model: WaveModel, path: Paths, periods: np.ndarray) -> None:

@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from gswt import team
 from gswt.bases.knots import spacing_for
 from gswt.bases.regions import Hull, Region, enclosing_cap
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.inversion.recipe import Recipe
-from gswt.measurements.selection import mean_slowness, observable_groups
+from gswt.measurements.rows import Rows
+from gswt.measurements.selection import mean_slowness
+from gswt.measurements.shares import distinct_ends
 from gswt.measurements.stations import either_way
 from gswt.measurements.table import Measurements
 from gswt.progress import log
@@ -29,7 +32,7 @@ def with_region(recipe: Recipe, data: Measurements, n_orders: int = 0) -> Recipe
             region = Hull(ends, enclosing_cap(ends)[1] / 20)
         elif asked:
             log.info("The paths spread over most of the globe, so the region is all of it.")
-    basis = recipe.basis.suited_to(region, len(data.paths))
+    basis = recipe.basis.suited_to(region, team.total(len(data.paths)))
     if basis != recipe.basis:
         if recipe.is_automatic:
             basis = basis.no_finer_than(_supported_spacing(recipe, data, n_orders, region), region)
@@ -50,9 +53,14 @@ def _supported_spacing(
     A map gets fewer unknowns than it has paths, and no detail under half a wavelength. But a
     typical path still crosses several knots.
     """
-    best = max((data.path[rows] for rows in observable_groups(data)), key=len)
-    pairs = either_way(data.paths, recipe.errors.stations(data))
-    paths = np.count_nonzero(np.bincount(pairs[best]))
+    stations = recipe.errors.stations(data)
+    pairs = either_way(data.paths, stations)[
+        data.path[data.observable == Rows(data).counts.argmax()]
+    ]
+    if stations:
+        paths = np.count_nonzero(team.counts(pairs))
+    else:
+        paths = team.total(np.count_nonzero(np.bincount(pairs)))
     area = (region.area() if region else 4 * np.pi) * max(2, 1 + 2 * n_orders) / paths
     velocity = 1 / mean_slowness(data)
     wavelength = min(velocity * [observable.period for observable in data.observables]) / RADIUS_KM
@@ -63,8 +71,8 @@ def _supported_spacing(
 def _ends(recipe: Recipe, data: Measurements, widest: float) -> np.ndarray | None:
     """The paths' distinct end points, if the paths keep within a cap of radius `widest`."""
     paths = data.paths
-    if paths.orbit.max() > 1 or paths.length_km.max() > 2 * widest * RADIUS_KM:
+    if team.most((paths.orbit > 1).any() or (paths.length_km > 2 * widest * RADIUS_KM).any()):
         return None
     stations = recipe.errors.stations(data)  # their order, and so the knots, are not the table's
-    ends = stations.points if stations else np.vstack(paths.distinct_ends())
-    return ends if enclosing_cap(ends)[1] < widest else None
+    ends = stations.points if stations else distinct_ends(data)
+    return ends if team.agreed(enclosing_cap(ends)[1] < widest) else None

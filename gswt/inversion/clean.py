@@ -22,8 +22,9 @@ from gswt.io.inputs import DataLike, ModelLike, RegionLike, as_measurements, as_
 from gswt.keywords import giving, no_effect, public, require, was_given
 from gswt.measurements import similar_paths
 from gswt.measurements.outliers import against_distance, cycle_skips
-from gswt.measurements.table import Measurements, distinct_rows
+from gswt.measurements.table import Measurements
 from gswt.model.model import Model
+from gswt.numbering import distinct_rows
 from gswt.overview import Overviewed
 from gswt.regularization.regularization import Regularization
 from gswt.solvers.solver import Solver

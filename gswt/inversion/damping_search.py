@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 
 from gswt.errors import warn
@@ -107,7 +106,7 @@ class _Search:
     def _fit_the_errors(self) -> None:
         """First at a guess of the damping, or outliers would choose it; then at the best."""
         stated = self.stated
-        if "station_terms" in self.open and len(stated.problem.data.paths) < _MANY_PATHS:
+        if "station_terms" in self.open and stated.problem.rows.n_paths < _MANY_PATHS:
             problem = stated.problem.with_terms(station_terms=_SIZES["station_terms"][0])
             stated = replace(stated, problem=problem)
         self.fit = settled_fit(stated, self._damping(0, self.factor), ROUGHLY_SETTLED)
@@ -143,7 +142,8 @@ class _Search:
         best, without = self.fit.solved(damping), None
         if not getattr(best.problem.recipe.errors, name):
             design, type = best.problem.with_terms(**{name: 1}).statics, name.removesuffix("_terms")
-            if not design or not rows_share_errors(design, type, best.scaled_residual):
+            rows = best.problem.rows
+            if not design or not rows_share_errors(rows, design, type, best.scaled_residual):
                 self.fit = best
                 return
             best, without = best.with_terms(damping, **{name: smallest}), best
@@ -185,8 +185,8 @@ class _Search:
     def _leaving_residuals(self, damping: Damping) -> Damping:
         """With few rows, luck may choose a map that fits them all, and so hides their errors."""
         problem = self.fit.problem
-        needed = min(ENOUGH_ROWS, len(problem.data) / 2)
-        if len(problem.data) > problem.start.coefficients.size + needed:
+        needed = min(ENOUGH_ROWS, problem.rows.count / 2)
+        if problem.rows.count > problem.start.coefficients.size + needed:
             return damping
         for _ in range(2 * _MOST_STEPS):
             if spare_rows(problem, noise_left(self.fit, damping)) >= needed:
@@ -199,8 +199,8 @@ class _Search:
         best, fit = damping.isotropic, self.fit
         for _ in range(2 * _MOST_STEPS):
             fit = fit.solved(damping)
-            wave_model = fit.problem.model(jax.device_get(fit.x)[:, :, 0])
-            if not is_impossible(wave_model, fit.problem.data):
+            wave_model = fit.problem.model(np.asarray(fit.x)[:, :, 0])
+            if not is_impossible(wave_model, fit.problem.rows):
                 break
             damping = damping._replace(isotropic=_rounded(2 * damping.isotropic))
         if damping.isotropic != best:

@@ -136,7 +136,7 @@ def differentiable(
             as_made = problem.recipe.with_values(robust=found_in(start)["robust"])
             problem = as_fitted(replace(problem, recipe=as_made), start)
         arrays = as_differentiable(problem)
-        first_device = runtime.mesh().devices.flat[0]
+        first_device = runtime.local_devices()[0]
     return jax.device_put(arrays, first_device)  # out here, so as to take the caller's precision
 
 

@@ -1,5 +1,6 @@
 """One wave's problem as pure JAX functions, for gradient-based work."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -19,13 +20,15 @@ from gswt.errors import InputError, SolveError
 from gswt.inversion.problem import Problem
 from gswt.inversion.recipe import USUAL_KEYWORDS
 from gswt.keywords import giving, no_effect, require
+from gswt.measurements.columns import as_column
 from gswt.measurements.raw_table import RowChecker
 from gswt.measurements.selection import describe_observables
 from gswt.measurements.validation import checked_places
+from gswt.memory import require_memory
 from gswt.model.model import Model
 from gswt.model.path_counting import sampling_of
 from gswt.model.statics import static_times
-from gswt.operator import programs
+from gswt.operator import passes
 from gswt.operator.operator import build_operator, in_precision
 from gswt.overview import Overviewed
 from gswt.regularization.penalty import Damping, Penalty
@@ -197,7 +200,7 @@ class Differentiable(Overviewed):
         require("x", x, lambda x: np.isfinite(x).all(), "finite numbers")
         problem, times = self._problem, np.asarray(self.times(x), float)
         fits = problem.fits(
-            times, problem.start.errors if problem.recipe.errors.fit_errors else None
+            as_column(times), problem.start.errors if problem.recipe.errors.fit_errors else None
         )
         sampling = sampling_of(problem.data, problem.start.basis)
         wave_model = replace(problem.model(np.asarray(x, float)), solve={}, sampling=sampling)
@@ -238,36 +241,38 @@ def as_differentiable(problem: Problem) -> Differentiable:
     """On the host, with the tiles stacked by width."""
     data, wave_model = problem.data, problem.start
     operator = problem.operator
-    if runtime.is_native():
+    if operator.is_native:
         with runtime.using(jax_alone=True):
             operator = build_operator(wave_model, data, None)
     needed = 8.0 * operator.usage()["entries"]
-    runtime.require_memory(needed, "A differentiable operator", "Use fewer paths or knots.")
+    require_memory(needed, "A differentiable operator", "Use fewer paths or knots.")
     stacks, integrals = [], []
     slot, filled = np.empty(len(data), int), 0
     for block in operator.blocks:
         matrix = block.matrix
-        for _, same in groupby(matrix.slabs, lambda slab: slab.columns.shape):
+        for _, same in groupby(matrix.slabs, lambda slab: slab.plan.columns.shape):
             built = jax.device_get([matrix.tiles(slab) for slab in same])
             stacks.append(jax.tree.map(lambda *wave_models: np.concatenate(wave_models), *built))
         members = np.concatenate([slab.members.ravel() for slab in matrix.slabs])
         of_path = np.zeros(len(data.paths), int)
-        of_path[block.paths] = filled + np.argsort(members)[-matrix.n_paths :]
+        of_path[block.paths] = filled + np.argsort(members)[len(members) - matrix.n_paths :]
         rows = np.flatnonzero(
             np.isin(data.observable, np.arange(len(data.observables))[block.observables])
         )
         slot[rows], filled = of_path[data.path[rows]], filled + len(members)
         integrals.append((in_precision(matrix.integrals, float), rows))
     rows_of = data.length_km / RADIUS_KM, data.observable, problem.response
-    paths, group = data.paths[data.path], programs.group_size(runtime.mesh())
+    paths, counts = data.paths[data.path], [len(stack.columns) for stack in stacks]
+    widest = max(stack.values[0, ..., 0].size for stack in stacks)  # a gradient needs its square
+    group = passes.group_size(math.gcd(*counts), 12.0 * widest**2, runtime.in_large_steps())
     return Differentiable(
         x=wave_model.coefficients / wave_model.unit_slowness,
         observed=data.time,
-        weight=problem.weight,
+        weight=np.asarray(problem.weight),
         _operator=TracedOperator(tuple(stacks), slot, *rows_of, group),
         _penalty=problem.penalty,
         _reference=wave_model.response(data.observables)[0],
-        _background=problem.background + static_times(wave_model, data),
+        _background=np.asarray(problem.background + static_times(wave_model, data)),
         _integrals=tuple(integrals),
         _ends=np.stack(paths.columns()[:4], axis=1).reshape(-1, 2, 2),
         _orbit=paths.orbit,

@@ -5,11 +5,11 @@ The weights keep the overall level of the stated errors, so a damping means what
 
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
-import jax
 import numpy as np
-from jax import Array
 
+from gswt import team
 from gswt.errors import SolveError
 from gswt.inversion.problem import Problem
 from gswt.inversion.reweighting import (
@@ -21,12 +21,15 @@ from gswt.inversion.reweighting import (
 )
 from gswt.inversion.shrinkage import outlying_stations
 from gswt.inversion.static_design import term_owners
+from gswt.measurements.columns import Column, as_column
 from gswt.measurements.error_law import ErrorLaw, fitted_law
 from gswt.measurements.robust import has_heavy_tails, rms, robust_spread
+from gswt.measurements.rows import Rows
+from gswt.measurements.shares import row_numbers
 from gswt.progress import stage
 from gswt.regularization.penalty import Damping
-from gswt.solvers.elimination import StaticDesign
 from gswt.solvers.solver import Solver
+from gswt.solvers.static_terms import StaticDesign
 
 SETTLED, ROUGHLY_SETTLED = 1e-3, 3e-2  # the model's relative change in one reweighting
 _ROUGH_TOLERANCE = 1e-3
@@ -40,6 +43,7 @@ _PROBED_ROWS, _MOST_PROBES, _PROBE_TOLERANCE = 2000, 4, 1e-2
 _FEWEST_BAD_ROWS = 5
 _MANY_ROWS = 20_000  # then the noise that a fit absorbs is measured only once
 _FEW_UNKNOWNS = 0.03  # for each row: then a fit absorbs too little noise to be worth measuring
+_known_ranks: WeakKeyDictionary[Rows, np.ndarray] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +56,8 @@ class ErrorFit:
     law: ErrorLaw | None = None
     is_robust: bool = False
     reweightings: int = 0
-    x: Array | None = None
-    residual: Any = None  # of each row
+    x: np.ndarray | None = None
+    residual: Any = None  # a Column
     terms: Any = None  # each unknown of the statics, in seconds
     solved_for: tuple[Problem, Damping, float] | None = None  # and to which tolerance
 
@@ -83,9 +87,9 @@ class ErrorFit:
         return fit
 
     @property
-    def scaled_residual(self) -> np.ndarray:
+    def scaled_residual(self) -> Column:
         problem = self.problem
-        size = error_levels(problem, self.law, self.residual)[problem.data.observable]
+        size = problem.rows.of_observables(error_levels(problem, self.law, self.residual))
         return self.residual / problem.weights.sigma / size
 
     def outlying_stations(self) -> list[dict[str, Any]]:
@@ -93,13 +97,14 @@ class ErrorFit:
         if not problem.statics or not (size := problem.recipe.errors.station_terms):
             return []
         terms = in_row_errors(problem, self.law, self.residual, self.terms)
-        return outlying_stations(problem.statics, size, self.terms, terms)
+        return team.agreed(outlying_stations(problem.statics, size, self.terms, terms))
 
     def record(self) -> dict[str, Any]:
         record: dict[str, Any] = {}
         if self.is_robust:
             is_down = self.problem.weight < self.problem.weights.total / 2
-            record |= {"reweightings": self.reweightings, "down_weighted": float(is_down.mean())}
+            share = self.problem.rows.sums(is_down).sum() / self.problem.rows.count
+            record |= {"reweightings": self.reweightings, "down_weighted": float(share)}
             record["ill_fitted_stations"] = _mostly(is_down, self.problem)
         if self.problem.recipe.errors.station_terms:
             record["outlying_stations"] = self.outlying_stations()
@@ -127,14 +132,14 @@ def settled_fit(stated: ErrorFit, damping: Damping, settled: float) -> ErrorFit:
                 return fit
             before = fit.problem
             if errors.fit_errors and count in _LAW_STEPS:
-                if not count or len(before.data) < _MANY_ROWS:
+                if not count or before.rows.count < _MANY_ROWS:
                     left = noise_left(fit, damping)
                 if not count:
                     fit = replace(fit, is_robust=_wants_hubers_loss(fit, left))
                 fit = _with_fitted_law(fit, left)
             fit = fit.reweighted(count < _PRIOR_STEPS)
-            change = np.abs(np.log(fit.problem.weight / before.weight))
-            if not (fit.is_robust or errors.shrunk_sizes) and change.max() < _SAME_WEIGHT:
+            is_changed = abs(np.log(fit.problem.weight / before.weight)) >= _SAME_WEIGHT
+            if not (fit.is_robust or errors.shrunk_sizes or before.rows.any(is_changed)):
                 return replace(fit, problem=before)
             is_due = _moved(prepared_for, fit.problem) > _MOVED if fit.law else count in (0, 2)
             if is_due:
@@ -148,52 +153,50 @@ def settled_fit(stated: ErrorFit, damping: Damping, settled: float) -> ErrorFit:
 
 def spare_rows(problem: Problem, left: np.ndarray) -> float:
     """The residuals' degrees of freedom."""
-    return float(left @ np.bincount(problem.data.observable))
+    return team.agreed(float(left @ problem.rows.counts))
 
 
 def _wants_hubers_loss(fit: ErrorFit, left: np.ndarray) -> bool:
     if (asked := fit.problem.recipe.errors.robust) is not None:
         return asked
     # Where a fit passes through most rows, the others all look like outliers.
-    if spare_rows(fit.problem, left) < max(ENOUGH_ROWS, len(fit.residual) / 3):
+    if spare_rows(fit.problem, left) < max(ENOUGH_ROWS, fit.problem.rows.count / 3):
         return False
-    return has_heavy_tails(fit.problem.data, fit.residual / fit.problem.weights.sigma)
+    return has_heavy_tails(fit.problem.rows, fit.residual / fit.problem.weights.sigma)
 
 
-def _mostly(rows: np.ndarray, problem: Problem) -> list[str]:
+def _mostly(is_among: Column, problem: Problem) -> list[str]:
     """The stations most of whose rows are among these, if they have enough to tell."""
-    names, codes = term_owners(problem.data, "station", problem.stations)
-    counts, among = (np.bincount(c.ravel(), minlength=len(names)) for c in (codes, codes[rows]))
-    return list(names[(2 * among > counts) & (among >= _FEWEST_BAD_ROWS)])
+    names, ends, counts = term_owners(problem.rows, "station", problem.stations)
+    among = sum(problem.rows.binned(end, len(names), is_among)[0] for end in ends)
+    return list(names[(2 * among > counts.sum(axis=1)) & (among >= _FEWEST_BAD_ROWS)])
 
 
-def _moved(weight: np.ndarray, problem: Problem) -> float:
+def _moved(weight: Column, problem: Problem) -> float:
     """The largest share of an observable's weight that the problem has otherwise."""
-    change, most = np.abs(problem.weight - weight), np.maximum(problem.weight, weight)
-    observable = problem.data.observable
-    return float(np.max(np.bincount(observable, change) / np.bincount(observable, most)))
+    change, most = abs(problem.weight - weight), np.maximum(problem.weight, weight)
+    return float(np.max(np.divide(*problem.rows.sums(change, most))))
 
 
-def relative_change(*solutions: Any) -> float:
-    x, reference = jax.device_get(solutions)
-    return float(np.linalg.norm(x - reference) / (np.linalg.norm(reference) or 1))
+def relative_change(x: Any, reference: Any) -> float:
+    return team.agreed(float(np.linalg.norm(x - reference) / (np.linalg.norm(reference) or 1)))
 
 
 def _rough(
-    fit: ErrorFit, problem: Problem, damping: Damping, guess: Array | None, tolerance: float
-) -> Array:
+    fit: ErrorFit, problem: Problem, damping: Damping, guess: np.ndarray | None, tolerance: float
+) -> np.ndarray:
     systems = problem.equations.systems([damping])
     if not damping.isotropic:
         return fit.solver.solve(systems, fit.prepared, guess).x
     return fit.solver.rough_solution(systems, fit.prepared, guess, tolerance)
 
 
-def _residual(problem: Problem, x: Array) -> tuple[np.ndarray, np.ndarray | None]:
-    residual = problem.delays_less(jax.device_get(x))[0]
+def _residual(problem: Problem, x: np.ndarray) -> tuple[Column, np.ndarray | None]:
+    (residual,) = problem.delays_less(x)
     if not problem.statics:
-        return residual, None
+        return problem.rows.stored(residual), None
     terms = problem.equations.elimination.fitted(residual)
-    return residual - problem.statics.matrix @ terms, terms
+    return problem.rows.stored(residual - problem.statics.times(terms)), terms
 
 
 def _station_terms_in(
@@ -209,11 +212,11 @@ def _station_terms_in(
 
 
 def _with_fitted_law(fit: ErrorFit, left: np.ndarray) -> ErrorFit:
-    data, errors = fit.problem.data, fit.problem.recipe.errors
+    rows, errors = fit.problem.rows, fit.problem.recipe.errors
     law = fitted_law(
-        data,
-        errors.stated(data),
-        fit.residual / np.sqrt(left)[data.observable],
+        rows,
+        errors.stated(rows),
+        fit.residual / rows.of_observables(np.sqrt(left)),
         robust_spread if fit.is_robust else rms,
         errors.error_growth,
         with_floor=not errors.sigma_floor,
@@ -227,16 +230,27 @@ def noise_left(fit: ErrorFit, damping: Damping) -> np.ndarray:
 
     It is one less the mean leverage, found by fitting random signs.
     """
-    problem, data = fit.problem, fit.problem.data
+    problem, rows, data = fit.problem, fit.problem.rows, fit.problem.data
     terms = len(problem.statics.type) if problem.statics else 0
-    if problem.start.coefficients.size + terms < _FEW_UNKNOWNS * len(data):
+    if problem.start.coefficients.size + terms < _FEW_UNKNOWNS * rows.count:
         return np.ones(len(data.observables))
-    random, left = np.random.default_rng(0), []
-    # Each row gets the same signs wherever it stands in the table.
-    rank = np.lexsort((data.time.astype(np.float32), data.observable)).argsort()
-    for _ in range(min(_MOST_PROBES, 1 + _PROBED_ROWS // len(data))):
-        noise = random.choice([-1, 1], len(data))[rank] / np.sqrt(problem.weight)
-        probe = replace(problem, background=data.time - noise)
+    random, rank, left = np.random.default_rng(0), _ranks(rows), []
+    for _ in range(min(_MOST_PROBES, 1 + _PROBED_ROWS // rows.count)):
+        signs = random.choice([-1, 1], rows.count).astype(np.int8)
+        noise = as_column(signs[rank]) / np.sqrt(problem.weight)
+        probe = replace(problem, background=rows.time - noise)
         residual = _residual(probe, _rough(fit, probe, damping, None, _PROBE_TOLERANCE))[0]
-        left.append(np.bincount(data.observable, residual / noise) / np.bincount(data.observable))
+        left.append(rows.sums(residual / noise)[0] / rows.counts)
     return np.clip(np.mean(left, axis=0), 0.02, 1)
+
+
+def _ranks(rows: Rows) -> np.ndarray:
+    """By observable and time, so that a row has the same wherever it stands in the table."""
+    if rows not in _known_ranks:
+        data = rows.data
+        keys = row_numbers(data), data.time.astype(np.float32), data.observable
+        before = sum(team.each(len(data))[: team.rank()])
+        ranks = np.empty(rows.count, np.min_scalar_type(rows.count))
+        ranks[np.lexsort(list(map(team.joined, keys)))] = np.arange(rows.count)
+        _known_ranks[rows] = ranks[before : before + len(data)].copy()
+    return _known_ranks[rows]

@@ -7,14 +7,14 @@ by group: the groups' scatter tells a real gain from luck.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
+from gswt import team
 from gswt.inversion.error_fit import ErrorFit
 from gswt.inversion.problem import Problem
+from gswt.measurements.columns import Column, where
 from gswt.measurements.robust import robust_spread
 from gswt.regularization.penalty import Damping
 
@@ -27,23 +27,14 @@ _OWN_ERROR = 0.2  # the share of a model's own squared error that smoothness may
 _WIDEST_TIE = 0.01  # of the loss: a larger cost is not paid for smoothness, even if it may be luck
 
 
-class _HeldRows(NamedTuple):
-    """Each time that a fold holds a row out."""
-
-    fold: np.ndarray
-    row: np.ndarray
-    group: np.ndarray
-    share: np.ndarray  # of the loss
-
-
 class HeldOut:
     """It remembers each trial in `known`, and calls `keep` after each."""
 
     def __init__(self, known: dict[str, Any], keep: Callable[[], None]) -> None:
         self._known, self._keep = known, keep
-        self._solutions: dict[tuple[float, float], Array] = {}  # by the logs of their dampings
+        self._solutions: dict[tuple[float, float], np.ndarray] = {}  # by the logs of their dampings
         self._sigma: Any = None
-        self._held: _HeldRows | None = None
+        self._groups: list[Column] = []  # for each fold: of a row, or -1 if it is not held out
         self.trials: list[dict[str, float]] = []
 
     @property
@@ -52,7 +43,7 @@ class HeldOut:
         It is known once a setting has been tried."""
         first = np.array(next(iter(self._known["losses"].values()))[0])
         error = _standard_error(first, np.array(self._known["shares"]))
-        return min(error / (first.sum() or 1), _WIDEST_TIE)
+        return team.agreed(min(error / (first.sum() or 1), _WIDEST_TIE))
 
     def price_of_smoothness(self, fit: ErrorFit, loss: np.ndarray) -> float:
         """The tie, unless it would add much to the model's own error.
@@ -60,12 +51,13 @@ class HeldOut:
         With very many data, nearly all of the loss is noise that no model could predict. The
         model's part is about half of what the loss falls by when the held-out rows are fitted too.
         """
-        own = (1 - self._scored(fit.problem, fit.residual).sum() / (loss.sum() or 1)) / 2
+        fitted = [fit.residual] * len(fit.problem.equations.held_out_folds())
+        own = (1 - self._scored(fit.problem, fitted).sum() / (loss.sum() or 1)) / 2
         return float(np.clip(_OWN_ERROR * own, 0, self.tie))
 
     def is_better(self, loss: np.ndarray, other: np.ndarray, standard_errors: float) -> bool:
         error = _standard_error(other - loss, np.array(self._known["shares"]))
-        return bool(np.sum(other - loss) > standard_errors * error)
+        return team.agreed(bool(np.sum(other - loss) > standard_errors * error))
 
     def loss(self, fit: ErrorFit, damping: Damping, stage: int) -> np.ndarray:
         """`stage` tells apart error fits of the same keywords."""
@@ -93,43 +85,47 @@ class HeldOut:
             systems, fit.prepared, self._solutions.get(nearest), tolerance
         )
         self._solutions[place] = x
-        residuals, held = problem.delays_less(jax.device_get(x)), self._held_rows(problem)
+        residuals, rows = problem.delays_less(x), problem.rows
         if statics := equations.elimination:
-            residuals = np.array(list(map(statics.unexplained, residuals, folds)))
-        misfit = problem.weight[held.row] @ residuals[held.fold, held.row] ** 2
-        chi2 = float(misfit / problem.weights.redundancy[held.row].sum())
-        return self._scored(problem, residuals).tolist(), chi2
+            residuals = list(map(statics.unexplained, residuals, folds))
+        residuals = list(map(rows.stored, residuals))
+        pairs = zip(residuals, self._held_groups(problem), strict=True)
+        misfit = sum(rows.sums(problem.weight * r * r * (group >= 0)).sum() for r, group in pairs)
+        return self._scored(problem, residuals).tolist(), float(misfit / self._count)
 
-    def _held_rows(self, problem: Problem) -> _HeldRows:
-        if not self._held:
-            folds, path = problem.equations.held_out_folds(), problem.data.path
+    def _held_groups(self, problem: Problem) -> list[Column]:
+        if not self._groups:
+            folds = problem.equations.held_out_folds()
             member = np.array([problem.folds.held_member(fold) for fold in folds])
-            group = np.zeros_like(member)
-            group[member >= 0] = np.unique(member[member >= 0], return_inverse=True)[1] % _GROUPS
-            fold, row = np.nonzero((member >= 0)[:, path])
-            weight = problem.weights.redundancy[row]
-            self._held = _HeldRows(fold, row, group[fold, path[row]], weight / weight.sum())
-        return self._held
+            is_held = team.counts(member[member >= 0]) > 0
+            group = np.append((np.cumsum(is_held) - 1) % _GROUPS, -1).astype(np.int16)
+            self._groups = list(map(problem.rows.of_paths, group[member]))
+            self._n_groups, self._count = (
+                int(group.max()) + 1,
+                problem.equations.effective_count(folds),
+            )
+        return self._groups
 
-    def _scored(self, problem: Problem, residuals: np.ndarray) -> np.ndarray:
-        """From residuals[fold, row], or those of one fit for every fold."""
-        held = self._held_rows(problem)
-        residuals = np.broadcast_to(
-            residuals, (len(problem.equations.held_out_folds()), len(self._sigma))
-        )
-        scaled = residuals[held.fold, held.row] / self._sigma[held.row]
-        observable = problem.data.observable[held.row]
+    def _scored(self, problem: Problem, residuals: list[Column]) -> np.ndarray:
+        """From the residuals of each fold's fit."""
+        rows, groups = problem.rows, self._held_groups(problem)
+        scaled = [residual / self._sigma for residual in residuals]
+
+        def by_group(*each: Any) -> np.ndarray:
+            weight, bins = problem.weights.redundancy, self._n_groups + 1
+            pairs = zip(groups, each, strict=True)
+            sums = (rows.binned(group + 1, bins, weight * column)[0, 1:] for group, column in pairs)
+            return np.sum(list(sums), axis=0) / self._count
+
         if "spread" not in self._known:
-
-            def spread(index: int) -> float:
-                if not len(own := scaled[observable == index]):
-                    own = (residuals / self._sigma)[:, problem.data.observable == index].ravel()
-                return robust_spread(own) + 1e-12
-
-            self._known["spread"] = list(map(spread, range(len(problem.data.observables))))
-        squares = (scaled / np.array(self._known["spread"])[observable]) ** 2
-        self._known.setdefault("shares", np.bincount(held.group, held.share).tolist())
-        return np.bincount(held.group, held.share * (_FREEDOM + 1) * np.log1p(squares / _FREEDOM))
+            held = (where(group >= 0, s, np.nan) for group, s in zip(groups, scaled, strict=True))
+            if np.isnan(spread := robust_spread(rows, *held)).any():  # none of a period is held out
+                spread = np.where(np.isnan(spread), robust_spread(rows, *scaled), spread)
+            self._known["spread"] = (spread + 1e-12).tolist()
+        if "shares" not in self._known:
+            self._known["shares"] = by_group(*[1.0] * len(groups)).tolist()
+        scale = rows.of_observables(_FREEDOM * np.square(self._known["spread"]))
+        return (_FREEDOM + 1) * by_group(*(np.log1p(s * s / scale) for s in scaled))
 
 
 def _standard_error(totals: np.ndarray, shares: np.ndarray) -> float:

@@ -13,12 +13,18 @@ from gswt.inversion.idle_keywords import Unknowns, warn_of_idle_modelling, warn_
 from gswt.inversion.problem import Problem, build_problem, checked_start, joined
 from gswt.inversion.recipe import OF_EACH_WAVE, Recipe
 from gswt.inversion.scrutiny import scrutinise
+from gswt.measurements.shares import share_of
 from gswt.measurements.table import Measurements
 from gswt.model.model import Model
 from gswt.regularization.penalty import Damping
 
 
 def best_model(recipe: Recipe, data: Measurements, is_map: bool, checkpoint: Checkpoint) -> Model:
+    with runtime.together(), checkpoint.guarded():
+        return _best_model(recipe, share_of(data), is_map, checkpoint)
+
+
+def _best_model(recipe: Recipe, data: Measurements, is_map: bool, checkpoint: Checkpoint) -> Model:
     if recipe.chooses_damping(data.waves):
         recipe = recipe.automatic()
     waves, orders = data.by_wave(), {w: recipe.orders_for(w, is_map) for w in data.waves}
@@ -65,11 +71,11 @@ def finished(
     # A plain robust fit starts cold, as in the releases whose numbers it repeats.
     systems, guess = problem.equations.systems([damping]), fit.x if fit.law else stated.x
     if wave in checkpoint.solutions:
-        guess = runtime.for_solver(checkpoint.solutions[wave])
+        guess = checkpoint.solutions[wave]
     solution = solver.solve(systems, fit.prepared, guess, partial(checkpoint.keep, wave))
     if (checker := problem.recipe.checker) and checker.name != solver.name:
         exact = checker.solve(systems, checker.prepare(problem.equations))
         record["check_difference"] = relative_change(solution.x, exact.x)
     model = problem.finished(solution, solver, record, fit.law)
-    scrutinise(model, problem.data, "held_out" in record)
+    scrutinise(model, problem.rows, "held_out" in record)
     return model

@@ -5,37 +5,45 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 
-from gswt import runtime
+from gswt import runtime, team
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import InputError
 from gswt.inversion.recipe import OF_EACH_WAVE, Orders, Recipe
 from gswt.inversion.starting_model import starting_model
 from gswt.inversion.static_design import static_design
+from gswt.measurements.columns import Column
 from gswt.measurements.error_law import ErrorLaw
 from gswt.measurements.folds import Folds, split
+from gswt.measurements.rows import Rows
 from gswt.measurements.stations import StationPairs
 from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.measurements.weights import Weights
+from gswt.memory import on_each_device, require_memory
 from gswt.model.misfit import measure_fits
 from gswt.model.model import Fit, Model, WaveModel
 from gswt.model.path_counting import sampling_of
-from gswt.model.statics import static_times
 from gswt.operator.background import background_times
+from gswt.operator.host_rows import rows_beside
 from gswt.operator.operator import Operator, build_operator
+from gswt.operator.programs import WORKING_BYTES
 from gswt.operator.travel_times import row_times
 from gswt.progress import log, stage
 from gswt.regularization.penalty import Penalty, frequency_coupling
 from gswt.regularization.regularization import by_term
-from gswt.solvers.elimination import Elimination, StaticDesign
 from gswt.solvers.equations import NormalEquations
 from gswt.solvers.penalty_product import PenaltyProduct
 from gswt.solvers.solver import Solution, Solver
+from gswt.solvers.static_terms import StaticDesign
 from gswt_kernels.blocks import SparseBlocks
 
 _COMPILER_BYTES = 2.5e8
+# Bytes beside the table and the tiles: for a cell, a path and a row; and more for a row whose
+# weight is fitted, or that has statics. bench/cluster.py and tests/gpu_compiler check them.
+_ON_THE_HOST = {"cell": 18, "path": 150, "row": 2, "fitted": 45, "statics": 70}
+_ON_DEVICES = {"cell": 50, "path": 80, "row": 70, "fitted": 70, "statics": 80}
+_BESIDE_DEVICES = {"cell": 0, "path": 250, "row": 16, "fitted": 12, "statics": 30}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +51,25 @@ class Problem:
     """Its unknowns x[column, term, function] are δp in units of `start.unit_slowness`."""
 
     recipe: Recipe
-    data: Measurements
+    rows: Any  # a HostRows or a DeviceRows
     start: WaveModel
-    background: np.ndarray  # each row's time through the starting model
-    cell: np.ndarray  # each row's place in an array [path, observable]
-    operator: Operator
+    background: Column  # each row's time through the starting model
     penalty: Penalty
     penalty_product: PenaltyProduct
     stations: StationPairs | None  # of inter-station data
     folds: Folds
     statics: StaticDesign | None
     weights: Weights  # as stated; or an error law's, brought to the stated ones' level
-    weight: np.ndarray  # of each row: the same, unless a robust fit has lowered it
+    weight: Column  # the same, unless a robust fit has lowered it
+
+    @property
+    def data(self) -> Measurements:
+        """In a team, this process's share."""
+        return self.rows.data
+
+    @property
+    def operator(self) -> Operator:
+        return self.rows.operator
 
     @property
     def response(self) -> np.ndarray:
@@ -63,26 +78,38 @@ class Problem:
 
     @cached_property
     def equations(self) -> NormalEquations:
-        with stage("Arranging the data"):
-            return _normal_equations(self)
+        return NormalEquations(
+            self.start,
+            self.rows,
+            self.penalty,
+            self.penalty_product,
+            self.response,
+            self.weight,
+            delay=self.rows.time - self.background,
+            redundancy=self.weights.redundancy,
+            folds=self.folds,
+            statics=self.statics,
+        )
 
     def model(self, x: np.ndarray) -> WaveModel:
         return replace(self.start, coefficients=self.start.unit_slowness * x)
 
-    def predicted(self, x: np.ndarray) -> tuple[WaveModel, np.ndarray]:
+    def predicted(self, x: np.ndarray) -> tuple[WaveModel, Column]:
         """The model that x stands for, with its statics, and its time for each row."""
         wave_model = self.model(x)
-        times = row_times(wave_model, self.data, self.operator, self.background)
-        if self.statics:
-            statics = self.equations.elimination.statics(self.data.time - times)
-            wave_model = replace(wave_model, statics=statics, stations=self._places())
-            times = times + static_times(wave_model, self.data)
-        return wave_model, times
+        times = row_times(wave_model, self.rows, self.background)
+        if not self.statics:
+            return wave_model, times
+        terms = self.equations.elimination.fitted(self.rows.time - times)
+        statics = self.statics.with_seconds(terms)
+        return replace(
+            wave_model, statics=statics, stations=self._places()
+        ), times + self.statics.times(terms)
 
-    def delays_less(self, x: np.ndarray) -> np.ndarray:
-        """Residuals [system, row] of a rough x[column, term, system, function], before statics."""
-        cells = self.operator.cells(x, self.response, np.float32).swapaxes(0, 1)
-        return self.data.time - self.background - cells.reshape(len(cells), -1).take(self.cell, 1)
+    def delays_less(self, x: np.ndarray) -> list[Column]:
+        """The residuals, before statics, of each system of a rough x."""
+        predicted = self.rows.predicted(x, self.response, np.float32)
+        return [self.equations.delay - times for times in predicted]
 
     def _places(self) -> dict[str, tuple[float, float]]:
         if not (stations := self.stations):
@@ -98,14 +125,14 @@ class Problem:
             if "equations" in vars(self):  # they do not depend on the dampings
                 vars(alike)["equations"] = self.equations
             return alike
-        statics = static_design(self.data, recipe.errors, self.stations)
+        statics = static_design(self.rows, recipe.errors, self.stations)
         return replace(self, recipe=recipe, statics=statics)
 
-    def fits(self, times: np.ndarray, law: ErrorLaw | None) -> list[Fit]:
+    def fits(self, times: Column, law: ErrorLaw | None) -> list[Fit]:
         weights = self.weights
         if law:
-            weights = weights.with_sigma(self.recipe.errors.nominal_sigma(self.data, law))
-        return measure_fits(self.data, times, self.background, weights)
+            weights = weights.with_sigma(self.recipe.errors.nominal_sigma(self.rows, law))
+        return measure_fits(self.rows, times, self.background, weights)
 
     def finished(
         self,
@@ -126,9 +153,10 @@ class Problem:
             "operator": self.operator.usage(),
         }
         with stage("Measuring the fit"):
-            x = jax.device_get(solution.x)[:, :, 0] * self.recipe.basis.taper()
-            wave_model, times = self.predicted(x)
+            self.rows.forget()
+            wave_model, times = self.predicted(solution.x[:, :, 0] * self.recipe.basis.taper())
             fits = self.fits(times, law)
+            del times
             sampling = sampling_of(self.data, self.start.basis)
         wave_model = replace(wave_model, solve=record, sampling=sampling, errors=law)
         return Model((wave_model,), tuple(fits))
@@ -139,38 +167,42 @@ def build_problem(
 ) -> Problem:
     """For data of one wave. Tiles are stored until only `spare_bytes` are free beyond a solve's
     needs; with None, no tile is stored."""
+    count, paths = team.total([len(data), len(data.paths)])
     log.info(
-        f"{WAVE_NAMES[start.wave]}: {len(data):,} data on {len(data.paths):,} paths, "
+        f"{WAVE_NAMES[start.wave]}: {count:,} data on {paths:,} paths, "
         f"{start.coefficients.size:,} unknowns, on {runtime.describe()}."
     )
+    if team.size() > 1:
+        share = f"{len(data.paths):,} paths and {len(data):,} rows"
+        log.info(f"Process {team.rank()} holds {share}.", extra={"of_one_process": True})
     recipe = recipe.for_wave(start.wave)
     with stage("Weighing the data"):
         stations = recipe.errors.stations(data)
-        weights = replace(recipe.errors, interstation=stations is not None).weights(data)
+        weights = replace(recipe.errors, interstation=stations is not None).weights(Rows(data))
     if stations:
         log.info(f"The paths join {len(stations):,} stations in pairs.")
         if recipe.errors.route_terms:
             raise InputError("Pairs of stations have no source regions. Leave out `route_terms`.")
-    penalty, background = _penalty(recipe, data, start), background_times(start, data)
+    penalty, background = _penalty(recipe, data, start), background_times(start, Rows(data))
     if spare_bytes is not None:
-        spare_bytes += max(_working_bytes(s, data, start) for s in _solvers(recipe, start))
-    operator = build_operator(start, data, spare_bytes)
-    if jax.process_count() > 1:
-        log.info(f"Process {jax.process_index()} holds {operator.usage()['paths']:,} paths.")
+        each = (working_bytes(solver, recipe, data, start) for solver in _solvers(recipe, start))
+        spare_bytes += team.most(max(on_each_device(*needs) for needs in each))
+    rows = rows_beside(build_operator(start, data, spare_bytes), data)
     folds = split(data.paths, stations, by_region=recipe.is_automatic)
-    errors = stations, folds, static_design(data, recipe.errors, stations)
-    cell = data.path.astype(np.int64) * len(data.observables) + data.observable
-    parts = cell, operator, penalty, PenaltyProduct(penalty)
-    return Problem(recipe, data, start, background, *parts, *errors, weights, weights.total)
+    errors = stations, folds, static_design(rows, recipe.errors, stations), weights, weights.total
+    return Problem(recipe, rows, start, background, penalty, PenaltyProduct(penalty), *errors)
 
 
 def checked_start(recipe: Recipe, data: Measurements, orders: Orders) -> WaveModel:
     """The starting model, if its inversion can fit in memory with no tile stored."""
     start = starting_model(data, recipe, orders)
-    size = f"{len(data):,} {WAVE_NAMES[start.wave]} data and {start.coefficients.size:,} unknowns"
+    count, wave = team.total(len(data)), WAVE_NAMES[start.wave]
+    what = f"The solve for {count:,} {wave} data and {start.coefficients.size:,} unknowns"
     for solver in _solvers(recipe, start):
-        needed = _working_bytes(solver, data, start)
-        runtime.require_memory(needed, f"The solve for {size}", solver.if_too_large)
+        needed, on_host = working_bytes(solver, recipe.for_wave(start.wave), data, start)
+        carrier = start.basis.carrier_bytes()  # which the host builds in two steps
+        needed += runtime.in_large_steps() * WORKING_BYTES + (not runtime.is_native()) * carrier
+        require_memory(needed, what, solver.if_too_large, on_host + 2 * carrier)
     return start
 
 
@@ -204,50 +236,28 @@ def _solvers(recipe: Recipe, start: WaveModel) -> list[Solver]:
     return [*filter(None, [recipe.checker]), recipe.solver_for(start.wave)]
 
 
-def _working_bytes(solver: Solver, data: Measurements, start: WaveModel) -> float:
-    """What each device needs beside stored tiles."""
-    cells, devices = len(data.paths) * len(data.observables), runtime.mesh().size
-    observations = (16 * cells + 64 * len(data.paths)) / devices / jax.process_count()
-    on_host = _COMPILER_BYTES + 12 * cells + 24 * len(data)
-    return solver.memory(start) + observations + runtime.on_cpu() * on_host / devices
+def working_bytes(
+    solver: Solver, recipe: Recipe, data: Measurements, start: WaveModel
+) -> tuple[float, float]:
+    """What each device needs beside the tiles, and what the host needs beside the table."""
+    errors, paths = recipe.errors, len(data.paths)
+    has_statics = bool(errors.statics or errors.shrunk_sizes or recipe.is_automatic)
+    counts = {"cell": paths * len(data.observables), "path": paths, "row": len(data)}
+    counts |= {"fitted": errors.adapts * len(data), "statics": has_statics * len(data)}
+
+    def taken(each: dict[str, int]) -> float:
+        return sum(each[name] * count for name, count in counts.items())
+
+    if runtime.is_native():
+        return solver.memory(start), _COMPILER_BYTES + taken(_ON_THE_HOST)
+    on_each = taken(_ON_DEVICES) / len(runtime.local_devices())
+    return solver.memory(start) + on_each, _COMPILER_BYTES + taken(_BESIDE_DEVICES)
 
 
 def _penalty(recipe: Recipe, data: Measurements, start: WaveModel) -> Penalty:
     basis, factors = start.basis, np.array(recipe.anisotropy_damping)
-    neighbours, blocks = recipe.regularization.matrix(basis, data)
+    neighbours, blocks = team.agreed(recipe.regularization.matrix(basis, data))
     # The first order's factor is left out: it belongs to each system's damping.
     roughness = SparseBlocks(neighbours, blocks * by_term([1, *factors / factors[0]], basis))
     means = np.pad(basis.means()[:, None], ((0, 0), (0, basis.n_terms - 1)))
     return Penalty(roughness, means, *frequency_coupling(start.frequencies))
-
-
-def _normal_equations(problem: Problem) -> NormalEquations:
-    """Repeats of one path and observable become their weighted mean."""
-    data, weight = problem.data, problem.weight
-    delay, folds = data.time - problem.background, problem.folds
-    shape = len(data.paths), len(data.observables)
-    cell = problem.cell
-    summed = np.bincount(cell, weight, shape[0] * shape[1])
-    mean = np.bincount(cell, weight * delay, len(summed))
-    np.divide(mean, summed, out=mean, where=summed > 0)
-    scatter = weight * (delay - mean[cell]) ** 2
-    summed, mean = summed.reshape(shape), mean.reshape(shape)
-    observed, bits = [], folds.bits()
-    for block in problem.operator.blocks:
-        cells = block.paths, block.observables
-        observed.append(block.matrix.observations(summed[cells], mean[cells], bits[block.paths]))
-    statics = problem.statics
-    return NormalEquations(
-        problem.start,
-        problem.operator,
-        problem.penalty,
-        problem.penalty_product,
-        problem.response,
-        weight=summed,
-        length=data.paths.length_km / RADIUS_KM,
-        observed=observed,
-        folds=folds,
-        counts=np.bincount(data.path, problem.weights.redundancy),
-        scatter=np.bincount(data.path, scatter),
-        elimination=statics and Elimination(statics, data, cell, delay, weight, folds),
-    )

@@ -7,10 +7,9 @@ import numpy as np
 
 from gswt.inversion.problem import Problem
 from gswt.inversion.shrinkage import shrunk
+from gswt.measurements.columns import Column
 from gswt.measurements.error_law import ErrorLaw
-from gswt.measurements.medians import median
 from gswt.measurements.robust import huber_factors, robust_spread
-from gswt.measurements.selection import observable_groups
 from gswt.model.model import WaveModel
 from gswt.model.statics import static_times
 from gswt.operator.travel_times import row_times
@@ -26,12 +25,12 @@ def as_fitted(problem: Problem, fitted: WaveModel) -> Problem:
     """With the weights and priors that a finished model has for these data."""
     if not problem.recipe.errors.adapts:
         return problem
-    data = problem.data
-    residual = data.time - row_times(fitted, data, problem.operator, problem.background)
+    residual = problem.rows.time - row_times(fitted, problem.rows, problem.background)
     if fitted.errors:
         problem = with_law(problem, fitted.errors)
     elif problem.statics and not problem.recipe.errors.shrunk_sizes:  # free ones, as released
-        residual = problem.equations.elimination.left_of(residual + static_times(fitted, data))
+        with_statics = residual + static_times(fitted, problem.data)
+        residual = problem.equations.elimination.left_of(with_statics)
     if problem.recipe.errors.robust:
         problem = with_huber_weights(problem, residual)
     if not problem.statics:
@@ -42,13 +41,13 @@ def as_fitted(problem: Problem, fitted: WaveModel) -> Problem:
 
 
 def with_law(problem: Problem, law: ErrorLaw) -> Problem:
-    sigma = law.sigma(problem.data, problem.recipe.errors.stated(problem.data))
+    sigma = law.sigma(problem.rows, problem.recipe.errors.stated(problem.rows))
     weights = problem.weights.with_sigma(sigma / law.level)
     return replace(problem, weights=weights, weight=weights.total)
 
 
-def with_huber_weights(problem: Problem, residual: np.ndarray) -> Problem:
-    factors = huber_factors(problem.data, problem.weights, residual)
+def with_huber_weights(problem: Problem, residual: Column) -> Problem:
+    factors = huber_factors(problem.rows, problem.weights, residual)
     return replace(problem, weight=problem.weights.total * factors)
 
 
@@ -57,26 +56,20 @@ def with_shrinkage(problem: Problem, law: ErrorLaw | None, residual: Any, terms:
         return problem
     if terms is not None:
         terms = in_row_errors(problem, law, residual, terms)
-    design = shrunk(problem.statics, problem.recipe.errors, _typical_sigma(problem), terms)
-    return replace(problem, statics=design)
+    typical = problem.weights.median_sigma(problem.rows)
+    return replace(problem, statics=shrunk(problem.statics, problem.recipe.errors, typical, terms))
 
 
 def in_row_errors(
-    problem: Problem, law: ErrorLaw | None, residual: np.ndarray, terms: np.ndarray
+    problem: Problem, law: ErrorLaw | None, residual: Column, terms: np.ndarray
 ) -> np.ndarray:
     assert problem.statics
-    seconds = _typical_sigma(problem) * error_levels(problem, law, residual)
+    seconds = problem.weights.median_sigma(problem.rows) * error_levels(problem, law, residual)
     return terms / seconds[problem.statics.observable]
 
 
-def error_levels(problem: Problem, law: ErrorLaw | None, residual: np.ndarray) -> np.ndarray:
+def error_levels(problem: Problem, law: ErrorLaw | None, residual: Column) -> np.ndarray:
     """For each observable, the true errors over those that the weights stand for."""
     if law:
         return np.full(len(problem.data.observables), law.level)
-    scaled = residual / problem.weights.sigma
-    return np.array([robust_spread(scaled[r]) + 1e-12 for r in observable_groups(problem.data)])
-
-
-def _typical_sigma(problem: Problem) -> np.ndarray:
-    sigma = problem.weights.sigma
-    return np.array([median(sigma[rows]) for rows in observable_groups(problem.data)])
+    return robust_spread(problem.rows, residual / problem.weights.sigma) + 1e-12

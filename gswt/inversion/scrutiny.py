@@ -1,14 +1,16 @@
 """Looking at a result before it is given: its velocities, its anisotropy and its misfit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gswt import team
 from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of
 from gswt.errors import SolveError, warn
+from gswt.measurements.columns import as_column
 from gswt.measurements.medians import median
 from gswt.measurements.plausibility import VELOCITY_RANGE
-from gswt.measurements.selection import Rows, observable_groups, thinned
+from gswt.measurements.rows import Rows
 from gswt.measurements.stations import paired_stations
 from gswt.measurements.table import Measurements, Observable
 from gswt.model.model import Fit, Model, WaveModel
@@ -21,7 +23,6 @@ _FAR_FASTER, _FAR_SLOWER, _IMPOSSIBLY_FASTER = 1.3, 2.0, 2.0
 _MOST_ANISOTROPY = 0.3  # peak to peak
 _HOPELESS_CHI2 = 25.0  # residuals of five times the stated errors
 _HOPELESS_SHARE = 0.25  # of the typical travel time
-_SAMPLE = 100_000
 
 
 class _Survey(NamedTuple):
@@ -39,14 +40,10 @@ def _is_unphysical(slowness: np.ndarray) -> np.ndarray:
     return (slowness < 1 / VELOCITY_RANGE[1]) | (slowness > 1 / VELOCITY_RANGE[0])
 
 
-def _samples(data: Measurements) -> list[Rows]:
-    return [thinned(rows, _SAMPLE) for rows in observable_groups(data)]
-
-
-def _surveyed(wave_model: WaveModel, data: Measurements) -> _Survey:
-    observables, length = list(data.observables), data.paths.length_km
+def _surveyed(wave_model: WaveModel, rows: Rows) -> _Survey:
+    observables = list(rows.data.observables)
     # A few wild rows must not widen the span. A sort is quicker than NumPy's two partitions.
-    velocities = (np.sort(length[data.path[rows]] / data.time[rows]) for rows in _samples(data))
+    velocities = (np.sort(values) for (values,) in rows.sample(rows.length_km / rows.time))
     spans = [np.interp([0.01, 0.99], np.linspace(0, 1, len(v)), v) for v in velocities]
     if not wave_model.is_map:
         kinds = sorted({"group", *(observable.kind for observable in observables)})
@@ -62,21 +59,21 @@ def _surveyed(wave_model: WaveModel, data: Measurements) -> _Survey:
     slowness = reference + terms[:, 0] @ response.T
     swing = np.abs((terms[:, 1::2] + 1j * terms[:, 2::2]) @ response.T).max(axis=1, initial=0)
     anisotropy = 2 * swing / np.abs(slowness + 1e-30)
-    return _Survey(points, observables, slowness, anisotropy, span, reference)
+    return _Survey(points, observables, *team.agreed((slowness, anisotropy, span, reference)))
 
 
-def is_impossible(wave_model: WaveModel, data: Measurements) -> bool:
+def is_impossible(wave_model: WaveModel, rows: Rows) -> bool:
     """In a way that more damping would mend."""
-    survey = _surveyed(wave_model, data)
+    survey = _surveyed(wave_model, rows)
     too_fast = survey.slowness * survey.span[1] < 1 / _IMPOSSIBLY_FASTER
     unphysical = _is_unphysical(survey.slowness) & ~_is_unphysical(survey.reference)
     return bool((unphysical | too_fast).any())
 
 
-def scrutinise(model: Model, data: Measurements, was_chosen: bool) -> None:
+def scrutinise(model: Model, rows: Rows, was_chosen: bool) -> None:
     """For a model of one wave. What the data themselves chose must be physical."""
-    (wave_model,) = model.parts
-    survey = _surveyed(wave_model, data)
+    (wave_model,), data = model.parts, rows.data
+    survey = _surveyed(wave_model, rows)
     remedy = "Give `damping='auto'`, which also finds such stations, or more damping."
     remedy = "Give `overdamping=10` or a coarser `basis`." if was_chosen else remedy
     least, most = survey.span
@@ -85,7 +82,7 @@ def scrutinise(model: Model, data: Measurements, was_chosen: bool) -> None:
     )
     for column in np.flatnonzero((excess > 0).any(axis=0)):
         period = survey.observables[column].period
-        excess[:, column] *= is_sampled(wave_model, survey.points, period)
+        excess[:, column] *= team.agreed(is_sampled(wave_model, survey.points, period))
     if (everywhere := _is_unphysical(survey.reference)).any():
         warn(
             f"{survey.observables[everywhere.argmax()]}: the data's average curve gives no "
@@ -109,7 +106,7 @@ def scrutinise(model: Model, data: Measurements, was_chosen: bool) -> None:
             f"{_place(survey.points[point], data)}, which few rocks could give. Raise "
             "`anisotropy_damping`, or leave it to `damping='auto'`."
         )
-    _warn_of_hopeless_fits(model.fits, data)
+    _warn_of_hopeless_fits(model.fits, rows)
 
 
 def _worst(survey: _Survey, badness: np.ndarray, data: Measurements, fault: str) -> str:
@@ -125,20 +122,24 @@ def _worst(survey: _Survey, badness: np.ndarray, data: Measurements, fault: str)
 
 def _place(point: np.ndarray, data: Measurements) -> str:
     if stations := paired_stations(data.paths, None):
-        names, places = stations.names(data), stations.points
+        names: Any = stations.names(data)
+        gaps = sphere.angle_between(stations.points, point)
     else:
-        names, places = list(static_names(data, "station")), data.paths.receiver[data.path]
-    gaps, (lat, lon) = RADIUS_KM * sphere.angle_between(places, point), coordinates_of(point)
+        names = static_names(data, "station")
+        gaps = sphere.angle_between(data.paths.receiver, point)[data.path]
+    nearest = [float(gaps.min()), names[gaps.argmin()]] if len(gaps) else [np.inf, ""]
+    (gap, name), (lat, lon) = min(team.each(nearest)), coordinates_of(point)
     return (
         f"at latitude {lat:.3f}, longitude {lon:.3f} "
-        f"({float(f'{gaps.min():.2g}'):g} km from station '{names[gaps.argmin()]}')"
+        f"({float(f'{RADIUS_KM * gap:.2g}'):g} km from station '{name}')"
     )
 
 
-def _warn_of_hopeless_fits(fits: tuple[Fit, ...], data: Measurements) -> None:
-    pairs = list(zip(fits, _samples(data), strict=True))
-    shares = [fit.rms / median(data.time[rows]) for fit, rows in pairs]
-    chi2 = [0 if np.isnan(data.sigma[rows][0]) else fit.chi2 for fit, rows in pairs]
+def _warn_of_hopeless_fits(fits: tuple[Fit, ...], rows: Rows) -> None:
+    data = rows.data
+    pairs = list(zip(fits, rows.sample(rows.time, as_column(data.sigma)), strict=True))
+    shares = [fit.rms / median(time) for fit, (time, _) in pairs]
+    chi2 = [0 if np.isnan(sigma).all() else fit.chi2 for fit, (_, sigma) in pairs]
     check = "Check the units, coordinates and periods, or remove the worst rows with `gswt.clean`."
     if max(shares) > _HOPELESS_SHARE:
         worst = int(np.argmax(shares))

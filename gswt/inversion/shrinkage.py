@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from gswt import team
+from gswt.measurements.columns import Column, as_column
 from gswt.measurements.error_model import ErrorModel
-from gswt.solvers.elimination import StaticDesign
+from gswt.measurements.rows import Rows
+from gswt.solvers.static_terms import StaticDesign
 
 _FREEDOM = 3  # the fewest degrees that give Student's t a variance
 _LOOSE = 2.0  # a size at which a station's error shows, rather than hiding in the map
@@ -59,13 +62,15 @@ def outlying_stations(
     return [entry | {"periods": sorted(set(entry["periods"]))} for entry in found.values()]
 
 
-def rows_share_errors(design: StaticDesign, type: str, scaled: np.ndarray) -> bool:
+def rows_share_errors(rows: Rows, design: StaticDesign, type: str, scaled: Column) -> bool:
     """Whether the residuals of one station or route are more alike than chance would have them."""
-    acting = design.matrix[:, np.flatnonzero(design.type == type)]
-    scaled = np.clip(scaled, -3, 3)
-    scaled, counts = scaled / (scaled.std() or 1), acting.sum(axis=0)
-    sums = scaled @ acting
-    products = sums**2 - scaled**2 @ acting  # of all pairs of a term's rows
-    if products.sum() > _CHANCE * np.sqrt(2 * counts @ (counts - 1)):
-        return True
-    return bool(np.any(sums**2 > counts * (_CHANCE**2 + 2 * np.log(max(len(counts), 1)))))
+    scaled = as_column(np.minimum(np.maximum(scaled, -3.0), 3.0))
+    mean, square = rows.sums(scaled, scaled * scaled).sum(axis=1) / rows.count
+    scaled = scaled / (np.sqrt(max(square - mean**2, 0)) or 1.0)
+    counts, sums, squares = design.sums(rows, type, 1.0, scaled, scaled * scaled)[
+        :, design.type == type
+    ]
+    products = sums**2 - squares  # of all pairs of a term's rows
+    in_all = products.sum() > _CHANCE * np.sqrt(2 * counts @ (counts - 1))
+    in_one = np.any(sums**2 > counts * (_CHANCE**2 + 2 * np.log(max(len(counts), 1))))
+    return team.agreed(bool(in_all or in_one))

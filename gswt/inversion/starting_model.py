@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gswt import team
 from gswt.bases.frequency import frequency_functions
 from gswt.bases.functions import BasisFunctions
 from gswt.bases.regions import Region
@@ -11,7 +12,11 @@ from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.earth.reference import ReferenceCurve, in_band, prem
 from gswt.errors import InputError, warn
 from gswt.inversion.recipe import Orders, Recipe
+from gswt.io.model_file import of_the_first_process
+from gswt.measurements.columns import as_column
+from gswt.measurements.rows import Rows
 from gswt.measurements.selection import describe_observables, mean_slowness
+from gswt.measurements.shares import some_paths
 from gswt.measurements.table import KINDS, Measurements, Paths
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import Model, WaveModel
@@ -56,9 +61,10 @@ def starting_model(data: Measurements, recipe: Recipe, orders: Orders) -> WaveMo
     else:
         curve = _reference(data, frequencies.band, frequencies.size, basis.is_regional)
     zero, first = np.zeros((basis.size, basis.n_terms, frequencies.size)), data.observables[0]
-    return WaveModel(
+    start = WaveModel(
         first.wave, kinds, basis, frequencies, curve, zero, {}, recipe.theory, first.overtone, grid
     )
+    return of_the_first_process(start)
 
 
 def _warn_where_the_basis_misses(
@@ -71,7 +77,7 @@ def _warn_where_the_basis_misses(
         )
     if has_region:
         middle = sphere.normalised(paths.source + paths.receiver)
-        if not (basis.covers(paths.places.points).any() or basis.covers(middle).any()):
+        if not team.most(basis.covers(paths.places.points).any() or basis.covers(middle).any()):
             warn(
                 "No path has an end or its middle in the `region`. "
                 "Check that it is WEST/EAST/SOUTH/NORTH."
@@ -85,7 +91,7 @@ def _warn_where_the_basis_misses(
 
 
 def _share_outside(basis: BasisFunctions, paths: Paths) -> float:
-    some = paths[:: 1 + len(paths) // _SAMPLED_PATHS]
+    some = some_paths(paths, _SAMPLED_PATHS)
     length = some.length_km / RADIUS_KM
     inside = path_integrals(some, lambda points, _: 1.0 * basis.covers(points), length.mean() / 16)
     return float(1 - inside.sum() / length.sum())
@@ -113,9 +119,10 @@ def _reference(
 
     A regional model fades into its reference at the edge, so there only the average will do.
     """
-    stated = data.reference_velocity
-    if functions == 1 and (stated == stated[0]).all():
-        return ReferenceCurve("the data's reference", band, (float(1 / stated[0]),))
+    rows = Rows(data)
+    stated = team.joined(data.reference_velocity[:1])[0]
+    if functions == 1 and not rows.any(as_column(data.reference_velocity) != stated):
+        return ReferenceCurve("the data's reference", band, (float(1 / stated),))
     observed = mean_slowness(data)
     curve = prem(data.waves[0], data.observables[0].overtone)
     if in_band(band, curve.band).all() and not regional:
@@ -129,6 +136,6 @@ def _reference(
             for o in data.observables
         ]
     )
-    weight = np.sqrt(np.bincount(data.observable))
+    weight = np.sqrt(rows.counts)
     series = np.linalg.lstsq(design * weight[:, None], observed * weight)[0]
     return ReferenceCurve("the data's average", band, tuple(map(float, series)))

@@ -25,6 +25,7 @@ from gswt.io.inputs import DataLike, ModelLike, RegionLike, as_measurements
 from gswt.keywords import no_effect, public, require
 from gswt.measurements.folds import FOLDS
 from gswt.measurements.selection import one_branch
+from gswt.measurements.shares import share_of
 from gswt.measurements.table import Measurements
 from gswt.model.model import Model
 from gswt.overview import Overviewed
@@ -184,7 +185,8 @@ def sweep(
         require("keep", word, ("corner", "cv", "all").__contains__, "corner, cv, all, or rows")
     rows: list[dict[str, Any]] = []
     models: dict[int, Model] = {}
-    with runtime.using(device, memory):
+    with runtime.using(device, memory), runtime.together():
+        data = share_of(data)
         wanted = list(_inversions(recipe, data, terms, maps or inverse_frequency))
         recipe = recipe.automatic() if damping is None else recipe
         recipe = with_region(recipe, data, max(len(orders) for _, orders in wanted))
@@ -194,7 +196,7 @@ def sweep(
         recipe.errors.warn_of_tiny_errors(data)
         errors = None
         for some, start in inversions:
-            stated = as_stated(build_problem(recipe, some, start, curve_bytes(start)))
+            stated = as_stated(build_problem(recipe, some, start, curve_bytes(start, some)))
             # Azimuthal terms can be compared only if they share one error model.
             if not errors or errors.data is not some:
                 errors = _fitted_errors(stated, plan)
@@ -267,7 +269,8 @@ def _fitted_errors(stated: ErrorFit, plan: _Plan) -> _Errors:
     damping = chosen.problem.recipe.damped_by(choice["damping"])
     fit = settled_fit(chosen, damping, SETTLED)
     weights = {name: getattr(fit.problem, name) for name in ("weights", "weight", "statics")}
-    is_unstated = np.isnan(fit.problem.recipe.errors.stated(data)).all()
+    rows = fit.problem.rows
+    is_unstated = not rows.any(~np.isnan(fit.problem.recipe.errors.stated(rows)))
     return _Errors(data, choice, weights, fit.law.level**2 if fit.law and is_unstated else 1.0)
 
 
@@ -290,7 +293,7 @@ def _add_curves(
         found = trade_off_curve(problem, weighed.prepared, curve, plan.folds)
         for damping, row, x in zip(curve, *found, strict=True):
             if plan.keep & {"all", len(rows), *(mark for mark in ("corner", "cv") if row[mark])}:
-                guessed = replace(stated, x=runtime.for_solver(x[:, :, None]))
+                guessed = replace(stated, x=x[:, :, None])
                 model = finished(guessed, damping, sizes, Checkpoint())
                 used = {"anisotropy_damping": factor, "group_damping": group}
                 models[len(rows)] = joined([model], problem.recipe, problem.data, **used)

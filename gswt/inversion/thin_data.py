@@ -2,22 +2,27 @@
 
 import numpy as np
 
+from gswt import team
 from gswt.errors import warn
 from gswt.inversion.problem import Problem
 from gswt.measurements.folds import FOLDS, earthquakes
 from gswt.measurements.stations import either_way
+from gswt.threads import pieces
 
 _FEW_REPEATS = 0.05  # of the rows: rounded values can agree by chance
 
 
 def warn_of_thin_data(problem: Problem) -> None:
     data = problem.data
-    pair = either_way(data.paths, problem.stations).astype(np.int64)
-    cell = (pair * len(data.observables))[data.path] + data.observable
-    rows = np.sort(cell << 32 | data.time.astype(np.float32).view(np.uint32))
-    if (repeats := np.count_nonzero(rows[1:] == rows[:-1])) > _FEW_REPEATS * len(data):
+    pair, keys = either_way(data.paths, problem.stations), np.empty(len(data), np.int64)
+    for rows in pieces(len(data)):
+        cell = pair[data.path[rows]] * np.int64(len(data.observables)) + data.observable[rows]
+        keys[rows] = cell << 32 | data.time[rows].astype(np.float32).view(np.uint32)
+    keys.sort()
+    repeats, count = team.total(np.count_nonzero(keys[1:] == keys[:-1])), problem.rows.count
+    if repeats > _FEW_REPEATS * count:
         warn(
-            f"{repeats:,} of {len(data):,} rows repeat another row's path and time exactly. They "
+            f"{repeats:,} of {count:,} rows repeat another row's path and time exactly. They "
             "count as new measurements, so the model's errors will be too small. Remove them."
         )
     if not problem.stations:
@@ -31,7 +36,7 @@ def warn_of_thin_data(problem: Problem) -> None:
 
 
 def _warn_of_few_earthquakes(problem: Problem) -> None:
-    paths = np.bincount(earthquakes(problem.data.paths))
+    paths = team.counts(earthquakes(problem.data.paths))
     if len(paths) == 1:
         few = "All the paths come from one earthquake"
     elif paths.max() > paths.sum() / 2:

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
+from gswt import runtime, team
 from gswt.inversion.problem import Problem
+from gswt.measurements.table import Measurements
 from gswt.model.model import WaveModel
 from gswt.model.summary import strength_and_roughness
 from gswt.progress import tracked
@@ -20,11 +21,13 @@ _BATCH_COLUMNS = 200  # systems times frequency functions in one pass
 _VECTORS = 12  # of that size, alive at once
 
 
-def curve_bytes(start: WaveModel) -> float:
+def curve_bytes(start: WaveModel, data: Measurements) -> float:
     """What a curve needs beyond a single solve."""
     lateral = start.coefficients[..., 0].size
     factors = 4.0 * MOST_FACTORS * min(lateral, DENSE_UNKNOWNS) ** 2
-    return 8.0 * _VECTORS * _BATCH_COLUMNS * lateral + factors
+    cells = team.most(len(data.paths)) * len(data.observables) / len(runtime.local_devices())
+    residuals = 16.0 * cells * _BATCH_COLUMNS / start.frequencies.size
+    return 8.0 * _VECTORS * _BATCH_COLUMNS * lateral + factors + residuals
 
 
 def trade_off_curve(
@@ -33,26 +36,26 @@ def trade_off_curve(
     """Rows and solutions along one trade-off curve."""
     equations, solver = problem.equations, problem.recipe.solver.for_trials(TRIAL_TOLERANCE)
     equations.held_out_folds()  # refuses data too few to split
-    held_out = list(range(folds))
+    held_count = equations.effective_count(held_out := list(range(folds)))
     size = max(1, _BATCH_COLUMNS // (equations.shape[2] * (1 + folds)))
     batches = np.array_split(np.arange(len(curve)), -(-len(curve) // size))
     rows, solutions = [], []
     for batch in tracked(batches, "Sweeping"):
         each = [curve[i]._replace(held_out=fold) for i in batch for fold in (-1, *held_out)]
-        solution = solver.solve(equations.systems(each), prepared)
-        x = jax.device_get(solution.x)[:, :, :: 1 + folds]
-        chi2 = solution.chi2.reshape(2, len(batch), 1 + folds)
+        solution = solver.solve(systems := equations.systems(each), prepared)
+        x = solution.x[:, :, :: 1 + folds]
+        chi2 = systems.chi2(solution.x).reshape(2, len(batch), 1 + folds)
         sizes = _sizes(problem, x)
         for j, index in enumerate(batch):
             misfits = {
-                "chi2": (chi2[0, j, 0] + equations.scatter.sum()) / equations.counts.sum(),
-                "held_out_chi2": equations.held_out_chi2(held_out, chi2[1, j, 1:]),
+                "chi2": chi2[0, j, 0] / equations.effective_count(),
+                "held_out_chi2": float(chi2[1, j, 1:].sum() / held_count),
             }
             size_of = {name: values[j] for name, values in sizes.items()}
             rows.append(_labels(problem, curve[index]) | misfits | size_of)
             solutions.append(x[:, :, j])
     table = pd.DataFrame(rows)
-    bend = corner(*(table[name].to_numpy() for name in ("damping", "roughness", "chi2")))
+    bend = team.agreed(corner(*(table[n].to_numpy() for n in ("damping", "roughness", "chi2"))))
     for index, row in enumerate(rows):
         row["corner"] = index == bend
         row["cv"] = bool(index == table["held_out_chi2"].argmin())

@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import h5py
 import numpy as np
 
-from gswt import defaults
+from gswt import defaults, team
 from gswt.bases.basis import restored_functions
 from gswt.bases.frequency import FrequencyFunctions
 from gswt.earth.reference import ReferenceCurve
@@ -98,6 +98,15 @@ def load(path: FilePath) -> Model:
 def holds_model(path: FilePath) -> bool:
     with hdf5.reading(path, "file") as file:
         return hdf5.text_attribute(file, "format") == FORMAT
+
+
+def of_the_first_process(wave_model: WaveModel) -> WaveModel:
+    """Its basis and reference curve. A knot on a region's edge may be in or out, by rounding."""
+    if team.size() == 1:
+        return wave_model
+    about, arrays = team.agreed(_stored(wave_model))
+    first = _restored(wave := wave_model.wave, about, {f"{wave}/{k}": v for k, v in arrays.items()})
+    return replace(first, theory=wave_model.theory)
 
 
 def _stored(wave_model: WaveModel) -> tuple[dict[str, Any], Arrays]:

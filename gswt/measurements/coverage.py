@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from gswt import team
 from gswt.measurements.table import Paths
 from gswt.threads import usable_cores
 from gswt_kernels import sphere
@@ -20,7 +21,7 @@ def coverage(
 
     χ is 1 where all azimuths are alike covered, 0.1 where there is one, and 0 where there is none.
     """
-    arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
+    arcs = paths.arcs()
     north, east = sphere.north_east(points)
     dtype = np.float32 if radius > 1e-3 else np.float64
     columns, poles = np.ascontiguousarray(points.T, dtype), arcs.pole.astype(dtype)
@@ -49,6 +50,6 @@ def coverage(
     starts = range(0, len(paths), step)
     with ThreadPoolExecutor(usable_cores()) as pool:
         histogram = np.sum(list(pool.map(summed, (starts[i::_SHARES] for i in range(_SHARES)))), 0)
-    by_point = histogram.reshape(-1, AZIMUTH_BINS)
+    by_point = team.total(histogram).reshape(-1, AZIMUTH_BINS)
     density = by_point.sum(axis=1)
     return density, density / np.maximum(AZIMUTH_BINS * by_point.max(axis=1), 1e-30)

@@ -8,16 +8,18 @@ velocity rather than of time.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gswt import team
+from gswt.measurements.columns import Column, as_column, where
 from gswt.measurements.medians import median
-from gswt.measurements.selection import Rows, observable_groups, thinned
-from gswt.measurements.table import Measurements, Observable
+from gswt.measurements.rows import Rows
+from gswt.measurements.table import Observable
 from gswt.measurements.weights import FAR_BELOW
 
 _FLOORS = (0.25, 0.5, 0.7, 0.85, 1.0)  # of the median stated error
@@ -25,7 +27,6 @@ _GROWTHS = (0.0, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.97)
 _FREEDOM = 4
 _EVIDENCE = 2.0  # the gain in log likelihood that earns a parameter: a test at 5 %
 _BORROWED_ROWS = 10  # what the neighbouring periods count for, beside a period's own rows
-_SAMPLE = 20_000  # rows of a period that suffice for the floor and the growth
 _FINEST = 1e-6  # of a travel time: the tiles' rounding
 
 
@@ -53,89 +54,78 @@ class ErrorLaw:
     def restored(cls, about: dict[str, Any]) -> "ErrorLaw":
         return replace(cls(**about), periods=tuple(PeriodErrors(**p) for p in about["periods"]))
 
-    def sigma(self, data: Measurements, stated: np.ndarray) -> np.ndarray:
-        sigma = _grown(self.growth, data.paths.length_km / self.length_km)[data.path]
-        for rows, errors in self._of_groups(data):
-            even = errors.factor * np.maximum(stated[rows], errors.floor)
-            even[np.isnan(even)] = errors.seconds
-            sigma[rows] *= even
-        return sigma
+    def sigma(self, rows: Rows, stated: Column) -> Column:
+        _, factor, seconds = self._of_rows(rows)
+        grown = rows.of_paths(_grown(self.growth, rows.data.paths.length_km / self.length_km))
+        return grown * where(np.isnan(stated), seconds, factor * self.floored(rows, stated))
 
-    def floored(self, data: Measurements, stated: np.ndarray) -> np.ndarray:
-        floors = np.array([errors.floor for _, errors in self._of_groups(data)])
-        return np.maximum(stated, floors[data.observable])
+    def floored(self, rows: Rows, stated: Column) -> Column:
+        return as_column(np.maximum(stated, self._of_rows(rows)[0]))
 
-    def _of_groups(self, data: Measurements) -> Iterator[tuple[Rows, PeriodErrors]]:
-        """A period that was not fitted is treated as the nearest that was."""
-        nearest = (min(self.periods, key=partial(_apart, other=o)) for o in data.observables)
-        return zip(observable_groups(data), nearest, strict=True)
+    def _of_rows(self, rows: Rows) -> list[Column]:
+        """The floor, factor and seconds. A period that was not fitted has the nearest one's."""
+        nearest = (min(self.periods, key=partial(_apart, other=o)) for o in rows.data.observables)
+        return list(map(rows.of_observables, np.array([p[2:] for p in nearest], float).T.copy()))
 
 
-def first_floors(data: Measurements, stated: np.ndarray) -> np.ndarray:
+def first_floors(rows: Rows, stated: Column) -> Column:
     """The stated errors, but with none so small that its row could hide by ruling a first fit."""
-    sigma = np.empty(len(data))
-    for rows in observable_groups(data):
-        values = stated[rows]
-        missing = np.isnan(values)
-        middle = median(values[~missing])
-        sigma[rows] = np.where(missing, 1.0, np.where(values < FAR_BELOW * middle, middle, values))
-    return sigma
+    middle = rows.of_observables(rows.medians(stated))
+    return where(np.isnan(stated), 1.0, where(stated < FAR_BELOW * middle, middle, stated))
 
 
 def fitted_law(
-    data: Measurements,
-    stated: np.ndarray,
-    residual: np.ndarray,
-    spread: Callable[[np.ndarray], float],
+    rows: Rows,
+    stated: Column,
+    residual: Column,
+    spread: Callable[[Rows, Column], np.ndarray],
     growth: float | None,
     with_floor: bool,
     least_factor: float = 0.0,
 ) -> ErrorLaw:
     """The residuals should be made up for what the fit has absorbed. A `growth` is kept."""
-    groups, length = observable_groups(data), data.paths.length_km / data.paths.median_km
-
-    def parts(rows: Rows) -> tuple[_Residuals, _Residuals]:
-        """Those with a stated error, and those without."""
-        size = np.maximum(np.abs(residual[rows]), _FINEST * data.time[rows])
-        error, path = stated[rows], data.path[rows]
-        missing = np.isnan(error)
-        known = ~missing if missing.any() else slice(None)
-        bare = _Residuals(size[missing], np.ones(missing.sum()), path[missing])
-        return _Residuals(size[known], error[known], path[known]), bare
-
-    floors, costs = [], np.zeros(len(_GROWTHS))
-    for rows in groups:
-        known, bare = parts(thinned(rows, _SAMPLE))
-        floors.append(_floor(known) if with_floor else 0.0)
-        if growth is None:
-            costs += _growth_costs(known.floored(floors[-1]), length) + _growth_costs(bare, length)
-    growth = _GROWTHS[_earned(costs.tolist())] if growth is None else growth
-    grown = _grown(growth, length)
+    observables, paths = rows.data.observables, rows.data.paths
+    size, is_bare = np.maximum(abs(residual), _FINEST * rows.time), np.isnan(stated)
+    sample = rows.sample(size, stated, rows.length_km / paths.median_km)
+    floors, growth = team.agreed(_floors_and_growth(sample, growth, with_floor))
+    grown = rows.of_paths(_grown(growth, paths.length_km / paths.median_km))
+    base = np.maximum(stated, rows.of_observables(floors))
 
     # Each is [with or without a stated error, observable].
-    counts, spreads = np.zeros((2, len(groups)), int), np.ones((2, len(groups)))
-    medians = []
-    for index, (rows, floor) in enumerate(zip(groups, floors, strict=True)):
-        known, bare = parts(rows)
-        known = known.floored(floor)
-        medians.append(median(known.base))
-        for which, (size, base, path) in enumerate((known, bare)):
-            counts[which, index] = len(size)
-            if len(size):
-                spreads[which, index] = spread(size / base / grown[path])
-    factors, seconds = (_pooled(data.observables, counts[i], spreads[i]) for i in (0, 1))
+    *counts, logs_of_growth = rows.sums(~is_bare, is_bare, np.log(grown))
+    scaled = size / base / grown, where(is_bare, size / grown, np.nan)
+    factors, seconds = (
+        _pooled(observables, count, np.where(count, spread(rows, values) if count.any() else 1, 1))
+        for count, values in zip(counts, scaled, strict=True)
+    )
     factors = np.where(counts[0], np.fmax(factors, least_factor), 1)
-    seconds = np.where(counts[1], seconds, factors * medians)
-    columns = zip(data.observables, floors, factors.tolist(), seconds.tolist(), strict=True)
-    periods = tuple(PeriodErrors(o.period, o.kind, *errors) for o, *errors in columns)
-    logs = np.sum(counts * np.log([factors, seconds])) + np.log(grown)[data.path].sum()
-    return ErrorLaw(periods, growth, data.paths.median_km, float(np.exp(logs / len(data))))
+    if counts[0].any():
+        seconds = np.where(counts[1], seconds, factors * rows.medians(base))
+    logs = np.sum(counts * np.log([factors, seconds])) + logs_of_growth.sum()
+    *columns, level = team.agreed([factors.tolist(), seconds.tolist(), math.exp(logs / rows.count)])
+    each = zip(observables, floors, *columns, strict=True)
+    periods = tuple(PeriodErrors(o.period, o.kind, *errors) for o, *errors in each)
+    return ErrorLaw(periods, growth, paths.median_km, level)
+
+
+def _floors_and_growth(
+    sample: Iterable[list[np.ndarray]], growth: float | None, with_floor: bool
+) -> tuple[list[float], float]:
+    floors, costs = [], np.zeros(len(_GROWTHS))
+    for size, stated, length in sample:
+        is_bare = np.isnan(stated)
+        known = _Residuals(size[~is_bare], stated[~is_bare], length[~is_bare])
+        bare = _Residuals(size[is_bare], np.ones(is_bare.sum()), length[is_bare])
+        floors.append(_floor(known) if with_floor else 0.0)
+        if growth is None:
+            costs += _growth_costs(known.floored(floors[-1])) + _growth_costs(bare)
+    return floors, _GROWTHS[_earned(costs.tolist())] if growth is None else growth
 
 
 class _Residuals(NamedTuple):
     size: np.ndarray
     base: np.ndarray  # the stated error, or 1 s
-    path: np.ndarray
+    length: np.ndarray  # over the median
 
     def floored(self, floor: float) -> "_Residuals":
         return self._replace(base=np.maximum(self.base, floor))
@@ -150,11 +140,11 @@ def _floor(sample: _Residuals) -> float:
     return floors[_earned(costs)]
 
 
-def _growth_costs(sample: _Residuals, length: np.ndarray) -> np.ndarray:
-    """But for a constant. `length` is each path's, over the median."""
+def _growth_costs(sample: _Residuals) -> np.ndarray:
+    """But for a constant."""
     if not len(sample.size):
         return np.zeros(len(_GROWTHS))
-    squares, excess = (sample.size / sample.base) ** 2, length[sample.path] ** 2
+    squares, excess = (sample.size / sample.base) ** 2, sample.length**2
     return np.array([_cost(squares, 1 - q + q * excess) for q in _GROWTHS])
 
 

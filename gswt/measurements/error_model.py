@@ -9,14 +9,16 @@ import numpy as np
 from gswt import defaults
 from gswt.errors import InputError
 from gswt.keywords import no_effect, require
+from gswt.measurements.columns import Column, as_column, where
 from gswt.measurements.error_law import ErrorLaw, first_floors
+from gswt.measurements.rows import Rows
 from gswt.measurements.stations import StationPairs, paired_stations
 from gswt.measurements.table import Measurements
 from gswt.measurements.weights import (
     Weights,
     checked_floor,
     errors,
-    redundancy_weights,
+    redundancy,
     warn_of_tiny_errors,
 )
 
@@ -79,30 +81,29 @@ class ErrorModel:
         """Those of inter-station data. A user who asks for event terms has earthquakes."""
         return None if "event" in self.statics else paired_stations(data.paths, self.interstation)
 
-    def stated(self, data: Measurements) -> np.ndarray:
+    def stated(self, rows: Rows) -> Column:
         """Each row's error in seconds. If errors are fitted, a row with none has NaN."""
         if self.fit_errors and not self.sigma_floor:
-            return data.sigma
-        return errors(data, self.sigma_floor)
+            return as_column(rows.data.sigma)
+        return errors(rows, self.sigma_floor)
 
-    def weights(self, data: Measurements, law: ErrorLaw | None = None) -> Weights:
+    def weights(self, rows: Rows, law: ErrorLaw | None = None) -> Weights:
         """What χ² is measured with: the stated errors, and the law's where there are none."""
         if self.path_weights:
-            redundancy = redundancy_weights(data, self.stations(data) is not None) ** 2
+            counts_for = redundancy(rows, self.stations(rows.data) is not None)
         else:
-            redundancy = np.ones(len(data))
-        return Weights(redundancy, redundancy / self.nominal_sigma(data, law) ** 2)
+            counts_for = rows.of_observables(np.ones(len(rows.counts)))
+        return Weights(counts_for, self.nominal_sigma(rows, law))
 
-    def nominal_sigma(self, data: Measurements, law: ErrorLaw | None) -> np.ndarray:
-        stated = self.stated(data)
+    def nominal_sigma(self, rows: Rows, law: ErrorLaw | None) -> Column:
+        stated = self.stated(rows)
         if law:
-            missing, floored = np.isnan(stated), law.floored(data, stated)
-            return np.where(missing, law.sigma(data, stated), floored) if missing.any() else floored
-        return first_floors(data, stated) if self.fit_errors and not self.sigma_floor else stated
+            return where(np.isnan(stated), law.sigma(rows, stated), law.floored(rows, stated))
+        return first_floors(rows, stated) if self.fit_errors and not self.sigma_floor else stated
 
     def warn_of_tiny_errors(self, data: Measurements) -> None:
         if not (self.robust or self.fit_errors):
-            warn_of_tiny_errors(data, self.sigma_floor)
+            warn_of_tiny_errors(Rows(data), self.sigma_floor)
 
     def warn_of_idle_counts(self) -> None:
         for type in sorted(self.least_rows.keys() - set(self.statics)):

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gswt import team
 from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.measurements.shares import all_places, distinct_in_team
 from gswt.measurements.stations import StationPairs
 from gswt.measurements.table import Paths
-from gswt.numbering import renumbered
 
 FOLDS = 5
 _REGION = 1 / 8  # of a path's length: about the width of a Fresnel zone, at tens of wavelengths
@@ -47,18 +48,24 @@ def split(paths: Paths, stations: StationPairs | None, by_region: bool = False) 
         return _shuffled("stations", stations.ends)
     if by_region:
         regions = _source_cells(paths, _REGION * paths.median_km / RADIUS_KM)
-        if regions.max() + 1 >= 4 * FOLDS:
+        if len(sizes := team.counts(regions)) >= 4 * FOLDS:
             # Regions differ greatly, so they are dealt out by size, the largest to the last fold.
-            rank = np.argsort(np.argsort(-np.bincount(regions), kind="stable"))
+            rank = np.argsort(np.argsort(-sizes, kind="stable")).astype(np.int32)
             return Folds("earthquakes", (rank + FOLDS - 1 - 2 * (rank % FOLDS))[regions, None])
-    if (sources := earthquakes(paths)).max() + 1 >= 2 * FOLDS:
+    if _count(sources := earthquakes(paths)) >= 2 * FOLDS:
         return _shuffled("earthquakes", sources[:, None])
-    distinct = np.unique(np.stack(paths.columns(), 1), axis=0, return_inverse=True)[1]
-    return _shuffled("paths", distinct.reshape(-1, 1))
+    columns, path = distinct_in_team(paths.columns())
+    order = np.unique(np.stack(columns, 1), axis=0, return_inverse=True)[1]
+    return _shuffled("paths", order.ravel()[path, None])
+
+
+def _count(members: np.ndarray) -> int:
+    return int(team.most(members.max(initial=0))) + 1
 
 
 def _shuffled(unit: str, members: np.ndarray) -> Folds:
-    return Folds(unit, np.random.default_rng(0).permutation(members.max() + 1)[members])
+    order = np.random.default_rng(0).permutation(_count(members))
+    return Folds(unit, order.astype(np.int32)[members])
 
 
 def earthquakes(paths: Paths) -> np.ndarray:
@@ -66,8 +73,9 @@ def earthquakes(paths: Paths) -> np.ndarray:
 
 
 def _source_cells(paths: Paths, size: float) -> np.ndarray:
-    sources, source = renumbered(paths.places.ends[0], len(paths.places.lat))
-    return cells(paths.places.points[sources], size)[source]
+    _, _, points, (source, _) = all_places(paths)
+    is_source = team.total(np.bincount(source, minlength=len(points))) > 0
+    return cells(points[is_source], size)[np.cumsum(is_source) - 1][source]
 
 
 def cells(points: np.ndarray, size: float) -> np.ndarray:

@@ -1,20 +1,17 @@
 """Choosing measurements by wave, period and kind."""
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
-from typing import TypeAlias
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gswt import team
 from gswt.deferred import pd
 from gswt.earth.reference import in_band
 from gswt.errors import InputError, warn
+from gswt.measurements.rows import Rows
 from gswt.measurements.table import Measurements, Observable
 from gswt.progress import log
-
-Rows: TypeAlias = slice | np.ndarray
-_groups: WeakKeyDictionary[Measurements, list[Rows]] = WeakKeyDictionary()
+from gswt.threads import pieces
 
 
 def select(
@@ -35,9 +32,11 @@ def select(
     if periods:
         kept = [observable for period in periods for observable in _nearest(kept, period)]
     chosen = data.of_observables([observable in kept for observable in data.observables])
-    if len(chosen) < len(data):
-        held = describe_observables(chosen.observables)
-        log.info(f"Selected {len(chosen):,} of {len(data):,} rows: {held}.")
+    if chosen is not data:
+        count, before = team.total([len(chosen), len(data)])
+        log.info(
+            f"Selected {count:,} of {before:,} rows: {describe_observables(chosen.observables)}."
+        )
     return chosen
 
 
@@ -52,8 +51,8 @@ def one_branch(data: Measurements, overtone: int | None = None) -> Measurements:
         )
     chosen = data.of_observables([observable.overtone == wanted for observable in data.observables])
     warn(
-        f"{len(data) - len(chosen):,} rows of other overtones than {wanted} are left out: modes "
-        "are never mixed. Choose another with `overtone` in `gswt.read`."
+        f"{team.total(len(data) - len(chosen)):,} rows of other overtones than {wanted} are left "
+        "out: modes are never mixed. Choose another with `overtone` in `gswt.read`."
     )
     return chosen
 
@@ -80,41 +79,19 @@ def describe_observables(observables: Iterable[Observable]) -> str:
     )
 
 
-def rows_by_observable(data: Measurements) -> list[np.ndarray]:
-    return [
-        np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
-        for rows in observable_groups(data)
-    ]
-
-
-def observable_groups(data: Measurements) -> list[Rows]:
-    """Each observable's rows. In a sorted table they are slices, which copy nothing."""
-    if data not in _groups:
-        index, groups = data.observable, list[Rows]()
-        if (index[1:] >= index[:-1]).all():
-            starts = np.searchsorted(index, np.arange(len(data.observables) + 1, dtype=index.dtype))
-            groups += (slice(*ends) for ends in pairwise(starts.tolist()))
-        else:
-            narrow = index.astype(np.min_scalar_type(len(data.observables)))  # sorts fastest
-            order = np.argsort(narrow, kind="stable")
-            order.flags.writeable = False
-            counts = np.bincount(narrow, minlength=len(data.observables))
-            groups += np.split(order, np.cumsum(counts)[:-1])
-        _groups[data] = groups
-    return _groups[data]
-
-
-def thinned(rows: Rows, most: int) -> Rows:
-    """Evenly spaced rows, and not over that many."""
-    if isinstance(rows, slice):
-        return slice(rows.start, rows.stop, 1 + (rows.stop - rows.start) // most)
-    return rows[:: 1 + len(rows) // most]
+def measured_paths(data: Measurements) -> np.ndarray:
+    """Whether each [observable, path] has a row."""
+    is_measured = np.zeros((len(data.observables), len(data.paths)), bool)
+    for rows in pieces(len(data)):
+        cells = data.observable[rows] * np.int64(len(data.paths)) + data.path[rows]
+        is_measured.ravel()[cells] = True
+    return is_measured
 
 
 def mean_slowness(data: Measurements) -> np.ndarray:
     """Each observable's total time over its total length."""
-    time, length, groups = data.time, data.paths.length_km, observable_groups(data)
-    return np.array([time[rows].sum() / length[data.path[rows]].sum() for rows in groups])
+    rows = Rows(data)
+    return np.divide(*rows.sums(rows.time, rows.length_km))
 
 
 def census(data: Measurements) -> "pd.DataFrame":

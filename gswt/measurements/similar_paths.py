@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gswt.measurements.folds import cells
-from gswt.measurements.table import Measurements, distinct_rows
+from gswt.measurements.table import Measurements
+from gswt.numbering import distinct_rows
 
 _FEWEST_PAIRS = 10
 

@@ -5,10 +5,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gswt import team
 from gswt.bases.neighbours import crowd
 from gswt.deferred import pd
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
-from gswt.measurements.table import Measurements, Paths, Places, distinct_rows
+from gswt.measurements.shares import all_places, distinct_in_team
+from gswt.measurements.table import Measurements, Paths, Places
+from gswt.numbering import distinct_rows
 
 SAME_PLACE = 1e-3  # of a typical path's length: coordinates are often rounded in two ways
 
@@ -44,14 +47,15 @@ class StationPairs:
         return [f"{name} ({n + 1})" if n else name for name, n in zip(names, repeat, strict=True)]
 
     def _labels(self, data: Measurements, column: str, end: int) -> np.ndarray:
-        found = np.full(len(self), "", object)
+        found: list[tuple[str, int]] = []
         if column in data.labels:
-            labels, station = data.labels[column], self.ends[data.path, end]
+            labels, station = data.labels[column], self.ends[:, end].astype(np.int32)[data.path]
             rows = distinct_rows([station, labels.codes])[0]
-            words = np.asarray(labels[rows], object)
-            for index in np.argsort(words):
-                found[station[rows[index]]] = words[index]
-        return found
+            found += zip(labels[rows].tolist(), station[rows].tolist(), strict=True)
+        words = np.full(len(self), "", object)
+        for word, index in sorted(pair for pairs in team.each(found) for pair in pairs):
+            words[index] = word
+        return words
 
 
 # Several steps of a run ask about the same paths.
@@ -63,10 +67,10 @@ def place_name(lat: float, lon: float) -> str:
 
 
 def either_way(paths: Paths, stations: StationPairs | None) -> np.ndarray:
-    """A number for each path, which a pair of stations shares with its reverse."""
+    """A number for each path, which a pair of stations shares with its reverse, in any process."""
     if not stations:
         return np.arange(len(paths))
-    return distinct_rows([stations.ends.min(axis=1), stations.ends.max(axis=1), paths.orbit])[1]
+    return distinct_in_team([*np.sort(stations.ends, axis=1).T.copy(), paths.orbit])[1]
 
 
 def paired_stations(paths: Paths, interstation: bool | None) -> StationPairs | None:
@@ -83,15 +87,17 @@ def paired_stations(paths: Paths, interstation: bool | None) -> StationPairs | N
 
 
 def _paired(paths: Paths, is_stated: bool) -> StationPairs | None:
-    lat, lon, points, place = paths.places
+    lat, lon, points, place = places = all_places(paths)
     near = SAME_PLACE * paths.median_km / RADIUS_KM
-    if not is_stated and (len(lat) > len(paths) or not _may_be_paired(paths.places, near)):
+    if not is_stated and (len(lat) > team.total(len(paths)) or not _may_be_paired(places, near)):
         return None
     by_place = np.lexsort((lon % 360, lat))
-    kept, station = np.unique(_first_of_twins(points[by_place], near), return_inverse=True)
+    kept, station = np.unique(
+        team.agreed(_first_of_twins(points[by_place], near)), return_inverse=True
+    )
     ends = station[by_place.argsort()][place].T
-    is_both = np.all([np.bincount(end, minlength=len(kept)) for end in ends.T], axis=0)
-    if is_stated or is_both[ends].any(axis=1).mean() > 0.5:
+    counts = team.total([np.bincount(end, minlength=len(kept)) for end in ends.T])
+    if is_stated or team.mean(np.all(counts, axis=0)[ends].any(axis=1)) > 0.5:
         return StationPairs(lat[by_place[kept]], lon[by_place[kept]], ends)
     return None
 
@@ -99,9 +105,9 @@ def _paired(paths: Paths, is_stated: bool) -> StationPairs | None:
 def _may_be_paired(places: Places, near: float) -> bool:
     """A quick test that earthquake data fail: most paths have an end close to one of the other
     kind."""
-    used = [np.bincount(end, minlength=len(places.lat)) > 0 for end in places.ends]
+    used = [team.total(np.bincount(end, minlength=len(places.lat))) > 0 for end in places.ends]
     by_source, by_receiver = (crowd(places.points[u], places.points, near) > 0 for u in used)
-    return bool(np.mean(by_receiver[places.ends[0]] | by_source[places.ends[1]]) > 0.5)
+    return team.mean(by_receiver[places.ends[0]] | by_source[places.ends[1]]) > 0.5
 
 
 def _first_of_twins(points: np.ndarray, near: float) -> np.ndarray:

@@ -10,8 +10,7 @@ import numpy as np
 from gswt.deferred import pd
 from gswt.earth.ellipsoid import RADIUS_KM, points_at
 from gswt.errors import InputError
-from gswt.measurements.medians import median
-from gswt.measurements.raw_table import as_words, constant_words
+from gswt.measurements.medians import median_in_team
 from gswt.measurements.wave_names import wave_letter
 from gswt.numbering import distinct_rows, renumbered
 from gswt.overview import Overviewed
@@ -84,13 +83,17 @@ class Paths:
         lat, lon = lat[examples], lon[examples]
         return Places(lat, lon, points_at(lat, lon), place.reshape(2, len(self)))
 
-    @cached_property
+    @property
     def source(self) -> np.ndarray:
         return self.places.points.take(self.places.ends[0], axis=0)
 
-    @cached_property
+    @property
     def receiver(self) -> np.ndarray:
         return self.places.points.take(self.places.ends[1], axis=0)
+
+    def arcs(self, which: Any = slice(None)) -> sphere.Arcs:
+        ends = self.places.points.take(self.places.ends[:, which], axis=0)
+        return sphere.arcs(ends[0], ends[1], self.orbit[which])
 
     def distinct_ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Each source once, and each receiver once."""
@@ -100,18 +103,23 @@ class Paths:
     @cached_property
     def minor_arc(self) -> np.ndarray:
         """In radians."""
-        angle, source, receiver = np.empty(len(self)), self.source, self.receiver
+        angle, (_, _, points, ends) = np.empty(len(self)), self.places
         for some in pieces(len(self)):
-            angle[some] = sphere.angle_between(source[some], receiver[some])
+            angle[some] = sphere.angle_between(*points.take(ends[:, some], axis=0))
         return angle
 
     @cached_property
     def length_km(self) -> np.ndarray:
         return RADIUS_KM * sphere.orbit_length(self.minor_arc, self.orbit)
 
+    def near_focus(self, degrees: float) -> np.ndarray:
+        arc = np.degrees(self.length_km / RADIUS_KM)
+        return (arc > 90) & (np.abs((arc + 90) % 180 - 90) < degrees)
+
     @cached_property
     def median_km(self) -> float:
-        return median(self.length_km)
+        """Of the paths of all processes, in a team."""
+        return median_in_team(self.length_km)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -194,8 +202,7 @@ class Measurements(Overviewed):
 
     def near_focus(self, degrees: float) -> np.ndarray:
         """The rows whose length is within that of 180°, 360° and so on."""
-        arc = np.degrees(self.length_km / RADIUS_KM)
-        return (arc > 90) & (np.abs((arc + 90) % 180 - 90) < degrees)
+        return self.paths.near_focus(degrees)[self.path]
 
     @property
     def waves(self) -> list[str]:
@@ -206,7 +213,7 @@ class Measurements(Overviewed):
         if all(wanted):
             return self
         rows = np.array(wanted)[self.observable]
-        run = slice(first := int(rows.argmax()), first + int(rows.sum()))
+        run = slice(first := int(rows.argmax()) if len(rows) else 0, first + int(rows.sum()))
         return self[run if rows[run].all() else rows]  # a slice shares memory
 
     def of_wave(self, wave: str) -> "Measurements":
@@ -249,40 +256,8 @@ def absent(count: int) -> np.ndarray:
 
 
 def _pick(column: np.ndarray, rows: Any, count: int) -> np.ndarray:
-    return np.broadcast_to(column[0], count) if column.strides == (0,) else column[rows]
-
-
-def concatenate(parts: Sequence[Measurements]) -> Measurements:
-    if len(parts) == 1:
-        return parts[0]
-    columns = [np.concatenate(c) for c in zip(*(p.paths.columns() for p in parts), strict=True)]
-    examples, codes = distinct_rows(columns)
-    starts = np.cumsum([0] + [len(part.paths) for part in parts])
-    observables = sorted({observable for part in parts for observable in part.observables})
-    number = {observable: index for index, observable in enumerate(observables)}
-
-    def joined(name: str) -> np.ndarray:
-        return np.concatenate([getattr(part, name) for part in parts])
-
-    def label(part: Measurements, name: str) -> "pd.Categorical":
-        words = part.labels.get(name)
-        words = as_words(constant_words("", len(part))) if words is None else words
-        return words.rename_categories(pd.Index(words.categories, object))  # one type for all parts
-
-    return Measurements(
-        paths=Paths(*columns)[examples],
-        observables=tuple(observables),
-        path=np.concatenate([codes[starts[i] + part.path] for i, part in enumerate(parts)]),
-        observable=np.concatenate(
-            [np.array([number[o] for o in p.observables], np.int32)[p.observable] for p in parts]
-        ),
-        time=joined("time"),
-        sigma=joined("sigma"),
-        reference_velocity=joined("reference_velocity"),
-        labels={
-            name: pd.api.types.union_categoricals([label(part, name) for part in parts])
-            for name in LABELS
-            if any(name in part.labels for part in parts)
-        },
-        sources=tuple(source for part in parts for source in part.sources),
+    return (
+        np.broadcast_to(column[0], count)
+        if column.strides == (0,) and len(column)
+        else column[rows]
     )

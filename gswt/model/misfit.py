@@ -2,39 +2,35 @@
 
 import numpy as np
 
-from gswt.measurements.selection import Rows, observable_groups
-from gswt.measurements.table import Measurements
+from gswt.measurements.columns import Column, as_column, where
+from gswt.measurements.rows import Rows
 from gswt.measurements.weights import Weights
 from gswt.model.model import Fit
 
-_ALL = slice(None)
 
-
-def reference_times(data: Measurements, background: np.ndarray, rows: Rows = _ALL) -> np.ndarray:
+def reference_times(rows: Rows, background: Column) -> Column:
     """Times at the reference that each row states, or else at the model's."""
-    stated, length = data.reference_velocity[rows], data.paths.length_km[data.path[rows]]
-    return np.where(np.isnan(stated), background[rows], length / stated)
+    stated = as_column(rows.data.reference_velocity)
+    return where(np.isnan(stated), background, rows.length_km / stated)
 
 
-def measure_fits(
-    data: Measurements, predicted: np.ndarray, background: np.ndarray, weights: Weights
-) -> list[Fit]:
-    fits = []
-    for observable, rows in zip(data.observables, observable_groups(data), strict=True):
-        time = data.time[rows]
-        squares = (time - predicted[rows]) ** 2
-        misfit, effective = squares.sum(), weights.redundancy[rows].sum()
-        signal = np.sum((time - reference_times(data, background, rows)) ** 2)
-        fit = Fit(
+def measure_fits(rows: Rows, predicted: Column, background: Column, weights: Weights) -> list[Fit]:
+    squares = np.square(rows.time - predicted)
+    signals = np.square(rows.time - reference_times(rows, background))
+    sums = rows.sums(squares, signals, squares * weights.total, weights.redundancy).T.tolist()
+    return [
+        Fit(
             observable.wave,
             observable.period,
             observable.kind,
-            n=len(time),
-            n_effective=float(effective),
-            residual_variance=float(misfit / signal) if signal else None,
-            chi2=float(np.sum(squares * weights.total[rows]) / effective),
-            rms=float(np.sqrt(misfit / len(time))),
+            n=count,
+            n_effective=effective,
+            residual_variance=misfit / signal if signal else None,
+            chi2=weighted / effective,
+            rms=(misfit / count) ** 0.5,
             overtone=observable.overtone,
         )
-        fits.append(fit)
-    return fits
+        for observable, count, (misfit, signal, weighted, effective) in zip(
+            rows.data.observables, rows.counts.tolist(), sums, strict=True
+        )
+    ]

@@ -12,18 +12,22 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gswt import team
 from gswt.bases.functions import BasisFunctions
 from gswt.bases.regions import enclosing_cap
 from gswt.earth.ellipsoid import RADIUS_KM
-from gswt.measurements.table import Measurements, distinct_rows
+from gswt.measurements.selection import measured_paths
+from gswt.measurements.shares import first_rows
+from gswt.measurements.table import Measurements
 from gswt.model.cubes import WIDEST, Cubes, Sums
 from gswt.model.sampling import Sampling
+from gswt.numbering import distinct_rows
 from gswt_kernels import sphere
 
 # In a radius. With steps of one radius, what is sampled ends 0.5 to 1.3 radii from a path.
 _CELLS = 3
 _CHORD = np.pi / 2  # in radii
-_POINTS_AT_ONCE = 500_000
+_PATHS_AT_ONCE, _POINTS_AT_ONCE = 200_000, 500_000
 _Stretches = tuple[np.ndarray, np.ndarray, np.ndarray]  # path, first step, and number of steps
 # A sweep makes many models of the same data.
 _known: WeakKeyDictionary[Measurements, tuple[BasisFunctions, Sampling]] = WeakKeyDictionary()
@@ -40,15 +44,46 @@ def sampling_of(data: Measurements, basis: BasisFunctions) -> Sampling:
 def _gathered(data: Measurements, basis: BasisFunctions) -> Sampling:
     periods, column = np.unique([o.period for o in data.observables], return_inverse=True)
     examples, pair = _distinct_pairs(data)
-    measured = np.zeros((len(examples), len(periods)), bool)
-    measured.ravel()[(pair * len(periods))[data.path] + column[data.observable]] = True
-    paths = data.paths
-    ends = paths.source.take(examples, axis=0), paths.receiver.take(examples, axis=0)
-    orbit = paths.orbit[examples]
+    measured = np.zeros((len(periods), len(examples)), bool)
+    for index, is_measured in zip(column, measured_paths(data), strict=True):
+        measured[index, pair[is_measured]] = True
+    paths, places = data.paths, data.paths.places
+    ends, orbit = places.ends[:, examples], paths.orbit[examples]
     length = np.minimum(paths.length_km[examples] / RADIUS_KM, 2 * np.pi)
-    radius = _radius(ends, length, basis.spacing)
-    cubes = Cubes.around(ends[0][0], radius / _CELLS)
+    origin = _first_source(data)
+    radius = team.agreed(_radius(places.points - origin, ends, length, basis.spacing))
+    cubes = Cubes.around(origin, radius / _CELLS)
 
+    def of_batch(start: int) -> Sums:
+        some = slice(start, start + _PATHS_AT_ONCE)
+        given = places.points[ends[:, some]], orbit[some], length[some], measured[:, some].T.copy()
+        return _summed(*given, basis, radius, cubes)
+
+    nothing = np.zeros(0, np.int64), np.zeros((0, len(periods)), np.float32)
+    own = reduce(cubes.merged, map(of_batch, range(0, len(examples), _PATHS_AT_ONCE)), nothing)
+    numbers, shares = reduce(cubes.merged, team.each(own))
+    order = np.argsort(numbers)
+    cells, shares = cubes.centres(numbers[order]), shares[order]
+    kept = basis.covers(cells) if basis.is_regional else slice(None)
+    return Sampling(radius, periods, team.total(measured.sum(axis=1)), cells[kept], shares[kept])
+
+
+def _first_source(data: Measurements) -> np.ndarray:
+    """Of the whole table."""
+    places = data.paths.places
+    firsts = team.joined(first_rows(data)[:1]), team.joined(places.points[places.ends[0, :1]])
+    return firsts[1][firsts[0].argmin()]
+
+
+def _summed(
+    ends: np.ndarray,
+    orbit: np.ndarray,
+    length: np.ndarray,
+    measured: np.ndarray,
+    basis: BasisFunctions,
+    radius: float,
+    cubes: Cubes,
+) -> Sums:
     # Steps go both ways from a path's middle, so the order of its ends does not matter.
     middle = sphere.normalised(ends[0] + ends[1]) * np.where(orbit % 2, 1, -1)[:, None]
     frames = np.stack([middle.T, sphere.normalised(ends[1] - ends[0]).T], axis=-1)
@@ -62,12 +97,7 @@ def _gathered(data: Measurements, basis: BasisFunctions) -> Sampling:
     numbers = np.stack([cubes.numbers(end.T * (_CELLS / radius)) for end in ends], axis=1)
     shares = measured * at_end.astype(np.float32)[:, None]
     sums = cubes.summed(numbers.ravel(), np.full(len(shares), 2), shares)
-    numbers, shares = reduce(cubes.merged, _along(frames, stretches, measured, radius, cubes), sums)
-
-    order = np.argsort(numbers)
-    cells, shares = cubes.centres(numbers[order]), shares[order]
-    kept = basis.covers(cells) if basis.is_regional else slice(None)
-    return Sampling(radius, periods, measured.sum(axis=0), cells[kept], shares[kept])
+    return reduce(cubes.merged, _along(frames, stretches, measured, radius, cubes), sums)
 
 
 def _distinct_pairs(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
@@ -79,17 +109,24 @@ def _distinct_pairs(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
     return examples, pair.astype(np.int64)
 
 
-def _radius(ends: tuple[np.ndarray, np.ndarray], length: np.ndarray, spacing: float) -> float:
+def _radius(offsets: np.ndarray, ends: np.ndarray, length: np.ndarray, spacing: float) -> float:
     """The basis's spacing, unless that is too coarse to outline the array.
 
     A quarter of the ends' rms distance from their centre is about the coarsest spacing that a
     region is given unasked. The paths' length corrects that for arrays far apart, and major arcs.
     """
-    offsets = np.concatenate(ends) - ends[0][0]
-    squares = sphere.dot(offsets, offsets)
-    spread = np.sqrt(squares.mean() - sum(axis.mean() ** 2 for axis in offsets.T))
-    radius = min(spacing, np.clip(spread / 4, length.mean() / 8, length.mean() / 2))
-    extent = min(2, np.sqrt(squares.max()) + length.max())
+    counts, squares = (
+        np.bincount(ends.ravel(), minlength=len(offsets)),
+        sphere.dot(offsets, offsets),
+    )
+    count, square, *centre = team.total(counts @ np.c_[np.ones(len(counts)), squares, offsets])
+    spread, typical = (
+        np.sqrt(square / count - np.sum(np.square(centre)) / count**2),
+        team.mean(length),
+    )
+    radius = min(spacing, np.clip(spread / 4, typical / 8, typical / 2))
+    farthest, longest = team.most([squares.max(initial=0), length.max(initial=0)])
+    extent = min(2, np.sqrt(farthest) + longest)
     return float(max(radius, _CELLS * extent / (WIDEST / 4)))  # or cells run out of numbers
 
 

@@ -8,9 +8,9 @@ from gswt.bases.icosahedron import icosahedral_grid, nearest_grid_points
 from gswt.deferred import pd
 from gswt.earth.ellipsoid import RADIUS_KM, coordinates_of, points_at
 from gswt.measurements.stations import SAME_PLACE, place_name
-from gswt.measurements.table import Measurements, distinct_rows
+from gswt.measurements.table import Measurements
 from gswt.model.model import Static, WaveModel
-from gswt.numbering import renumbered
+from gswt.numbering import distinct_rows, renumbered
 
 _SOURCE_DIVISIONS = 3  # 92 source regions, each 23° wide: about a Fresnel zone of a long path
 

@@ -9,6 +9,8 @@ from gswt.bases import Splines
 from gswt.bases.regions import Box
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import warn
+from gswt.measurements.columns import Column, as_column
+from gswt.measurements.rows import Rows
 from gswt.measurements.table import Measurements
 from gswt.model.gridded import GriddedMap
 from gswt.model.model import WaveModel
@@ -20,10 +22,10 @@ from gswt.theories import GreatCircle
 _SAMPLES_PER_CELL = 4
 
 
-def background_times(wave_model: WaveModel, data: Measurements) -> np.ndarray:
-    slowness = wave_model.response(data.observables)[0]
+def background_times(wave_model: WaveModel, rows: Rows) -> Column:
+    data, slowness = rows.data, wave_model.response(rows.data.observables)[0]
     if (grid := wave_model.reference_map) is None:
-        return data.length_km * slowness[data.observable]
+        return rows.length_km * rows.of_observables(slowness)
     if grid.fabric is not None:
         warn(
             f"{grid.name} holds 2ζ anisotropy, which is not used: times are of its isotropic part."
@@ -33,7 +35,7 @@ def background_times(wave_model: WaveModel, data: Measurements) -> np.ndarray:
         times = RADIUS_KM * path_integrals(data.paths, grid.slowness_along, step)[data.path]
         if wave_model.theory.finite_frequency:
             times += _finite_frequency_effect(wave_model, grid, data)
-    return times
+    return as_column(times)
 
 
 @runtime.using()

@@ -1,5 +1,6 @@
 """The matrix G for the native kernels. It answers as a `TiledMatrix` does, in NumPy arrays."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,12 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from gswt import runtime
+from gswt import team
 from gswt.bases.carrier import Integrals
 from gswt.measurements.table import Paths
-from gswt.operator.tiling import path_keys
+from gswt.operator.tiling import packed_arcs, path_keys
 from gswt.progress import stage
-from gswt_kernels import sphere
 from gswt_kernels.native import tiles
 from gswt_kernels.native.calls import call, computed, like
 from gswt_kernels.native.tiles import TILE_PATHS, RaggedTiles
@@ -31,13 +31,8 @@ class NativeMatrix:
     @classmethod
     def planned(cls, integrals: Integrals, paths: Paths) -> "NativeMatrix":
         """With no tile stored."""
-        # Shared out before sorting, which processors of two kinds might do differently.
-        own = np.array_split(np.arange(len(paths), dtype=np.int32), jax.process_count())
-        arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
-        members = _tile_members(arcs, own[jax.process_index()])
-        # Padding repeats its tile's first path, so it touches no knot of its own.
-        filled = np.where(members < 0, members[:, :1], members)
-        packed = sphere.packed(arcs).astype(integrals.dtype).take(filled, axis=0).swapaxes(1, 2)
+        members = _tile_members(paths)
+        packed = packed_arcs(paths, members, integrals.dtype)
         laid_out, dense = tiles.laid_out(integrals, packed, members), integrals.n_dense
         widths = np.full(len(members), dense) if dense else np.diff(np.asarray(laid_out.starts))
         shape = dense or integrals.n_knots, integrals.n_terms
@@ -60,18 +55,24 @@ class NativeMatrix:
     def usage(self) -> dict[str, int]:
         """What this process holds."""
         return {
-            "paths": int((np.asarray(self.tiles.members) >= 0).sum()),
+            "paths": self.n_paths,
             "entries": int(self.entries.sum()),
             "stored_bytes": self.tiles.values.nbytes,
             "rebuilt_slabs": len(self.entries) - len(self.tiles.scales),
         }
 
     def observations(self, weight: np.ndarray, value: np.ndarray, folds: np.ndarray) -> Any:
-        """What `misfit_gradient` takes, from arrays with a row for each path."""
-        members = self.tiles.members
-        result = like([len(members), weight.shape[1], TILE_PATHS])
-        ordered = (call("in_tile_order", (result,), members, rows)[0] for rows in (weight, value))
-        return jax.device_put(folds.astype(np.int8).take(np.asarray(members))), *ordered
+        """What `misfit_gradient` takes, from [tile, observable, slot] and each path's folds."""
+        members = np.asarray(self.tiles.members)
+        cells = (array.reshape(len(members), -1, TILE_PATHS) for array in (weight, value))
+        bits = np.append(folds, 0).astype(np.int8).take(members)
+        return jax.device_put((bits, *cells), may_alias=True)
+
+    def path_weights(self, observed: Any, mix: np.ndarray) -> np.ndarray:
+        """Σ mix[observable] × weight, as `gram` takes it."""
+        weights = np.zeros(self.n_paths + 1)  # the last takes the padding
+        weights[np.asarray(self.tiles.members)] = mix @ np.asarray(observed[1])
+        return weights[:-1]
 
     def forward(self, x: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """G x as [path, ...], for x[column, term, ...], with products in `dtype`."""
@@ -79,13 +80,14 @@ class NativeMatrix:
         product = computed(
             "forward", result, *self.tiles.arguments(), dtype(0), np.asarray(x, float)
         )
-        return runtime.sum_over_processes(product.reshape(self.n_paths, *x.shape[2:]))
+        return product.reshape(self.n_paths, *x.shape[2:])
 
     def adjoint(self, y: np.ndarray, dtype: type = np.float64) -> np.ndarray:
-        """Gᵀ y as [column, term, ...], for y[path, ...]."""
-        result, flat = like([*self.shape, *y.shape[1:]]), np.asarray(y, float).reshape(len(y), -1)
+        """Gᵀ y as [column, term, ...], for y[path, ...]. It and the next two sum over a team."""
+        result, flat = like([*self.shape, *y.shape[1:]]), np.asarray(y, float)
+        flat = flat.reshape(len(y), math.prod(y.shape[1:]))
         product = computed("adjoint", result, *self.tiles.arguments(), dtype(0), flat)
-        return runtime.sum_over_processes(product)
+        return team.total(product)
 
     def gram(self, weight: np.ndarray, dtype: type) -> Any:
         """Gᵀ W G as [column, column, term × term], for a weight on each path."""
@@ -93,30 +95,27 @@ class NativeMatrix:
         with stage("Normal equations"):
             result = like([columns, columns, terms**2], dtype)
             (gram,) = call("gram", (result,), *self.tiles.arguments(), np.asarray(weight, float))
-            return runtime.sum_over_processes(jax.block_until_ready(gram))
+            return team.total(jax.block_until_ready(gram))
 
     def gram_diagonal(self, weight: np.ndarray) -> np.ndarray:
         """The diagonal of Gᵀ W G as [column, term]."""
         given = *self.tiles.arguments(), np.asarray(weight, float)
-        return runtime.sum_over_processes(computed("gram_diagonal", like(self.shape), *given))
+        return team.total(computed("gram_diagonal", like(self.shape), *given))
 
     def misfit_gradient(
         self, observed: Any, x: np.ndarray, response: Any, held_out: Any, data_factor: Any
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """One pass, as `gswt_kernels.tiles.add_misfit_gradient` makes it."""
-        results = like(x.shape), like([2, x.shape[2]])
+    ) -> np.ndarray:
+        """One pass over this process's paths, as in `gswt_kernels.tiles.add_misfit_gradient`."""
         given = response, held_out, *observed, np.int32(data_factor), x
-        gradient, chi2 = map(
-            np.asarray, call("misfit_gradient", results, *self.tiles.arguments(), *given)
-        )
-        return runtime.sum_over_processes(gradient), runtime.sum_over_processes(chi2)
+        return computed("misfit_gradient", like(x.shape), *self.tiles.arguments(), *given)
 
 
-def _tile_members(arcs: sphere.Arcs, paths: np.ndarray) -> np.ndarray:
+def _tile_members(paths: Paths) -> np.ndarray:
     """Path numbers as [tile, slot], similar paths together; -1 pads."""
-    is_minor = arcs.circles[paths] == 0
-    paths, minor = np.concatenate([paths[is_minor], paths[~is_minor]]), is_minor.sum()
-    order = paths[tiles.path_order(path_keys(arcs).take(paths, axis=0), minor)]
+    if not len(paths):
+        return np.full((1, TILE_PATHS), -1, np.int32)
+    order, minor = np.argsort(paths.orbit > 1, kind="stable"), np.sum(paths.orbit == 1)
+    order = order.astype(np.int32)[tiles.path_order(path_keys(paths).take(order, axis=0), minor)]
     padded = (
         np.pad(part, (0, -len(part) % TILE_PATHS), constant_values=-1)
         for part in np.split(order, [minor])

@@ -4,18 +4,22 @@ Under ray theory all periods share one matrix. A finite-frequency kernel changes
 so there each observable has its own, on the paths that it was measured on.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
 
-from gswt import runtime
+from gswt import team
 from gswt.bases.carrier import Integrals
 from gswt.bases.functions import BasisFunctions
 from gswt.earth.ellipsoid import RADIUS_KM
+from gswt.measurements.selection import measured_paths
 from gswt.measurements.table import Measurements, Paths
+from gswt.memory import free_memory
 from gswt.model.model import WaveModel
+from gswt.operator.native_matrix import NativeMatrix
 from gswt.operator.storage import Matrix, planned, stored
 from gswt.progress import stage
 
@@ -33,11 +37,18 @@ class Block:
         rows = response[self.observables]
         return (rows.T, np.ones((1, 1))) if len(rows) < len(response) else (None, rows)
 
+    def path_weights(self, observed: Any, mix: np.ndarray) -> Any:
+        return self.matrix.path_weights(observed, mix[self.observables])
+
 
 @dataclass(frozen=True, eq=False)
 class Operator:
     blocks: tuple[Block, ...]
-    n_paths: int
+    n_paths: int  # of this process
+
+    @property
+    def is_native(self) -> bool:
+        return isinstance(self.blocks[0].matrix, NativeMatrix)
 
     def cells(self, x: np.ndarray, response: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Σ_m response[observable, m] G x[:, :, ..., m] as [path, ..., observable]."""
@@ -66,29 +77,27 @@ class Operator:
         return total
 
     def gram(
-        self, weight: np.ndarray, mix: np.ndarray, dtype: type, most: int | None = None
+        self, observed: Sequence[Any], mix: np.ndarray, dtype: type, most: int | None = None
     ) -> Any:
-        """Σ_k mix[k] G_kᵀ W_k G_k as [column, column, term × term], for weight[path, observable].
+        """Σ_k mix[k] G_kᵀ W_k G_k as [column, column, term × term], with the weights `observed`.
 
         With `most`, that many blocks spread over the band stand for them all.
         """
-        blocks, total = list(self.blocks), None
+        blocks, total = list(zip(self.blocks, observed, strict=True)), None
         if most and len(blocks) > most:
             mix = mix * len(blocks) / most
             blocks = [blocks[int((i + 0.5) * len(blocks) / most)] for i in range(most)]
-        for block in blocks:
-            if mix[block.observables].any() or (total is None and block is blocks[-1]):
-                gram = block.matrix.gram(self._weights(block, weight, mix), dtype)
+        for block, own in blocks:
+            if mix[block.observables].any() or (total is None and block is blocks[-1][0]):
+                gram = block.matrix.gram(block.path_weights(own, mix), dtype)
                 total = gram if total is None else total + gram
         return total
 
-    def gram_diagonal(self, weight: np.ndarray, mix: np.ndarray) -> np.ndarray:
-        parts = (b.matrix.gram_diagonal(self._weights(b, weight, mix)) for b in self.blocks)
-        return np.sum(list(parts), axis=0)
-
-    @staticmethod
-    def _weights(block: Block, weight: np.ndarray, mix: np.ndarray) -> np.ndarray:
-        return weight[block.paths, block.observables] @ mix[block.observables]
+    def gram_diagonal(self, observed: Sequence[Any], mix: np.ndarray) -> np.ndarray:
+        pairs = zip(self.blocks, observed, strict=True)
+        return np.sum(
+            [b.matrix.gram_diagonal(b.path_weights(own, mix)) for b, own in pairs], axis=0
+        )
 
     def usage(self) -> dict[str, int]:
         each = [block.matrix.usage() for block in self.blocks]
@@ -114,8 +123,8 @@ def build_operator(
         )
         shares: list[tuple[Any, slice]] = [(slice(None), slice(None))]
         if len(each) > 1:
-            rows = (data.path[data.observable == index] for index in range(len(each)))
-            shares = [(np.flatnonzero(np.bincount(p)), slice(i, i + 1)) for i, p in enumerate(rows)]
+            each_has = enumerate(measured_paths(data))
+            shares = [(np.flatnonzero(has), slice(i, i + 1)) for i, has in each_has]
         # Each table is let go as soon as its matrix has a copy.
         each, many = list(each), len(each) > 1
         matrices = [
@@ -123,14 +132,14 @@ def build_operator(
             for paths, _ in shares
         ]
     if reserve is not None:
-        matrices = stored(matrices, runtime.free_memory() - reserve, theory.finite_frequency)
+        matrices = stored(matrices, free_memory() - reserve, theory.finite_frequency)
     blocks = (Block(matrix, *share) for matrix, share in zip(matrices, shares, strict=True))
     return Operator(tuple(blocks), len(data.paths))
 
 
 def longest_arc(paths: Paths) -> float:
     """With a margin, so that an end point may move."""
-    return float(min(np.pi, 1.25 * paths.length_km.max() / RADIUS_KM))
+    return float(min(np.pi, 1.25 * team.most(paths.length_km.max(initial=0)) / RADIUS_KM))
 
 
 def in_working_precision(integrals: Integrals, basis: BasisFunctions) -> Integrals:

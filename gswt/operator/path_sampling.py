@@ -6,7 +6,6 @@ import numpy as np
 
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.measurements.table import Paths
-from gswt_kernels import sphere
 
 _SAMPLES_AT_ONCE = 200_000
 
@@ -20,8 +19,8 @@ def path_integrals(
     """
     length = paths.length_km / RADIUS_KM
     counts = np.maximum(np.ceil(length / step).astype(int), 4)
-    arcs = sphere.arcs(paths.source, paths.receiver, paths.orbit)
-    ahead = np.cross(arcs.pole, paths.source) * arcs.sign[:, None]
+    arcs, sources = paths.arcs(), paths.source
+    ahead = np.cross(arcs.pole, sources) * arcs.sign[:, None]
     batch = np.cumsum(counts) // _SAMPLES_AT_ONCE
     results = []
     for some in np.split(np.arange(len(paths)), np.flatnonzero(np.diff(batch)) + 1):
@@ -30,7 +29,7 @@ def path_integrals(
         spacing = length[some] / counts[some]
         rank = np.arange(len(path)) - np.repeat(starts, counts[some])
         angle = ((rank + 0.5) * np.repeat(spacing, counts[some]))[:, None]
-        source, onward, cos, sin = paths.source[path], ahead[path], np.cos(angle), np.sin(angle)
+        source, onward, cos, sin = sources[path], ahead[path], np.cos(angle), np.sin(angle)
         values = field(source * cos + onward * sin, onward * cos - source * sin)
         results.append((np.add.reduceat(values, starts).T * spacing).T)
     return np.concatenate(results)

@@ -1,92 +1,61 @@
-"""The tile kernels, compiled to run on every local device over that device's share of a slab."""
+"""Compiling a function to run on every device, over that device's part of what is split."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
+from gswt import runtime
 from gswt.compiling import lane_jit, quick_jit
-from gswt.runtime import AXIS
-from gswt_kernels.sphere import unpacked
+
+STEP_BYTES = 1e9  # the temporaries that one step of a GPU's program may have
+WORKING_BYTES = 1.5 * STEP_BYTES  # and that a whole program may have
+_WHOLE, _SPLIT = PartitionSpec(), PartitionSpec(runtime.AXIS)
+_GATHERING = ("build", "gram")  # XLA's newer generator does their gathers and scatters faster
 
 
-def tiles_per_device(platform: str) -> int:
-    """Tiles in one device's share of a slab."""
-    return 16 if platform == "cpu" else 128
+def total(tree: Any) -> Any:
+    """Inside a program, the sum over the devices."""
+    return lax.psum(tree, runtime.AXIS)
 
 
-def touched(arcs: Array, integrals: Any, *, group: int) -> Array:
-    return _each(lambda tile: integrals.touched(unpacked(tile)), arcs, group)
+def run(function: Callable, *arguments: Any, split: bool = False, **static: Any) -> Any:
+    """The result is the same on every device, unless it is `split` along its first axis.
+
+    Of an argument that is `runtime.sharded`, the function sees one device's part.
+    """
+    leaves, structure = jax.tree.flatten(arguments)
+    parts = tuple(map(is_split, leaves))
+    whole = iter(runtime.replicated([leaf for leaf in leaves if not is_split(leaf)]))
+    leaves = [leaf if part else next(whole) for leaf, part in zip(leaves, parts, strict=True)]
+    return compiled(function, runtime.mesh(), structure, parts, split, *static.items())(*leaves)
 
 
-def build(arcs: Array, columns: Array, integrals: Any, *, group: int) -> Array:
-    def one(tile: tuple[Array, Array]) -> Array:
-        return integrals.values(unpacked(tile[0]), tile[1]).astype(jnp.float32)
-
-    return _each(one, (arcs, columns), group)
-
-
-@lane_jit
-def compacted(values: Array) -> Array:
-    return values.astype(jnp.float16)
-
-
-def _each(function: Callable, tiles: Any, group: int) -> Array:
-    return lax.map(function, tiles, batch_size=group if group > 1 else None)
-
-
-def group_size(mesh: Mesh) -> int:
-    """Tiles worked on at once: one suits a CPU's cache, many fill a GPU."""
-    return 1 if mesh.devices.flat[0].platform == "cpu" else 32
-
-
-def _over_devices(function: Callable, mesh: Mesh, split: int) -> Callable:
-    """`function` with its first `split` arguments split over the devices and the rest whole."""
-
-    def run(*arguments: Any) -> Any:
-        specs = [PartitionSpec(AXIS)] * split + [PartitionSpec()] * (len(arguments) - split)
-        return jax.shard_map(
-            function, mesh=mesh, in_specs=tuple(specs), out_specs=specs[0], check_vma=False
-        )(*arguments)
-
-    run.__name__ = getattr(function, "func", function).__name__
-    return run
-
-
-def _compiler(function: Callable) -> Callable:
-    """These gather and scatter, which XLA's newer generator does faster."""
-    return lane_jit if function.__name__ in ("build", "add_gram") else quick_jit
+def is_split(leaf: Any) -> bool:
+    return hasattr(leaf, "sharding") and not leaf.sharding.is_fully_replicated
 
 
 @cache
-def mapping(function: Callable, mesh: Mesh, split: int) -> Callable:
-    """A program whose result has a row for each tile."""
-    return _compiler(function)(
-        _over_devices(partial(function, group=group_size(mesh)), mesh, split)
+def compiled(
+    function: Callable,
+    mesh: Mesh,
+    structure: Any,
+    parts: tuple[bool, ...],
+    split: bool,
+    *static: tuple[str, Any],
+) -> Callable:
+    def of_leaves(*leaves: Any) -> Any:
+        return function(*jax.tree.unflatten(structure, leaves), **dict(static))
+
+    program = jax.shard_map(
+        of_leaves,
+        mesh=mesh,
+        in_specs=tuple(_SPLIT if part else _WHOLE for part in parts),
+        out_specs=_SPLIT if split else _WHOLE,
+        check_vma=False,
     )
-
-
-@cache
-def accumulating(function: Callable, mesh: Mesh, split: int) -> Callable:
-    """A program that adds to its first argument, of which each device keeps its own."""
-
-    def add(totals: Any, *arguments: Any) -> Any:
-        summed = function(jax.tree.map(lambda a: a[0], totals), *arguments, group=group_size(mesh))
-        return jax.tree.map(lambda a: a[None], summed)
-
-    add.__name__ = function.__name__
-    return _compiler(function)(_over_devices(add, mesh, split), donate_argnums=0)
-
-
-@cache
-def zeros(mesh: Mesh, like: Any) -> Callable:
-    """A program that makes each device's totals."""
-
-    def make_totals() -> Any:
-        return jax.tree.map(lambda a: jnp.zeros((mesh.size, *a.shape), a.dtype), like)
-
-    return quick_jit(make_totals, out_shardings=jax.NamedSharding(mesh, PartitionSpec(AXIS)))
+    program.__name__ = function.__name__
+    return (lane_jit if function.__name__ in _GATHERING else quick_jit)(program)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gswt import runtime
+from gswt import runtime, team
 from gswt.bases.carrier import Integrals
 from gswt.measurements.table import Paths
+from gswt.memory import require_memory
 from gswt.operator.native_matrix import NativeMatrix
 from gswt.progress import log, stage
 from gswt_kernels.native.tiles import has_twin
@@ -28,18 +29,22 @@ def stored(matrices: list[Matrix], room: float, compact: bool = False) -> list[M
 
     With `compact`, tiles take two bytes an entry if they would not all fit otherwise.
     """
-    room -= max(matrix.working_bytes for matrix in matrices)
+    room -= (working := max(matrix.working_bytes for matrix in matrices))
+    if not runtime.on_cpu():
+        require_memory(working, "Building one tile of paths", "Use a coarser `basis`.")
     counts = [len(matrix.entries) for matrix in matrices]
     sizes = np.concatenate([4.0 * matrix.entries for matrix in matrices])
     freed = np.repeat(np.cumsum([0, *(matrix.spare_bytes for matrix in matrices[:-1])]), counts)
-    if compact := compact and (sizes.cumsum() - freed > room).any() and matrices[0].can_compact:
+    overflows = team.most((sizes.cumsum() - freed > room).any())
+    if compact := compact and overflows and matrices[0].can_compact:
         sizes /= 2
         log.info("To fit in memory, the tiles are stored in 16 bits.")
     count = int(np.append(sizes.cumsum() - freed > room, True).argmax())
-    if count < len(sizes):
+    held, whole = team.total([sizes[:count].sum(), sizes.sum()])
+    if held < whole:
         log.info(
-            f"Memory holds {100 * sizes[:count].sum() // sizes.sum():.0f} % of the operator's "
-            f"{sizes.sum() / 1e6:,.0f} MB. The rest is rebuilt at each use, which is slower but "
+            f"Memory holds {100 * held // whole:.0f} % of the operator's "
+            f"{whole / 1e6:,.0f} MB. The rest is rebuilt at each use, which is slower but "
             "gives the same answer."
         )
     with stage("Building the operator") as report:

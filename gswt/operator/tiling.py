@@ -2,16 +2,28 @@
 
 import numpy as np
 
+from gswt.measurements.table import Paths
+from gswt.threads import in_pieces
+from gswt_kernels import sphere
 from gswt_kernels.sphere import Arcs
 
 TILE_PATHS = 128
 _WIDTH_STEP = 16
 # Compiling for one more width costs about as much as this many matrix entries do.
 _COMPILATION_ENTRIES = 1.2e7
+# An iteration launches some ten kernels for each slab, and more slabs pad their tiles less.
+_USUAL_SLABS, _SLABS_OF_MANY, _MOST_SLABS = 8, 3, 64
+_FEW_TILES, _LARGE_BYTES = 64, 1e9  # of a slab on one device
 
 
-def path_keys(paths: Arcs) -> np.ndarray:
+def path_keys(paths: Paths) -> np.ndarray:
     """[path, key]: paths with similar keys cross the same knots."""
+    keys, _ = np.empty((len(paths), 7), np.float32), paths.places
+    in_pieces(lambda some: np.copyto(keys[some], _keys(paths.arcs(some))), len(paths))
+    return keys
+
+
+def _keys(paths: Arcs) -> np.ndarray:
     # A path and its reverse cross the same knots, and the pole matters less on a short path.
     reach = np.where(paths.circles > 0, 1, paths.sin_half)
     pole = paths.pole * np.where(paths.pole[:, 2] < 0, -reach, reach)[:, None]
@@ -21,13 +33,28 @@ def path_keys(paths: Arcs) -> np.ndarray:
     return np.hstack([pole, place * along], dtype=np.float32)
 
 
-def tile_members(paths: Arcs) -> np.ndarray:
+def tile_members(paths: Paths) -> np.ndarray:
     """Path numbers as [tile, slot], similar paths together; -1 pads."""
     keys = path_keys(paths)
-    groups = [np.flatnonzero(paths.circles == 0), np.flatnonzero(paths.circles > 0)]
+    groups = [np.flatnonzero(paths.orbit == 1), np.flatnonzero(paths.orbit > 1)]
     orders = [_median_splits(keys, group.astype(np.int32)) for group in groups]
     padded = [np.pad(order, (0, -len(order) % TILE_PATHS), constant_values=-1) for order in orders]
     return np.concatenate(padded).reshape(-1, TILE_PATHS)
+
+
+def packed_arcs(paths: Paths, members: np.ndarray, dtype: type) -> np.ndarray:
+    """As [tile, field, slot]. Padding repeats its tile's first path, so touches no more knots."""
+    if not len(paths):
+        paths = Paths(np.zeros(1), np.zeros(1), np.zeros(1), np.ones(1), np.ones(1, np.int8))
+    filled, width = np.where(members < 0, members[:, :1], members).ravel(), members.shape[1]
+    packed: np.ndarray = np.empty((len(members), len(sphere.packed(paths.arcs(0))), width), dtype)
+
+    def pack(some: slice) -> None:
+        tiles = sphere.packed(paths.arcs(filled[some])).reshape(-1, width, packed.shape[1])
+        packed[some.start // width : some.stop // width] = tiles.swapaxes(1, 2)
+
+    in_pieces(pack, len(filled))
+    return packed
 
 
 def _median_splits(keys: np.ndarray, order: np.ndarray) -> np.ndarray:
@@ -43,6 +70,15 @@ def _median_splits(keys: np.ndarray, order: np.ndarray) -> np.ndarray:
             order[start:stop] = members[np.argpartition(their_keys[:, widest], half)]
             pending += [(start, start + half), (start + half, stop)]
     return order
+
+
+def slab_size(tiles: int, tile_bytes: float, coarse: bool) -> int:
+    """The tiles of a slab on one device. It has many divisors, so as to be taken in equal steps."""
+    slabs = min(-(-tiles // _FEW_TILES), _SLABS_OF_MANY if coarse else _USUAL_SLABS)
+    slabs = int(np.clip(np.ceil(tiles * tile_bytes / _LARGE_BYTES), slabs, _MOST_SLABS))
+    size = -(-tiles // slabs)
+    unit = max(4, 1 << max(size.bit_length() - (3 if coarse else 5), 0))
+    return size + -size % unit
 
 
 def slab_widths(needed: np.ndarray, entries_per_column: int, most: int, coarse: bool) -> np.ndarray:

@@ -6,6 +6,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from gswt.evaluation.prediction import Prediction
+from gswt.measurements.rows import Rows
 from gswt.measurements.table import WAVE_NAMES, Measurements
 from gswt.model.misfit import reference_times
 from gswt.model.model import Model
@@ -20,7 +21,9 @@ def residual_figure(model: Model, data: Measurements, prediction: Prediction) ->
     grid = figure.subplots(len(data.waves), 2 + by_period, squeeze=False)
     for wave, row in zip(data.waves, grid, strict=True):
         rows, colour = data.of_wave(wave), WAVE_COLOURS[wave]
-        before = rows.time - reference_times(rows, background_times(model.part(wave), rows))
+        before = rows.time - np.asarray(
+            reference_times(Rows(rows), background_times(model.part(wave), Rows(rows)))
+        )
         after = prediction.residual[data.rows_of_wave(wave)]
         reach = max(np.percentile(np.abs(before), 97), 1e-6)
         bins = np.linspace(-reach, reach, 81)

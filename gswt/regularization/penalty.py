@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gswt.bases.frequency import FrequencyFunctions
-from gswt.compiling import quick_jit
 from gswt_kernels.blocks import SparseBlocks, sparse_times
 from gswt_kernels.sphere import Array, namespace
 from gswt_kernels.tiles import einsum
@@ -55,7 +54,6 @@ class Penalty(NamedTuple):
         return gamma * (self.phase + group * self.group + self.curvature), gamma * self.curvature
 
 
-@quick_jit
 def add_penalty(total: Array, penalty: Penalty, dampings: Damping, x: Array) -> Array:
     """total + the penalty's matrix times x[column, term, system, function]."""
     along, bend = penalty.in_frequency(dampings)

@@ -4,26 +4,27 @@ Frequency functions i and j meet only if they overlap, so the factor has degree 
 of dense blocks.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 
-from gswt import runtime
+from gswt import runtime, team
 from gswt.errors import InputError
 from gswt.model.model import WaveModel
+from gswt.operator import programs
 from gswt.progress import tracked
 from gswt.regularization.penalty import Damping
 from gswt.solvers.conjugate_gradients import ConjugateGradients
-from gswt.solvers.equations import NormalEquations, Systems
+from gswt.solvers.equations import NormalEquations
 from gswt.solvers.iteration import IteratingSolver
 from gswt.solvers.preconditioner import preconditioner_bytes
 from gswt.solvers.solver import SMALLER, Solution, Solver, Watch
+from gswt.solvers.systems import Inverse, Systems
 from gswt_kernels import blocks
 from gswt_kernels.tiles import einsum
 
@@ -74,63 +75,65 @@ class Cholesky(IteratingSolver):
         self,
         systems: Systems,
         prepared: Any,
-        guess: Array | None = None,
+        guess: np.ndarray | None = None,
         watch: Watch | None = None,
     ) -> Solution:
         (damping,) = systems.dampings
-        return self.iterate(systems, _factorise(systems.equations, damping))
+        return self.iterate(systems, factorise(systems.equations, damping))
 
     def for_trials(self, tolerance: float) -> Solver:
         return ConjugateGradients(tolerance, self.max_iterations)
 
 
-@jax.jit
-def _block(
-    gram: Array, roughness: blocks.SparseBlocks, lateral: Array, means: Array, curvature: Array
-) -> Array:
-    return blocks.dense_sum(gram, roughness, lateral) + curvature * jnp.outer(means, means)
+def factor_block(
+    gram: Array,
+    penalty: tuple[blocks.SparseBlocks, Array, Array, Array],
+    held: Array,
+    above: list[tuple[Array, Array]],
+    diagonal_block: Array | None,
+) -> tuple[Array, Array]:
+    """Block (i, j) of U, from those above it in columns i and j; and whether its pivots are sound.
+
+    Coefficients that multiply nothing are `held` at zero.
+    """
+    roughness, lateral, means, curvature = penalty
+    block = blocks.dense_sum(gram, roughness, lateral) + curvature * jnp.outer(means, means)
+    block += jnp.diag(held)
+    smallest = _SMALLEST_PIVOT * jnp.diagonal(block)
+    for left, right in above:
+        block -= einsum("ki,kj->ij", left, right)
+    if diagonal_block is not None:
+        return blocks.solve_lower(diagonal_block, block), jnp.array(True)
+    # JAX returns NaN where LAPACK would fail, and NaN fails this comparison too.
+    upper = blocks.cholesky(block)
+    return upper, (jnp.diagonal(upper) ** 2 > smallest).all()
 
 
-@partial(jax.jit, donate_argnums=0)
-def _less_product(block: Array, left: Array, right: Array) -> Array:
-    return block - einsum("ki,kj->ij", left, right)
-
-
-def _factorise(equations: NormalEquations, damping: Damping) -> Callable[[Array], Array]:
+def factorise(equations: NormalEquations, damping: Damping) -> Inverse:
     """The inverse of the normal matrix, for vectors of one system."""
     functions, degree = equations.shape[2], equations.start.frequencies.degree
     lateral, curvature = equations.penalty.in_frequency(damping)
     roughness = runtime.replicated(equations.penalty.lateral(damping))
-    means = equations.penalty.means.ravel()
+    means, unused = equations.penalty.means.ravel(), equations.start.basis.unused().ravel()
     pairs = [(i, j) for i in range(functions) for j in range(i, min(i + degree + 1, functions))]
-    unused = np.flatnonzero(equations.start.basis.unused())
     factor: Factor = {}
     for i, j in tracked(pairs, "Cholesky factor"):
         mix = equations.response[:, i] * equations.response[:, j]
-        gram = equations.operator.gram(equations.weight, mix, np.float64)
-        block = _block(gram, roughness, lateral[i, j], means, curvature[i, j])
-        del gram
-        if i == j and len(unused):  # coefficients that multiply nothing are held at zero
-            block = block.at[unused, unused].add(1.0)
-        diagonal = np.asarray(jnp.diagonal(block))
-        for k in range(max(0, j - degree), i):
-            block = _less_product(block, factor[k, i], factor[k, j])
-        if i == j:
-            factor[i, i] = jax.jit(blocks.cholesky)(block)
-            _require_pivots(np.asarray(jnp.diagonal(factor[i, i])), diagonal, damping)
-        else:
-            factor[i, j] = jax.jit(blocks.solve_lower)(factor[i, i], block)
-    return lambda residual: runtime.for_solver(_solve(factor, residual))
-
-
-def _require_pivots(pivots: np.ndarray, diagonal: np.ndarray, damping: Damping) -> None:
-    # JAX returns NaN where LAPACK would fail, and NaN fails this comparison too.
-    if not (pivots**2 > _SMALLEST_PIVOT * diagonal).all():
-        raise InputError(
-            f"The system is singular at damping {damping.isotropic:g}: the paths leave part of "
-            "the model undetermined. Give a larger `damping`, or `damping='auto'`, "
-            "or a coarser `basis`."
+        factor[i, j], is_sound = programs.run(
+            factor_block,
+            equations.operator.gram(equations.observed, mix, np.float64),
+            (roughness, lateral[i, j], means, curvature[i, j]),
+            unused * float(i == j),
+            [(factor[k, i], factor[k, j]) for k in range(max(0, j - degree), i)],
+            factor.get((i, i)),
         )
+        if not team.least(jax.device_get(is_sound)):
+            raise InputError(
+                f"The system is singular at damping {damping.isotropic:g}: the paths leave part of "
+                "the model undetermined. Give a larger `damping`, or `damping='auto'`, "
+                "or a coarser `basis`."
+            )
+    return Partial(_solve, factor)
 
 
 @jax.jit

@@ -4,15 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 from jax import Array
 
 from gswt import defaults
 from gswt.model.model import WaveModel
 from gswt.solvers import traced
-from gswt.solvers.equations import Systems
 from gswt.solvers.iteration import IteratingSolver, precision_for
 from gswt.solvers.preconditioner import Preconditioner, preconditioner_bytes
 from gswt.solvers.solver import Solution, Solver, Watch
+from gswt.solvers.systems import Systems
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class ConjugateGradients(IteratingSolver):
         self,
         systems: Systems,
         prepared: Preconditioner,
-        guess: Array | None = None,
+        guess: np.ndarray | None = None,
         watch: Watch | None = None,
     ) -> Solution:
         # Beyond float32's own digits, each check in float64 would start the iterations again.

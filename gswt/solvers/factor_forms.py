@@ -12,14 +12,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 
-from gswt import compiling, runtime
+from gswt import runtime
+from gswt.memory import require_memory
+from gswt.operator import programs
+from gswt.solvers.systems import Inverse
 from gswt_kernels import banded, blocks
 from gswt_kernels.blocks import SparseBlocks
 from gswt_kernels.native import skyline
 
-Inverse = Callable[[Any], Any]
 _OPERATIONS_TO_READ = 12  # multiplications that take as long as one number takes from memory
+_MAKING_A_BAND = 2.7  # the memory that takes, in banded factors
 
 
 class FrequencyModes(NamedTuple):
@@ -28,40 +32,30 @@ class FrequencyModes(NamedTuple):
     factor: np.ndarray  # [system, mode]: the number of the one that serves it
 
 
-@compiling.quick_jit
-def dense_factor(gram: Array, sparse: SparseBlocks, shift: Array) -> tuple[Array, Array]:
-    upper = blocks.shifted_cholesky(gram, sparse, jnp.ones_like(shift), shift)
-    return upper, jnp.isfinite(jnp.diagonal(upper)).all()
+def dense_factor(
+    gram: Array, sparse: SparseBlocks, shift: Array, *, inverted: bool
+) -> tuple[Array, Array]:
+    factor = blocks.shifted_cholesky(gram, sparse, jnp.ones_like(shift), shift)
+    factor = blocks.inverted(factor) if inverted else factor
+    return factor, jnp.isfinite(jnp.diagonal(factor)).all()
 
 
-@compiling.quick_jit
-def dense_solve(total: Array, upper: Array, mixing: Array, r: Array) -> Array:
-    return blocks.add_mixed(total, blocks.cholesky_solve(upper, r), mixing)
+def _solved_by_each(solve: Callable, terms: Sequence[tuple[Any, Array]], r: Array) -> Array:
+    total = jnp.zeros_like(r)
+    for factor, mixing in terms:
+        total = blocks.add_mixed(total, solve(factor, r), mixing)
+    return total
 
 
-@compiling.quick_jit
-def banded_solve(total: Array, factor: banded.Factor, mixing: Array, r: Array) -> Array:
-    return blocks.add_mixed(total, banded.solve(factor, r), mixing)
-
-
-banded_factor = compiling.quick_jit(banded.factorise, static_argnames="block")
-
-
-def _summed(add_solve: Callable, factors: Sequence, modes: FrequencyModes, zero: Array) -> Inverse:
-    """Each factor solves every function, so that one program serves them all."""
+def _summed(solve: Callable, factors: Sequence, modes: FrequencyModes, most: int) -> Inverse:
+    """Each factor solves every function. Idle ones make up the `most` that these systems could
+    need, so that one program serves at every damping."""
     vectors, terms = modes.vectors, []
-    for index, factor in enumerate(factors):
+    for index in range(most):
         weight = modes.weight * (modes.factor == index)
         mixing = np.einsum("smj,sj,snj->smn", vectors, weight, vectors)
-        terms.append((factor, runtime.replicated(mixing)))
-
-    def apply(residual: Array) -> Array:
-        total = zero
-        for factor, mixing in terms:
-            total = add_solve(total, factor, mixing, residual)
-        return total
-
-    return apply
+        terms.append((factors[index % len(factors)], runtime.replicated(mixing)))
+    return Partial(_solved_by_each, Partial(solve), terms)
 
 
 class _InJax:
@@ -74,26 +68,29 @@ class _InJax:
 
 class DenseFactors(_InJax):
     def __init__(self, gram: Array) -> None:
-        self._gram = gram
+        self._gram, self._inverted = gram, runtime.in_large_steps()
 
     def factorise(self, sparse: SparseBlocks, shift: float) -> tuple[Any, Array]:
-        return dense_factor(self._gram, *runtime.replicated((sparse, np.float64(shift))))
+        return programs.run(dense_factor, self._gram, sparse, shift, inverted=self._inverted)
 
-    def inverse(self, factors: Sequence, modes: FrequencyModes, zero: Array) -> Inverse:
-        return _summed(dense_solve, factors, modes, zero)
+    def inverse(self, factors: Sequence, modes: FrequencyModes, most: int) -> Inverse:
+        solve = blocks.inverse_solve if self._inverted else blocks.cholesky_solve
+        return _summed(solve, factors, modes, most)
 
 
 class BandedFactors(_InJax):
     def __init__(self, rank: np.ndarray, neighbours: np.ndarray, terms: int) -> None:
         self._rank = rank
         self._block = max(64, int(np.abs(rank[neighbours] - rank[:, None]).max()))
+        # A wide smoothing makes a wider band than the first estimate allowed for.
+        needed = _MAKING_A_BAND * 8.0 * len(rank) * self._block * terms**2
+        require_memory(needed, "The preconditioner", "Use a coarser `basis`, or less `smoothing`.")
 
     def factorise(self, sparse: SparseBlocks, shift: float) -> tuple[Any, Array]:
-        given = runtime.replicated((sparse, self._rank, np.float64(shift)))
-        return banded_factor(*given, block=self._block)
+        return programs.run(banded.factorise, sparse, self._rank, shift, block=self._block)
 
-    def inverse(self, factors: Sequence, modes: FrequencyModes, zero: Array) -> Inverse:
-        return _summed(banded_solve, factors, modes, zero)
+    def inverse(self, factors: Sequence, modes: FrequencyModes, most: int) -> Inverse:
+        return _summed(banded.solve, factors, modes, most)
 
 
 class SkylineFactors:
@@ -124,7 +121,7 @@ class SkylineFactors:
     def _typical_of_gram(self) -> float:
         return 0 if self._gram is None else np.diagonal(np.asarray(self._gram)[:, :, 0]).mean()
 
-    def inverse(self, factors: Sequence, modes: FrequencyModes, zero: Array) -> Inverse:
+    def inverse(self, factors: Sequence, modes: FrequencyModes, most: int) -> Inverse:
         from_modes = np.ascontiguousarray((modes.vectors * modes.weight[:, None]).swapaxes(1, 2))
         mixing = modes.factor.astype(np.int32), modes.vectors, from_modes
         return partial(skyline.solve_modes, self._form, factors, *mixing)

@@ -1,27 +1,20 @@
 """Preconditioned conjugate gradients, ending with a float64 check of the true residual."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import jax
 import numpy as np
-from jax import Array
 
-from gswt import defaults, runtime
+from gswt import defaults
 from gswt.errors import SolveError
 from gswt.keywords import require
 from gswt.progress import Advance, stage
-from gswt.solvers.equations import NormalEquations, Systems
+from gswt.solvers.equations import NormalEquations
 from gswt.solvers.preconditioner import Preconditioner
 from gswt.solvers.solver import LOOSEST_TOLERANCE, Solution, Solver, Watch
+from gswt.solvers.systems import Inverse, Systems
 from gswt_kernels import cg
 
-# A small residual can hide errors in weakly constrained detail, so the estimated relative error
-# of x must also be within this many tolerances.
-_ERROR_ALLOWANCE = 20
 _HARMLESS = 1e-3  # an error from rounding that one more round of iterations removes
-
-restart, turn, advance = map(runtime.host_or_jit, (cg.restart, cg.turn, cg.advance))
 
 
 @dataclass(frozen=True)
@@ -45,8 +38,8 @@ class IteratingSolver(Solver):
         return prepared.balanced_damping
 
     def rough_solution(
-        self, systems: Systems, prepared: Preconditioner, guess: Array | None, tolerance: float
-    ) -> Array:
+        self, systems: Systems, prepared: Preconditioner, guess: np.ndarray | None, tolerance: float
+    ) -> np.ndarray:
         dtype = precision_for(systems, prepared)
         if dtype is np.float32 and _magnified_rounding(systems, prepared) > tolerance:
             return super().rough_solution(systems, prepared, guess, tolerance)
@@ -59,7 +52,7 @@ class IteratingSolver(Solver):
         earlier.add(systems, state.x, state.residual)
         return state.x
 
-    def solution_for(self, systems: Systems, prepared: Preconditioner, b: np.ndarray) -> Array:
+    def solution_for(self, systems: Systems, prepared: Preconditioner, b: np.ndarray) -> np.ndarray:
         """H⁻¹ b, in place of the systems' own right sides."""
         dtype, precondition = precision_for(systems, prepared), prepared.for_systems(systems)
         if _magnified_rounding(systems, prepared) > self.tolerance:
@@ -67,34 +60,33 @@ class IteratingSolver(Solver):
         limits = cg.inner(b, b) ** 0.5, self.tolerance, self.max_iterations
         iteration = Iteration(systems, precondition, dtype, *limits)
         with stage("Solving") as report:
-            return iteration.converged(systems.zero, runtime.for_solver(-b), report).x
+            return iteration.converged(systems.zero, -b, report).x
 
     def iterate(
         self,
         systems: Systems,
-        precondition: Callable[[Array], Array],
-        guess: Array | None = None,
+        precondition: Inverse,
+        guess: np.ndarray | None = None,
         watch: Watch | None = None,
         dtype: type | None = None,
     ) -> Solution:
         with stage("Solving") as report:
-            x, (gradient, chi2) = systems.zero, systems.gradient(systems.zero)
-            limits = jax.device_get(restart(x, gradient)[1]), self.tolerance, self.max_iterations
+            x, gradient = systems.zero, systems.gradient(systems.zero)
+            limits = cg.inner(gradient, gradient) ** 0.5, self.tolerance, self.max_iterations
             iteration = Iteration(systems, precondition, dtype or systems.working, *limits, watch)
             if guess is not None:
-                x = runtime.for_solver(guess)
-                gradient, chi2 = systems.gradient(x)
+                x, gradient = guess, systems.gradient(guess)
             # The running residual drifts from the true one, which alone ends the solve.
-            checked, reached = 0, iteration.converged(x, gradient, report).x
-            while iteration.count > checked:
-                x, (gradient, chi2), checked = reached, systems.gradient(reached), iteration.count
-                reached = iteration.converged(x, gradient, report).x
-        return Solution(x, iteration.count, iteration.residual, jax.device_get(chi2))
+            checked, reached = 0, iteration.converged(x, gradient, report)
+            while (count := iteration.count) > checked:
+                gradient, checked = systems.gradient(reached.x), count
+                reached = iteration.converged(reached.x, gradient, report)
+        return Solution(reached.x, iteration.count, reached.relative)
 
 
 def precision_for(systems: Systems, prepared: Preconditioner) -> type:
     """Of the iterations' products. The native kernels need no compiling for a second one."""
-    is_harmless = runtime.is_native() and _magnified_rounding(systems, prepared) < _HARMLESS
+    is_harmless = systems.equations.is_native and _magnified_rounding(systems, prepared) < _HARMLESS
     return np.float32 if is_harmless else systems.working
 
 
@@ -107,32 +99,28 @@ def _magnified_rounding(systems: Systems, prepared: Preconditioner) -> float:
 @dataclass
 class Iteration:
     systems: Systems
-    precondition: Callable[[Array], Array]
+    precondition: Inverse
     dtype: type  # of the products
     scale: np.ndarray  # ‖b‖ of each system
     tolerance: float
     max_iterations: int
     watch: Watch | None = None
     count: int = 0
-    residual: np.ndarray = field(init=False)  # the latest, over the scale
 
-    def converged(self, x: Array, gradient: Array, report: Advance) -> cg.State:
+    def converged(self, x: np.ndarray, gradient: np.ndarray, report: Advance) -> cg.Standing:
         """By the running residual."""
-        state, norms = restart(x, gradient)
-        while True:
-            self.residual = jax.device_get(norms) / np.where(self.scale > 0, self.scale, 1)
-            state, error = turn(state, self.precondition(state.residual))
-            worst = float(np.max([self.residual, jax.device_get(error) / _ERROR_ALLOWANCE]))
-            if worst <= self.tolerance:
-                return state
-            if self.count >= self.max_iterations or not np.isfinite(worst):
-                raise SolveError(
-                    f"The solve did not converge: after {self.count} iterations it stands "
-                    f"at {worst:.1e}, against a tolerance of {self.tolerance:g}. "
-                    "Raise `damping` or `max_iterations`."
-                )
-            report(max(0, np.log(worst) / np.log(self.tolerance)))
-            state, norms = advance(state, self.systems.times(state.direction, self.dtype))
-            self.count += 1
+        goal = cg.Goal(self.scale, self.tolerance, self.max_iterations - self.count)
+        standing = self.systems.begun(x, gradient, self.precondition, goal)
+        while cg.goes_on(standing, goal):
+            report(max(0, np.log(standing.worst) / np.log(self.tolerance)))
+            standing = self.systems.stepped(standing, self.precondition, goal, self.dtype)
             if self.watch:
-                self.watch(state.x)
+                self.watch(standing.x)
+        self.count += int(standing.count)
+        if not standing.worst <= self.tolerance:
+            raise SolveError(
+                f"The solve did not converge: after {self.count} iterations it stands "
+                f"at {standing.worst:.1e}, against a tolerance of {self.tolerance:g}. "
+                "Raise `damping` or `max_iterations`."
+            )
+        return standing

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from gswt import lanes, runtime
+from gswt import lanes, runtime, team
 from gswt.bases.functions import BasisFunctions
 from gswt.bases.terms import diagonal
 from gswt.errors import SolveError
@@ -58,9 +58,9 @@ class Dense(Lateral):
 
     def __init__(self, equations: NormalEquations, mix: np.ndarray) -> None:
         self._equations = equations
-        most = _MOST_BLOCKS if equations.weight.size > _MANY_CELLS else None
-        self._gram = equations.operator.gram(equations.weight, mix, np.float32, most)
-        self.factors = (SkylineFactors.full if runtime.is_native() else DenseFactors)(self._gram)
+        most = _MOST_BLOCKS if equations.n_cells > _MANY_CELLS else None
+        self._gram = equations.operator.gram(equations.observed, mix, np.float32, most)
+        self.factors = (SkylineFactors.full if equations.is_native else DenseFactors)(self._gram)
 
     def isotropic_trace(self) -> float:
         return float(np.trace(jax.device_get(self._gram)[:, :, 0]))
@@ -74,7 +74,7 @@ class Local(Lateral):
 
     def __init__(self, equations: NormalEquations, mix: np.ndarray) -> None:
         self._equations = equations
-        self._diagonal = equations.operator.gram_diagonal(equations.weight, mix)
+        self._diagonal = equations.operator.gram_diagonal(equations.observed, mix)
 
     def isotropic_trace(self) -> float:
         return float(self._diagonal[:, 0].sum())
@@ -82,8 +82,8 @@ class Local(Lateral):
     @cached_property
     def factors(self) -> Any:
         neighbours = self._sparse_part(self._equations.penalty.roughness).neighbours
-        rank = band_order(self._equations.start.basis)
-        kind = SkylineFactors.banded if runtime.is_native() else BandedFactors
+        rank = team.agreed(band_order(self._equations.start.basis))
+        kind = SkylineFactors.banded if self._equations.is_native else BandedFactors
         return kind(rank, neighbours, self._equations.shape[1])
 
     @cached_property
@@ -121,6 +121,6 @@ def lateral_bytes(start: WaveModel, factors: int) -> float:
     if _is_dense(start) and runtime.is_native():  # half a matrix each, and A with its summands
         return 4.0 * (columns * terms) ** 2 * ((factors + SkylineFactors.spare) / 2 + 3)
     if _is_dense(start):
-        return 4.0 * (columns * terms) ** 2 * (factors + 2 + lanes.lanes())
-    band = 8 * np.sqrt(columns)  # four rings of knots round the sphere
+        return 4.0 * (columns * terms) ** 2 * (factors + 4 + lanes.lanes())
+    band = 2 * start.basis.overlap * np.sqrt(columns)  # so many rings of knots round the sphere
     return columns * terms**2 * (4.0 * band * (2 * factors + 4) + 8.0 * 70 * 6)

@@ -6,22 +6,28 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.tree_util import Partial
 
 from gswt import runtime
 from gswt.regularization.penalty import Damping, Penalty, add_penalty
 from gswt_kernels.native.calls import computed, like
 
 
+def _add_penalty(penalty: Penalty, dampings: Damping, total: Any, x: Any) -> Any:
+    return add_penalty(total, penalty, dampings, x)
+
+
 class PenaltyProduct:
     def __init__(self, penalty: Penalty) -> None:
         self._penalty = penalty
 
-    def at(self, dampings: Sequence[Damping]) -> Callable[[Any, Any], Any]:
+    def on_devices(self, dampings: Sequence[Damping]) -> Callable[[Any, Any], Any]:
         """The function of (total, x) that gives total + the matrix times x."""
+        each = runtime.replicated(Damping(*np.array(dampings, float).T))
+        return Partial(_add_penalty, self._on_devices, each)
+
+    def on_host(self, dampings: Sequence[Damping]) -> Callable[[Any, Any], Any]:
         penalty, each = self._penalty, Damping(*np.array(dampings, float).T)
-        if not runtime.is_native():
-            given = self._on_devices, runtime.replicated(each)
-            return lambda total, x: add_penalty(total, *given, x)
         factors = penalty.term_factors(each).T, *penalty.in_frequency(each)
         shape = *penalty.means.shape, len(dampings), len(penalty.phase)
         return partial(computed, "add_penalty", like(shape), *self._by_rows, *factors)

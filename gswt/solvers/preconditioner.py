@@ -1,21 +1,20 @@
 """The inverse of the separable approximation, in which blocks of similar μ share one factor."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from jax import Array
 
 from gswt.model.model import WaveModel
 from gswt.progress import tracked
 from gswt.regularization.penalty import Damping
 from gswt.solvers.earlier_solutions import EarlierSolutions
-from gswt.solvers.equations import NormalEquations, Systems
+from gswt.solvers.equations import NormalEquations
 from gswt.solvers.factor_forms import FrequencyModes
 from gswt.solvers.lateral_factors import Lateral, lateral_approximation, lateral_bytes
 from gswt.solvers.separable import frequency_modes, separated
+from gswt.solvers.systems import Inverse, Systems
 
 # A factor serves every μ within this ratio of its own, and raises the condition number as much.
 _SHARING, _WIDEST_SHARING = 2.0, 8.0
@@ -42,9 +41,8 @@ class Preconditioner:
         self._factors: dict[_Weighting, Any] = {}  # the latest to be used comes last
         self._earlier: WeakKeyDictionary[NormalEquations, dict] = WeakKeyDictionary()
         self.n_factors = 0  # that the latest systems use
-        totals = equations.length @ equations.weight
-        self._mix, self._frequency_gram = separated(totals, equations.response)
-        self._uniform = equations.weight @ self._mix @ equations.length**2
+        self._mix, self._frequency_gram = separated(equations.moments[0], equations.response)
+        self._uniform = equations.moments[1] @ self._mix
 
     @cached_property
     def lateral(self) -> Lateral:
@@ -65,7 +63,7 @@ class Preconditioner:
             known[key] = EarlierSolutions(systems, dtype)
         return known[key]
 
-    def for_systems(self, systems: Systems, is_rough: bool = False) -> Callable[[Array], Array]:
+    def for_systems(self, systems: Systems, is_rough: bool = False) -> Inverse:
         """The approximate inverse. The systems must share their anisotropy factor."""
         modes = [self._modes(damping) for damping in systems.dampings]
         strength, vectors = (np.stack(part) for part in zip(*modes, strict=True))
@@ -80,7 +78,8 @@ class Preconditioner:
         centre = np.sqrt(np.take_along_axis(least * most, nearest, axis=-1))[..., 0]
         served = FrequencyModes(vectors, 1 / centre / strength, nearest[..., 0])
         factors = [self._factors[weighting] for weighting in used]
-        return self.lateral.factors.inverse(factors, served, systems.zero)
+        most_needed = len({(d.isotropic, d.group) for d in systems.dampings}) * strength.shape[1]
+        return self.lateral.factors.inverse(factors, served, min(most_needed, MOST_FACTORS))
 
     def _rough_sharing(self, systems: Systems) -> float:
         """A rough solve takes few iterations, so more of them may cost less than a new factor."""

@@ -11,9 +11,10 @@ from jax import Array
 from gswt.errors import InputError, SolveError
 from gswt.model.model import WaveModel
 from gswt.parts import Part
-from gswt.solvers.equations import NormalEquations, Systems
+from gswt.solvers.equations import NormalEquations
+from gswt.solvers.systems import Systems
 
-Watch = Callable[[Array], None]
+Watch = Callable[[np.ndarray], None]
 LOOSEST_TOLERANCE = 0.1
 SMALLER = "a coarser `basis` or fewer azimuthal terms"
 
@@ -22,10 +23,9 @@ SMALLER = "a coarser `basis` or fewer azimuthal terms"
 class Solution:
     """Converged systems."""
 
-    x: Array  # [column, term, system, function]
+    x: np.ndarray  # [column, term, system, function]
     iterations: int
     residual: np.ndarray  # ‖b - H x‖ / ‖b‖ of each system, recomputed from x
-    chi2: np.ndarray  # [fitted or held out, system]
     record: Mapping[str, Any] = field(default_factory=dict)  # more, for the model file
 
     def __post_init__(self) -> None:
@@ -59,7 +59,7 @@ class Solver(Part):
         self,
         systems: Systems,
         prepared: Any,
-        guess: Array | None = None,
+        guess: np.ndarray | None = None,
         watch: Watch | None = None,
     ) -> Solution:
         """Raises SolveError unless all converge. `watch` may be shown each step's solution."""
@@ -72,8 +72,8 @@ class Solver(Part):
         return self
 
     def rough_solution(
-        self, systems: Systems, prepared: Any, guess: Array | None, tolerance: float
-    ) -> Array:
+        self, systems: Systems, prepared: Any, guess: np.ndarray | None, tolerance: float
+    ) -> np.ndarray:
         """The x of a trial, which only guides a search or a reweighting."""
         return self.for_trials(tolerance).solve(systems, prepared, guess).x
 

@@ -7,18 +7,17 @@ assembled in float64; no matrix with a row for each datum is formed.
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
-from gswt import runtime
+from gswt import team
 from gswt.errors import InputError
 from gswt.keywords import require
 from gswt.model.model import WaveModel
 from gswt.progress import stage
 from gswt.regularization.penalty import Damping
-from gswt.solvers.equations import NormalEquations, Systems
+from gswt.solvers.equations import NormalEquations
 from gswt.solvers.solver import SMALLER, Solution, Solver, Watch
+from gswt.solvers.systems import Systems
 
 _MOST_UNKNOWNS = 12_000
 _SMALLEST = 1e-11  # of the largest eigenvalue: below it is the tiles' rounding
@@ -65,24 +64,22 @@ class TruncatedSVD(Solver):
         self,
         systems: Systems,
         prepared: Any,
-        guess: Array | None = None,
+        guess: np.ndarray | None = None,
         watch: Watch | None = None,
     ) -> Solution:
         equations, rank = systems.equations, self.rank
         matrix = equations.data_matrix()
-        b, chi2 = _right_side(equations, -1)
+        b = _right_side(equations, -1)
         values, vectors, parts = _spectrum(matrix, b)
+        usable = int(team.least(len(values)))
         if rank is None:
-            rank = min(_best_rank(equations, matrix, b), len(values))
-        elif rank > len(values):
-            raise InputError(
-                f"`rank={rank}`: the data determine only {len(values)}. Give at most that."
-            )
-        x = vectors[:, :rank] @ parts[:rank]
-        on_device = runtime.for_solver(x.reshape(systems.zero.shape))
-        gradient, final = jax.device_get(systems.gradient(on_device))
+            rank = team.agreed(min(_best_rank(equations, matrix, b), usable))
+        elif rank > usable:
+            raise InputError(f"`rank={rank}`: the data determine only {usable}. Give at most that.")
+        x = team.agreed(vectors[:, :rank] @ parts[:rank]).reshape(systems.zero.shape)
+        gradient = systems.gradient(x)
         residual = np.linalg.norm(gradient.ravel() @ vectors[:, :rank]) / (np.linalg.norm(b) or 1)
-        misfit = chi2[0] + equations.scatter.sum() - np.cumsum(values * parts**2)
+        misfit = equations.chi2(equations.delay, -1)[0] - np.cumsum(values * parts**2)
         sizes = np.sqrt(np.cumsum(parts**2))
         table = [
             {
@@ -96,13 +93,12 @@ class TruncatedSVD(Solver):
             )
         ]
         record = {"rank": rank, "svd_table": table}
-        return Solution(on_device, 0, np.array([residual]), final, record)
+        return Solution(x, 0, team.agreed(np.array([residual])), record)
 
 
-def _right_side(equations: NormalEquations, held_out: int) -> tuple[np.ndarray, np.ndarray]:
-    systems = Systems(equations, [Damping(0.0, 1.0, 0.0, held_out)])
-    gradient, chi2 = jax.device_get(systems.gradient(systems.zero))
-    return -gradient.ravel(), chi2[:, 0]
+def _right_side(equations: NormalEquations, held_out: int) -> np.ndarray:
+    systems = equations.systems([Damping(0.0, 1.0, 0.0, held_out)])
+    return -systems.gradient(systems.zero).ravel()
 
 
 def _spectrum(matrix: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -118,8 +114,10 @@ def _spectrum(matrix: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _best_rank(equations: NormalEquations, matrix: np.ndarray, b: np.ndarray) -> int:
     """That which best predicts a held-out fifth of the earthquakes."""
     equations.held_out_folds()
-    fitted = equations.data_matrix(equations.weight * ~equations.folds.holds(0)[:, None])
-    fitted_side = _right_side(equations, 0)[0]
+    fitted = equations.data_matrix(
+        equations.weight * equations.rows.of_paths(~equations.folds.holds(0))
+    )
+    fitted_side = _right_side(equations, 0)
     _, vectors, parts = _spectrum(fitted, fitted_side)
     steps = vectors * parts
     pairs = steps.T @ (matrix - fitted) @ steps

@@ -9,6 +9,7 @@ from gswt.bases.carrier import Carrier, Integrals
 from gswt.bases.functions import BasisFunctions
 from gswt.earth.ellipsoid import RADIUS_KM
 from gswt.errors import warn
+from gswt.measurements.rows import Rows
 from gswt.measurements.table import Measurements
 from gswt.theories.theory import Theory
 from gswt_kernels import fresnel_tables, sphere
@@ -34,13 +35,15 @@ class FresnelZone(Theory):
         return _integrals(basis.carrier(), self.profile(envelope=True), wavelength_km, longest_arc)
 
     def warn_of_limits(self, data: Measurements) -> None:
-        for rows, where in (
-            (data.near_focus(10), "within 10° of 180° or 360°"),
-            (data.time < 3 * data.period, "under three wavelengths long"),
+        rows = Rows(data)
+        periods = rows.of_observables([observable.period for observable in data.observables])
+        for is_rough, where in (
+            (rows.of_paths(data.paths.near_focus(10)), "within 10° of 180° or 360°"),
+            (rows.time < 3 * periods, "under three wavelengths long"),
         ):
-            if rows.any():
+            if count := int(rows.sums(is_rough).sum()):
                 warn(
-                    f"{rows.sum():,} paths are {where}, where finite-frequency kernels are only "
+                    f"{count:,} paths are {where}, where finite-frequency kernels are only "
                     "rough. `gswt.clean` can remove them."
                 )
 

@@ -23,7 +23,15 @@ class SparseBlocks(NamedTuple):
 
 def sparse_times(matrix: SparseBlocks, x: Array) -> Array:
     """The product with x[column, term, system, function]."""
+    return lax.platform_dependent(matrix, x, cpu=_by_neighbours, default=all_neighbours_at_once)
 
+
+def all_neighbours_at_once(matrix: SparseBlocks, x: Array) -> Array:
+    """One kernel, which stores nothing."""
+    return jnp.sum(matrix.blocks[..., None, None] * x[matrix.neighbours][:, :, None], axis=(1, 3))
+
+
+def _by_neighbours(matrix: SparseBlocks, x: Array) -> Array:
     def add(total: Array, one: tuple[Array, Array]) -> tuple[Array, None]:
         neighbour, block = one
         picked = x[neighbour]
@@ -74,6 +82,21 @@ def cholesky_solve(upper: Array, r: Array) -> Array:
     flat = r.reshape(len(upper), -1).astype(upper.dtype)
     solved = solve_lower(upper, solve_lower(upper, flat), transposed=True)
     return solved.reshape(r.shape).astype(r.dtype)
+
+
+def inverted(upper: Array) -> Array:
+    """L⁻¹, padded with zeros, or a GPU would make a padded copy for each product."""
+    return jnp.pad(
+        solve_lower(upper, jnp.eye(len(upper), dtype=upper.dtype)), (0, -len(upper) % 64)
+    )
+
+
+def inverse_solve(inverse: Array, r: Array) -> Array:
+    """As `cholesky_solve`, by two products: substitution would keep few of a GPU's cores busy."""
+    flat = r.reshape(r.shape[0] * r.shape[1], -1).astype(inverse.dtype)
+    padded = jnp.pad(flat, ((0, len(inverse) - len(flat)), (0, 0)))
+    solved = einsum("kc,ki->ci", einsum("ik,kc->ic", inverse, padded), inverse).T
+    return solved[: len(flat)].reshape(r.shape).astype(r.dtype)
 
 
 def add_mixed(total: Array, x: Array, mixing: Array) -> Array:

@@ -1,19 +1,33 @@
 """The steps of preconditioned conjugate gradients, for several systems at once.
 
-Vectors are [column, term, system, function], in NumPy or JAX. The caller owns the loop, so that a
-matrix product may stream tiles or cross processes.
+Vectors are [column, term, system, function], in NumPy or JAX. The caller owns the loop, which runs
+on the host for the native kernels and else on the devices.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .sphere import Array, namespace
 
+# A small residual can hide errors in weakly constrained detail, so the estimated relative error
+# of x must also be within this many tolerances.
+_ERROR_ALLOWANCE = 20
 
-class State(NamedTuple):
+
+class Goal(NamedTuple):
+    scale: Array  # ‖b‖ of each system
+    tolerance: Array
+    max_iterations: Array
+
+
+class Standing(NamedTuple):
     x: Array
     residual: Array
     direction: Array
-    energy: Array  # residual · preconditioned residual; zero makes the next step a restart
+    energy: Array  # residual · preconditioned residual
+    relative: Array  # each system's residual, over the scale
+    worst: Array  # what is held against the tolerance
+    count: Array  # of steps
 
 
 def inner(a: Array, b: Array) -> Array:
@@ -31,23 +45,39 @@ def _scaled(factors: Array, vector: Array) -> Array:
     return factors[:, None].repeat(vector.shape[-1], axis=1) * vector
 
 
-def restart(x: Array, gradient: Array) -> tuple[State, Array]:
-    """The state at x, and its residuals' norms."""
-    xp, norms = namespace(x, gradient), inner(gradient, gradient) ** 0.5
-    return State(x, -gradient, xp.zeros_like(x), xp.zeros_like(norms)), norms
+def begun(x: Array, gradient: Array, precondition: Callable, goal: Goal) -> Standing:
+    xp = namespace(x, gradient)
+    return _turned(x, -gradient, None, precondition, goal, xp.zeros((), int))
 
 
-def turn(state: State, preconditioned: Array) -> tuple[State, Array]:
-    """Choose the next direction. Also returns an estimate of each x's relative error."""
-    energy = inner(state.residual, preconditioned)
-    direction = preconditioned + _scaled(_ratio(energy, state.energy), state.direction)
-    error = _ratio(inner(preconditioned, preconditioned), inner(state.x, state.x)) ** 0.5
-    return State(state.x, state.residual, direction, energy), error
+def stepped(standing: Standing, product: Array, precondition: Callable, goal: Goal) -> Standing:
+    """Given the matrix times the direction."""
+    length = _ratio(standing.energy, inner(standing.direction, product))
+    x = standing.x + _scaled(length, standing.direction)
+    residual = standing.residual - _scaled(length, product)
+    return _turned(x, residual, standing, precondition, goal, standing.count + 1)
 
 
-def advance(state: State, product: Array) -> tuple[State, Array]:
-    """Step along the direction, given the matrix times it. Also returns the residuals' norms."""
-    length = _ratio(state.energy, inner(state.direction, product))
-    residual = state.residual - _scaled(length, product)
-    x = state.x + _scaled(length, state.direction)
-    return State(x, residual, state.direction, state.energy), inner(residual, residual) ** 0.5
+def _turned(
+    x: Array,
+    residual: Array,
+    before: Standing | None,
+    precondition: Callable,
+    goal: Goal,
+    count: Array,
+) -> Standing:
+    """With the next direction."""
+    xp, direction = namespace(x, residual), precondition(residual)
+    energy = inner(residual, direction)
+    error = _ratio(inner(direction, direction), inner(x, x)) ** 0.5
+    if before is not None:
+        direction = direction + _scaled(_ratio(energy, before.energy), before.direction)
+    relative = inner(residual, residual) ** 0.5 / xp.where(goal.scale > 0, goal.scale, 1)
+    worst = xp.maximum(relative, error / _ERROR_ALLOWANCE).max()
+    return Standing(x, residual, direction, energy, relative, worst, count)
+
+
+def goes_on(standing: Standing, goal: Goal) -> Array:
+    """It has neither converged nor failed."""
+    is_finite = namespace(standing.worst).isfinite(standing.worst)
+    return is_finite & (standing.worst > goal.tolerance) & (standing.count < goal.max_iterations)

@@ -2,7 +2,8 @@
 
 A tile is a dense block `values[column, term, path]` and its list of `columns`. Functions take a
 stack of tiles of one width, and work through it `group` tiles at a time: one suits a CPU's cache,
-all of them a GPU. Tiles may be float32; products are made in the other operand's precision.
+many a GPU. Given `build`, the stack holds what that makes each group's tiles from. Tiles may be
+float32; products are made in the other operand's precision.
 """
 
 from collections.abc import Callable
@@ -29,9 +30,16 @@ class Observations(NamedTuple):
     folds: Array  # [tile, path]: a bit for each cross-validation fold that holds it
 
 
-def _scan(step: Callable, carry: Any, stack: Any, group: int) -> tuple[Any, Any]:
-    grouped = jax.tree.map(lambda a: a.reshape(-1, group, *a.shape[1:]), stack)
-    carry, results = lax.scan(step, carry, grouped)
+def _scan(
+    step: Callable, carry: Any, *stacks: Any, group: int, build: Callable | None = None
+) -> tuple[Any, Any]:
+    def of_group(carry: Any, some: Any) -> tuple[Any, Any]:
+        return step(carry, build(some[0]) if build else some[0], *some[1:])
+
+    if group == len(stacks[0].columns):
+        return of_group(carry, stacks)
+    grouped = jax.tree.map(lambda a: a.reshape(-1, group, *a.shape[1:]), stacks)
+    carry, results = lax.scan(of_group, carry, grouped)
     return carry, jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), results)
 
 
@@ -52,65 +60,66 @@ def _add_transposed(total: Array, tiles: Tiles, y: Array) -> Array:
     return total.at[tiles.columns].add(product.reshape(*tiles.columns.shape, *total.shape[1:]))
 
 
-def forward(tiles: Tiles, x: Array, *, group: int) -> Array:
+def forward(tiles: Any, x: Array, **steps: Any) -> Array:
     """G x as [tile, path, ...], for x[column, term, ...]."""
-    return _scan(lambda _, some: (None, _times(some, x)), None, tiles, group)[1]
+    return _scan(lambda _, some: (None, _times(some, x)), None, tiles, **steps)[1]
 
 
-def add_adjoint(total: Array, tiles: Tiles, y: Array, *, group: int) -> Array:
+def add_adjoint(total: Array, tiles: Any, y: Array, **steps: Any) -> Array:
     """total + Gᵀ y."""
-    return _scan(lambda t, some: (_add_transposed(t, *some), None), total, (tiles, y), group)[0]
+    return _scan(lambda *given: (_add_transposed(*given), None), total, tiles, y, **steps)[0]
 
 
-def add_gram(total: Array, tiles: Tiles, weight: Array, *, group: int) -> Array:
+def add_gram(total: Array, tiles: Any, weight: Array, **steps: Any) -> Array:
     """total + Gᵀ W G as [column, column, term × term], so that whole blocks are scattered."""
 
-    def step(total: Array, some: tuple[Tiles, Array]) -> tuple[Array, None]:
-        (values, columns), weight = some
-        values = values.astype(total.dtype)
+    def step(total: Array, tiles: Tiles, weight: Array) -> tuple[Array, None]:
+        values, columns = tiles.values.astype(total.dtype), tiles.columns
         weighted = values * weight.astype(total.dtype)[:, None, None]
+        if columns.shape[1] == len(total):  # every tile has every column, in order
+            return total + einsum("gktp,glup->kltu", weighted, values).reshape(total.shape), None
         blocks = einsum("gktp,glup->gkltu", weighted, values)
         cells = total.at[columns[:, :, None], columns[:, None, :]]
         return cells.add(blocks.reshape(*blocks.shape[:3], -1), mode="promise_in_bounds"), None
 
-    return _scan(step, total, (tiles, weight), group)[0]
+    return _scan(step, total, tiles, weight, **steps)[0]
 
 
-def add_gram_diagonal(total: Array, tiles: Tiles, weight: Array, *, group: int) -> Array:
+def add_gram_diagonal(total: Array, tiles: Any, weight: Array, **steps: Any) -> Array:
     """total + the diagonal of Gᵀ W G, as [column, term]."""
-    return add_adjoint(
-        total, Tiles(tiles.values.astype(jnp.float32) ** 2, tiles.columns), weight, group=group
-    )
+
+    def step(total: Array, tiles: Tiles, weight: Array) -> tuple[Array, None]:
+        squares = tiles._replace(values=tiles.values.astype(jnp.float32) ** 2)
+        return _add_transposed(total, squares, weight), None
+
+    return _scan(step, total, tiles, weight, **steps)[0]
 
 
 def add_misfit_gradient(
-    totals: tuple[Array, Array],
-    tiles: Tiles,
+    total: Array,
+    tiles: Any,
     observed: Observations,
     x: Array,
     response: Array,
     held_out: Array,
-    data_factor: Array,
-    *,
-    group: int,
-) -> tuple[Array, Array]:
-    """Add Gᵀ W (G x Fᵀ - data_factor d) F and the χ² [fitted or held out, system] to `totals`.
+    data_factor: Array | None,
+    **steps: Any,
+) -> Array:
+    """total + Gᵀ W (G x Fᵀ - data_factor d) F.
 
     `x` is [column, term, system, function] and F = `response[observable, function]`. Each system
-    leaves out the paths that have the bit `held_out[system]`. With `data_factor` 0 this is the
-    normal matrix times x.
-    Products within a tile are made in the precision of `response`.
+    leaves out the paths that have the bit `held_out[system]`. With `data_factor` 0 or None this is
+    the normal matrix times x. Products within a tile are made in the precision of `response`.
     """
     x = x.astype(response.dtype)
 
-    def step(totals: tuple[Array, Array], some: Any) -> tuple[tuple[Array, Array], None]:
-        tiles, (weight, value, folds) = some
-        predicted = einsum("gpsm,km->gpsk", _times(tiles, x), response)
-        excess = predicted - (data_factor * value[:, :, None]).astype(x.dtype)
-        weighted = excess * weight[:, :, None].astype(x.dtype)
-        fitted = (folds[:, :, None] & held_out == 0)[..., None]
-        chi2 = jnp.sum(jnp.stack([fitted, ~fitted]) * (weighted * excess), axis=(1, 2, 4))
-        pull = einsum("gpsk,km->gpsm", weighted * fitted, response)
-        return (_add_transposed(totals[0], tiles, pull), totals[1] + chi2), None
+    def step(total: Array, tiles: Tiles, observed: Observations) -> tuple[Array, None]:
+        weight, value, folds = observed
+        excess = einsum("gpsm,km->gpsk", _times(tiles, x), response)
+        if data_factor is not None:
+            excess -= (data_factor * value[:, :, None]).astype(x.dtype)
+        is_fitted = (folds[:, :, None] & held_out == 0)[..., None]
+        weighted = excess * weight[:, :, None].astype(x.dtype) * is_fitted
+        return _add_transposed(total, tiles, einsum("gpsk,km->gpsm", weighted, response)), None
 
-    return _scan(step, totals, (tiles, observed), group)[0]
+    return _scan(step, total, tiles, observed, **steps)[0]

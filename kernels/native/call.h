@@ -65,7 +65,6 @@ void order_paths(Call& call);
 void touched_knots(Call& call);
 void listed_knots(Call& call);
 void build_tiles(Call& call);
-void in_tile_order(Call& call);
 void forward(Call& call);
 void adjoint(Call& call);
 void misfit_gradient(Call& call);

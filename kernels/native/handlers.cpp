@@ -28,7 +28,6 @@ ffi::Error run(ffi::RemainingArgs arguments, ffi::RemainingRets results, std::st
       {"touched_knots", touched_knots},
       {"listed_knots", listed_knots},
       {"build_tiles", build_tiles},
-      {"in_tile_order", in_tile_order},
       {"forward", forward},
       {"adjoint", adjoint},
       {"misfit_gradient", misfit_gradient},

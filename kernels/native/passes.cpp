@@ -18,7 +18,7 @@ struct Shares {
 };
 
 // total[unknown][column] = Gᵀ y, where a worker from `prepare()` writes each tile's y[column][path]
-// by `pull(index, tile, y)`, and adds up any sums of its own by `finish_share()`.
+// by `pull(index, tile, y)`.
 template <class T, class Prepare>
 void sum_over_tiles(const Matrix& matrix, int columns, const Array& result, Prepare prepare) {
   const Index unknowns = matrix.unknowns();
@@ -40,7 +40,6 @@ void sum_over_tiles(const Matrix& matrix, int columns, const Array& result, Prep
       }
       turns.wait_for_all_before(share);
       for (Index i = 0; i < unknowns; ++i) totals.add_to(i, total + i * columns);
-      worker.finish_share();
       turns.finish();
     }
   });
@@ -74,7 +73,6 @@ struct PullRows {
     gather(members, rows, columns, y);
     if (index + 1 < matrix.tiles) prefetch(members + kLanes, rows, columns);
   }
-  void finish_share() {}
 };
 
 struct PullSquares : PullRows<double> {
@@ -100,8 +98,7 @@ struct Fit {
         weight(call.next().as<double>(matrix.tiles * observables * kLanes)),
         value(call.next().as<double>(matrix.tiles * observables * kLanes)),
         with_data(call.next().scalar<int>()),
-        x(call.next().as<double>(matrix.unknowns() * columns()), matrix.unknowns(), columns()),
-        chi2(call.result(1).as<double>(2 * systems)) {
+        x(call.next().as<double>(matrix.unknowns() * columns()), matrix.unknowns(), columns()) {
     for (int k = 0; k < observables; ++k) {
       int first = 0, stop = functions;
       while (first < stop && response[k * functions + first] == 0) ++first;
@@ -121,7 +118,6 @@ struct Fit {
   const double *weight, *value;  // [tile][observable][path]
   bool with_data;
   Vectors<T> x;
-  double* chi2;                             // [fitted or held out][system]
   std::vector<std::pair<int, int>> acting;  // the few functions that each observable depends on
 };
 
@@ -133,8 +129,7 @@ class PullMisfit {
         cells_(fit.observables * kLanes),
         product_(fit.columns() * kLanes),
         weight_(cells_),
-        value_(cells_),
-        chi2_(2 * fit.systems) {}
+        value_(cells_) {}
 
   void pull(Index index, Tile<T>& tile, T* y) {
     const double *weight = fit_.weight + index * cells_, *value = fit_.value + index * cells_;
@@ -148,36 +143,26 @@ class PullMisfit {
     std::fill_n(y, fit_.columns() * kLanes, T{0});
     const std::int8_t* const folds = fit_.folds + index * kLanes;
     for (int s = 0; s < fit_.systems; ++s) {
-      T is_fitted[kLanes], squares[kLanes] = {};
+      T is_fitted[kLanes];
       for (int p = 0; p < kLanes; ++p) is_fitted[p] = folds[p] & fit_.held_out[s] ? 0 : 1;
       const Index first = Index{s} * fit_.functions * kLanes;
       for (int p = 0; p < kLanes; p += sizeof(V) / sizeof(T)) {
-        weigh(p, product_ + first, is_fitted, squares, y + first);
-      }
-      for (int p = 0; fit_.with_data && p < kLanes; ++p) {
-        chi2_[(is_fitted[p] ? 0 : fit_.systems) + s] += squares[p];
+        weigh(p, product_ + first, is_fitted, y + first);
       }
     }
-  }
-
-  void finish_share() {
-    for (int i = 0; i < 2 * fit_.systems; ++i) fit_.chi2[i] += chi2_[i];
-    chi2_.clear();
   }
 
  private:
   using V = typename VectorOf<T>::Type;
 
   // For one system, on the paths from p on that fill a vector.
-  void weigh(int p, const T* product, const T* is_fitted, T* squares, T* __restrict y) const {
+  void weigh(int p, const T* product, const T* is_fitted, T* __restrict y) const {
     const T *response = fit_.response, *weight = weight_ + p, *value = value_ + p;
     const int functions = fit_.functions;
-    V sum = {};
     for (const auto& [first, stop] : fit_.acting) {
       V excess = -load<V>(value);
       for (int m = first; m < stop; ++m) excess += response[m] * load<V>(product + m * kLanes + p);
-      const V weighted = excess * load<V>(weight), pull = weighted * load<V>(is_fitted + p);
-      sum += weighted * excess;
+      const V pull = excess * load<V>(weight) * load<V>(is_fitted + p);
       for (int m = first; m < stop; ++m) {
         store(y + m * kLanes + p, load<V>(y + m * kLanes + p) + response[m] * pull);
       }
@@ -185,19 +170,16 @@ class PullMisfit {
       weight += kLanes;
       value += kLanes;
     }
-    store(squares + p, sum);
   }
 
   const Fit<T>& fit_;
   const int cells_;  // of a tile
   Scratch<T> product_, weight_, value_;
-  Scratch<double> chi2_;
 };
 
 template <class T>
 void misfit_gradient_in(const Matrix& matrix, Call& call) {
   const Fit<T> fit(matrix, call);
-  std::fill_n(fit.chi2, 2 * fit.systems, 0.0);
   sum_over_tiles<T>(matrix, fit.columns(), call.result(0), [&] { return PullMisfit<T>(fit); });
 }
 
@@ -207,7 +189,6 @@ void forward_in(const Matrix& matrix, Call& call) {
   const Index unknowns = matrix.unknowns();
   const Vectors<T> x(call.next().as<double>(unknowns * columns), unknowns, columns);
   double* const out = in_large_pages<double>(call.result());
-  std::fill_n(out, call.result().size, 0.0);  // other processes have some of the paths
   const Shares shares(matrix);
   Tasks tasks(shares.count);
   on_threads(threads_for(shares.count, matrix.cycles(columns) / 2), [&] {
@@ -236,23 +217,6 @@ void adjoint_in(const Matrix& matrix, Call& call) {
 }
 
 }  // namespace
-
-// From rows[path][column] to [tile][column][path in the tile].
-void in_tile_order(Call& call) {
-  const Index tiles = call.result().length(0);
-  const int columns = call.result().length(1);
-  const int* const members = call.next().as<int>(tiles * kLanes);
-  const double* const rows = call.next().as<double>();
-  double* const out = in_large_pages<double>(call.result());
-  constexpr Index kRun = 64;
-  const auto gather_run = [&](Index run) {
-    for (Index tile = run * kRun; tile < std::min(tiles, (run + 1) * kRun); ++tile) {
-      if (tile + 1 < tiles) prefetch(members + (tile + 1) * kLanes, rows, columns);
-      gather(members + tile * kLanes, rows, columns, out + tile * columns * kLanes);
-    }
-  };
-  in_parallel((tiles + kRun - 1) / kRun, gather_run, 10.0 * call.result().size);
-}
 
 // In these three, the type of the first array after the matrix is the precision of the products.
 

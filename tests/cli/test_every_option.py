@@ -9,6 +9,7 @@ import shutil
 import sys
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
@@ -407,6 +408,7 @@ MODES = {
         "map-geocentric model noise seed truth",
     ),
     "fetch": Mode("fetch etl97 -o out", ""),
+    "doctor": Mode("doctor", "memory"),
 }
 
 
@@ -433,6 +435,9 @@ class Runner:
     def __init__(self, cli, small, monkeypatch):
         self.cli, self.small, self.patch, self.known = cli, small, monkeypatch, {}
         monkeypatch.setattr(gswt, "read_crust", lambda folder: CRUST)
+        # The doctor prints the free memory, which changes from run to run.
+        steady = SimpleNamespace(available=lambda: 8e9, limit_description=lambda: None)
+        monkeypatch.setattr("gswt.cli.machine_facts.host_memory", steady)
 
     def run(self, line, clear=True):
         """The outcome, and all that the run gave."""

@@ -29,6 +29,7 @@ FUNCTIONS = {
     "demo": "synthesize",
     "synth": "synthesize",
     "fetch": "fetch",
+    "doctor": "invert",
     "measure": "measure",
     "convert": "read invert",
     "clean": "read clean",
@@ -102,7 +103,8 @@ def test_the_first_page_says_where_to_start_and_lists_every_command():
 @each_command
 def test_the_common_options_come_first(name):
     common = COMMON + COMMON_IN_FITS * (name in ("map", "invert", "sweep"))
-    assert {p.rich_help_panel for p in options(name) if flag(p) in common} == {"Options"}
+    panels = {p.rich_help_panel for p in options(name) if flag(p) in common}
+    assert panels == (set() if name == "doctor" else {"Options"})
     assert sum(p.rich_help_panel == "Options" for p in options(name)) <= 10
 
 

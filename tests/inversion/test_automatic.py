@@ -13,6 +13,7 @@ from matplotlib.text import Text
 import gswt
 from arrays import GRID, NOISE, inner_points, places, swapped, synthetic_array, truth_error
 from gswt.inversion.scrutiny import scrutinise
+from gswt.measurements.rows import Rows
 from gswt.plot.maps import model_view, velocity_map
 from helpers import DATA, needs_data
 
@@ -204,7 +205,7 @@ def test_an_unphysical_model_is_an_error_if_the_data_chose_it():
     array, model = fitted(clock=1.5)
     wild = replace(model.parts[0], coefficients=100 * model.parts[0].coefficients)
     with pytest.raises(gswt.SolveError, match=r"is not physical.*`overdamping=10`"):
-        scrutinise(replace(model, parts=(wild,)), array.data, was_chosen=True)
+        scrutinise(replace(model, parts=(wild,)), Rows(array.data), was_chosen=True)
 
 
 @pytest.mark.parametrize(

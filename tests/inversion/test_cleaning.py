@@ -9,8 +9,10 @@ import pytest
 from scipy.special import ndtri
 
 import gswt
+from gswt.measurements.columns import as_column
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.robust import huber_factors
+from gswt.measurements.rows import Rows
 from helpers import correlation_with_gdm52, etl97, needs_data, random_paths, table_of
 
 
@@ -104,7 +106,8 @@ def test_huber_weights_are_95_per_cent_efficient_on_gaussian_noise():
     z = ndtri((np.arange(4000) + 0.5) / 4000)
     data = gswt.from_table(table_of(random_paths(4000), wave="R", period=50, velocity=4.0))
     # The stated errors, of 1 s, are a third of the true ones.
-    influence = z * huber_factors(data, ErrorModel(1, False).weights(data), 3 * z)
+    weights = ErrorModel(1, False).weights(rows := Rows(data))
+    influence = z * np.asarray(huber_factors(rows, weights, as_column(3 * z)))
     efficiency = np.mean(np.gradient(influence, z)) ** 2 / np.mean(influence**2)
     assert efficiency == pytest.approx(0.95, abs=0.003)
 

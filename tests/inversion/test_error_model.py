@@ -10,8 +10,10 @@ import gswt
 from arrays import GRID, NOISE, inner_points, places, swapped, synthetic_array, truth_error
 from gswt.bases.terms import block_matrix
 from gswt.inversion.ladder import Ladder
+from gswt.measurements.columns import as_column
 from gswt.measurements.robust import robust_spread
-from helpers import dense, operator_of
+from gswt.measurements.rows import Rows
+from helpers import dense, operator_of, random_paths, table_of
 
 pytestmark = pytest.mark.xdist_group("arrays")
 FIXED = GRID | {"damping": 300}
@@ -121,7 +123,12 @@ def test_the_robust_spread_is_the_scatter_of_hubers_estimate():
     draws = np.random.default_rng(0).standard_t(2, (3000, 200))
     limit = 1.345 * 1.4826 * np.median(np.abs(draws))
     centres = [brentq(lambda c, r=row: np.clip(r - c, -limit, limit).sum(), -5, 5) for row in draws]
-    assert robust_spread(draws.ravel()) == pytest.approx(np.std(centres) * np.sqrt(200), rel=0.04)
+    rows = Rows(
+        gswt.from_table(table_of(random_paths(draws.size), wave="R", period=50, velocity=4))
+    )
+    assert robust_spread(rows, as_column(draws.ravel())) == pytest.approx(
+        np.std(centres) * np.sqrt(200), rel=0.04
+    )
 
 
 def test_stated_noise_errors_match_the_scatter_of_many_fits():

@@ -6,7 +6,8 @@ import pytest
 
 import gswt
 from gswt.earth.ellipsoid import RADIUS_KM
-from gswt.measurements.weights import redundancy_weights
+from gswt.measurements.rows import Rows
+from gswt.measurements.weights import redundancy
 from gswt.operator.path_sampling import path_integrals
 from gswt.synthetic.recovery import recovery
 from helpers import exact_data, paper_basis, random_model, random_paths, table_of
@@ -41,7 +42,7 @@ def test_the_solution_minimises_the_documented_objective(noisy):
     )
     reference = np.array([part.reference.slowness(c.period, c.kind) for c in noisy.observables])
     delay = noisy.time - noisy.length_km * reference[noisy.observable]
-    weight = (redundancy_weights(noisy) / noisy.sigma) ** 2
+    weight = np.asarray(redundancy(Rows(noisy))) / noisy.sigma**2
 
     neighbours, _, blocks = basis.inner_products
     rough = np.zeros((basis.size, basis.size, 3, 3))
@@ -62,7 +63,7 @@ def test_the_solution_minimises_the_documented_objective(noisy):
     residual = delay - design @ expected
     for index, fit in enumerate(model.fits):
         rows = noisy.observable == index
-        effective = np.sum(redundancy_weights(noisy)[rows] ** 2)
+        effective = np.sum(np.asarray(redundancy(Rows(noisy)))[rows])
         squares = residual[rows] ** 2
         assert (fit.n, fit.n_effective) == pytest.approx((rows.sum(), effective))
         assert fit.chi2 == pytest.approx(weight[rows] @ squares / effective, rel=1e-3)
@@ -127,7 +128,7 @@ def test_a_singular_system_is_an_error(noisy):
 
 
 def test_a_check_that_cannot_fit_is_refused_beforehand(noisy, monkeypatch):
-    monkeypatch.setattr("gswt.runtime.free_memory", lambda: 1.2e9)
+    monkeypatch.setattr("gswt.memory.free_memory", lambda: 1.2e9)
     monkeypatch.setattr("gswt.inversion.problem.build_operator", None)
     with pytest.raises(gswt.InputError, match=r"would not fit in memory.*Cholesky.*`check`"):
         gswt.invert(noisy, damping=1e4, check=True)

@@ -9,7 +9,7 @@ from gswt.inversion.recipe import recipe_from
 from gswt.regularization.penalty import Damping
 from gswt.solvers import Cholesky, ConjugateGradients
 from gswt.solvers.assembled import AssembledSystems
-from gswt.solvers.equations import Systems
+from gswt.solvers.iteration import Iteration
 from gswt.solvers.preconditioner import MOST_FACTORS
 from helpers import exact_data, random_model, random_paths
 
@@ -33,8 +33,13 @@ def test_few_factors_serve_however_many_are_known(equations):
 
 
 def test_a_rough_solve_that_starts_from_earlier_ones_is_right_and_quicker(equations, monkeypatch):
-    passes, data_term = [], Systems.data_term
-    monkeypatch.setattr(Systems, "data_term", lambda *a: passes.append(1) or data_term(*a))
+    passes, converged = [], Iteration.converged
+
+    def counted(*arguments):
+        passes.extend([1] * int((standing := converged(*arguments)).count))
+        return standing
+
+    monkeypatch.setattr(Iteration, "converged", counted)
 
     def solved(prepared, gamma, factor):
         passes.clear()
@@ -57,6 +62,6 @@ def test_assembled_systems_multiply_as_the_tiles_do(equations):
         pytest.skip("only the native kernels assemble")
     dampings = [Damping(1e3, 4, 0)] * 3
     x = np.random.default_rng(0).normal(size=(*equations.shape[:2], 3, equations.shape[2]))
-    expected = np.asarray(equations.systems(dampings).times(runtime.for_solver(x), np.float64))
+    expected = np.asarray(equations.systems(dampings).times(x, np.float64))
     found = AssembledSystems(equations, dampings).times(x, np.float32)
     np.testing.assert_allclose(found, expected, atol=1e-5 * np.abs(expected).max())

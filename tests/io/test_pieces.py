@@ -15,9 +15,11 @@ import gswt
 from gswt import team
 from gswt.io.measurements import hdf5_table, native
 from gswt.measurements import mistakes
+from gswt.measurements.raw_table import as_words, constant_words
 from gswt.measurements.selection import select
 from gswt.measurements.shares import Share, owners
-from gswt.measurements.table import COORDINATES, concatenate
+from gswt.measurements.table import COORDINATES, LABELS, Measurements, Paths
+from gswt.numbering import distinct_rows
 from teams import in_team
 
 pytestmark = pytest.mark.filterwarnings("ignore::gswt.errors.GswtWarning")
@@ -209,7 +211,7 @@ def test_files_are_joined_and_selected_as_whole_tables_are(wave, periods, tmp_pa
     frames[3] = frames[3].drop(columns=["station", "event"])
     files = [stored(frame, tmp_path / f"{i}.h5") for i, frame in enumerate(frames[:3])]
     with caplog.at_level(logging.INFO, "gswt"):
-        expected = select(concatenate(list(map(whole, frames))), wave, periods, None)
+        expected = select(joined_whole(frames), wave, periods, None)
         found = gswt.read(files, frames[3], wave=wave, periods=periods)
     assert_same(found, expected)
     said = [message for message in caplog.messages if message.startswith("Selected")]
@@ -217,8 +219,44 @@ def test_files_are_joined_and_selected_as_whole_tables_are(wave, periods, tmp_pa
     shares = in_team(3, lambda: gswt.read(files, frames[3], wave=wave, periods=periods))
     assert_shared(shares, expected)
     assert shares[2].sources[0] == ("0.h5", hashlib.sha256(files[0].read_bytes()).hexdigest())
-    expected = select(concatenate(list(map(whole, frames[:3]))), wave, periods, None)
+    expected = select(joined_whole(frames[:3]), wave, periods, None)
     assert_same(gswt.read(files, wave=wave, periods=periods), expected)
+
+
+def joined_whole(frames):
+    """The plain way, which copies every column."""
+    parts = list(map(whole, frames))
+    columns = [np.concatenate(c) for c in zip(*(p.paths.columns() for p in parts), strict=True)]
+    examples, codes = distinct_rows(columns)
+    starts = np.cumsum([0] + [len(part.paths) for part in parts])
+    observables = sorted({observable for part in parts for observable in part.observables})
+    number = {observable: index for index, observable in enumerate(observables)}
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    def label(part: Measurements, name: str) -> "pd.Categorical":
+        words = part.labels.get(name)
+        words = as_words(constant_words("", len(part))) if words is None else words
+        return words.rename_categories(pd.Index(words.categories, object))  # one type for all parts
+
+    return Measurements(
+        paths=Paths(*columns)[examples],
+        observables=tuple(observables),
+        path=np.concatenate([codes[starts[i] + part.path] for i, part in enumerate(parts)]),
+        observable=np.concatenate(
+            [np.array([number[o] for o in p.observables], np.int32)[p.observable] for p in parts]
+        ),
+        time=joined("time"),
+        sigma=joined("sigma"),
+        reference_velocity=joined("reference_velocity"),
+        labels={
+            name: pd.api.types.union_categoricals([label(part, name) for part in parts])
+            for name in LABELS
+            if any(name in part.labels for part in parts)
+        },
+        sources=tuple(source for part in parts for source in part.sources),
+    )
 
 
 def test_a_wrong_choice_names_the_rows_that_were_not_kept(tmp_path):

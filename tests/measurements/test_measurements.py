@@ -4,7 +4,8 @@ import pytest
 import gswt
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.folds import split
-from gswt.measurements.weights import redundancy_weights
+from gswt.measurements.rows import Rows
+from gswt.measurements.weights import redundancy
 from helpers import random_paths, table_of
 
 QUARTER = 6371 * np.pi / 2
@@ -35,6 +36,10 @@ def test_a_bare_delay_is_relative_to_prem(kind, velocity):
     )
 
 
+def redundancy_weights(data):
+    return np.asarray(redundancy(Rows(data))) ** 0.5
+
+
 def test_the_geocentric_flag_skips_the_conversion():
     table = EQUATOR | {"rcv_lat": 45, "rcv_lon": 0, "velocity": 4}
     assert gswt.from_table(table, geocentric=True).length_km[0] == pytest.approx(QUARTER / 2)
@@ -52,7 +57,7 @@ def test_a_path_sampled_ten_times_counts_two_and_a_half_times():
 
 def test_the_floor_raises_small_errors_only():
     data = gswt.from_table(EQUATOR | {"src_lat": [0, 1], "time": 2500, "sigma": [0.5, 4]})
-    assert ErrorModel(2, False).weights(data).total.tolist() == [1 / 4, 1 / 16]
+    assert np.asarray(ErrorModel(2, False).weights(Rows(data)).total).tolist() == [1 / 4, 1 / 16]
 
 
 def test_an_earthquake_stays_in_one_fold_whatever_the_order():

@@ -8,6 +8,7 @@ import gswt
 from arrays import swapped, synthetic_array
 from gswt.measurements.error_model import ErrorModel
 from gswt.measurements.folds import FOLDS, split
+from gswt.measurements.rows import Rows
 from gswt.measurements.stations import paired_stations
 
 DATA = synthetic_array(0).data
@@ -51,7 +52,7 @@ def test_folds_and_weights_ignore_the_order_of_rows_and_of_pairs(seed):
 
     def of_rows(data):
         bits = split(data.paths, paired_stations(data.paths, None)).bits()[data.path]
-        return np.column_stack([bits, ErrorModel().weights(data).redundancy])
+        return np.column_stack([bits, ErrorModel().weights(Rows(data)).redundancy])
 
     assert (of_rows(other) == of_rows(DATA)[order]).all()
     assert of_rows(DATA)[:, 1].min() < 1

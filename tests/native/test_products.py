@@ -15,7 +15,7 @@ from gswt.regularization.penalty import Damping, Penalty
 from gswt.solvers.penalty_product import PenaltyProduct
 from gswt_kernels.blocks import SparseBlocks
 from gswt_kernels.native import skyline
-from helpers import dense, make_basis, random_paths
+from helpers import dense, make_basis, native_observations, random_paths
 
 few = settings(max_examples=8)
 seeds, precisions = st.integers(0, 2**32), st.sampled_from([np.float32, np.float64])
@@ -75,28 +75,32 @@ def misfit_case(matrix, systems, functions, observables):
 def test_the_fused_pass(paths, systems, functions, observables, dtype):
     matrix = matrix_of(integrals_of("splines:42", (2,)), paths)
     (weight, value, folds), x, response, held = misfit_case(matrix, systems, functions, observables)
-    observed, rows = matrix.observations(weight, value, folds), dense(matrix)
+    observed, rows = native_observations(matrix, weight, value, folds), dense(matrix)
     fitted = (folds[:, None] & held == 0)[..., None]
     for at, with_data in ((x, 0), (x, 1), (0 * x, 1)):
         excess = np.tensordot(rows, at) @ response.T - with_data * value[:, None]
         weighted = weight[:, None] * excess
         found = matrix.misfit_gradient(observed, at, response.astype(dtype), held, with_data)
         expected = np.tensordot(rows, weighted * fitted @ response, (0, 0))
-        assert_close(found[0], expected, ROUNDING[dtype])
-        if with_data:
-            chi2 = np.sum([fitted, ~fitted] * (weighted * excess), axis=(1, 3))
-            assert_close(found[1], chi2, ROUNDING[dtype])
+        assert_close(found, expected, ROUNDING[dtype])
 
 
-def test_the_fused_pass_gives_the_gradient_of_its_own_misfit():
+def test_the_fused_pass_gives_the_gradient_of_the_misfit():
     matrix = matrix_of(integrals_of("splines:42", (2,)), 70)
     measured, x, response, held = misfit_case(matrix, 3, 4, 5)
-    step, observed = np.random.default_rng(1).normal(size=x.shape), matrix.observations(*measured)
-    less, here, more = (
-        matrix.misfit_gradient(observed, x + side * step, response, held, 1) for side in (-1, 0, 1)
+    step, observed = (
+        np.random.default_rng(1).normal(size=x.shape),
+        native_observations(matrix, *measured),
     )
-    slope = (more[1][0] - less[1][0]) / 2  # exact, as χ² is quadratic
-    np.testing.assert_allclose(2 * np.sum(here[0] * step, axis=(0, 1, 3)), slope, rtol=1e-10)
+    weight, value, folds = measured
+
+    def chi2(x):
+        squares = weight[:, None] * (matrix.forward(x) @ response.T - value[:, None]) ** 2
+        return np.sum(squares.sum(axis=2) * (folds[:, None] & held == 0), axis=0)
+
+    slope = (chi2(x + step) - chi2(x - step)) / 2  # exact, as χ² is quadratic
+    gradient = matrix.misfit_gradient(observed, x, response, held, 1)
+    np.testing.assert_allclose(2 * np.sum(gradient * step, axis=(0, 1, 3)), slope, rtol=1e-10)
 
 
 @pytest.mark.parametrize("theory", [RAY, BORN], ids=["ray", "born"])
@@ -172,7 +176,7 @@ def test_the_penalty(seed, columns, terms, systems, functions):
     penalty = Penalty(sparse, means, *random.normal(size=(3, functions, functions)))
     dampings = [Damping(*random.random(3)) for _ in range(systems)]
     total, x = random.normal(size=(2, columns, terms, systems, functions))
-    found = PenaltyProduct(penalty).at(dampings)(total, x) - total
+    found = PenaltyProduct(penalty).on_host(dampings)(total, x) - total
     for system, damping in enumerate(dampings):
         own, (along, bend) = x[:, :, system].reshape(-1, functions), penalty.in_frequency(damping)
         rough = block_matrix(*sparse, columns) @ own
@@ -186,11 +190,11 @@ def test_sums_are_the_same_on_any_number_of_threads(monkeypatch):
         monkeypatch.setenv("GSWT_THREADS", str(threads))
         matrix = matrix_of(integrals_of("splines:92", (2,)), 1500)
         measured, x, response, held = misfit_case(matrix, 3, 4, 5)
-        given = matrix.observations(*measured), x, response.astype(np.float32), held, 1
+        given = native_observations(matrix, *measured), x, response.astype(np.float32), held, 1
         gram, rank = matrix.gram(measured[0][:, 0], np.float32), np.arange(92)
         sparse = SparseBlocks(rank[:, None], np.tile(np.eye(3), (92, 1, 1, 1)))
         factor = skyline.factorise(skyline.Skyline.of(rank, 0 * rank, 3), sparse, 0.0, gram)[0]
-        return jax.device_get([*matrix.misfit_gradient(*given), matrix.forward(x), gram, factor])
+        return jax.device_get([matrix.misfit_gradient(*given), matrix.forward(x), gram, factor])
 
     alone = sums(1)
     for threads in (2, 7):

@@ -13,7 +13,7 @@ from gswt.operator.operator import in_precision
 from gswt.operator.storage import planned, stored
 from gswt_kernels import sphere, tiles
 from gswt_kernels.native import library
-from helpers import dense, exact_data, make_basis, random_model, random_paths
+from helpers import dense, exact_data, make_basis, native_observations, random_model, random_paths
 
 PATHS = 40
 
@@ -57,20 +57,19 @@ def test_the_fused_pass_is_jaxs(seed):
     whole = tiles.Tiles(np.moveaxis(dense(matrix), 0, -1)[None], np.arange(42)[None])
     observed = tiles.Observations(*(part[None] for part in measured))
     expected = jax.jit(tiles.add_misfit_gradient, static_argnames="group")(
-        (0 * x, np.zeros((2, 2))), whole, observed, *shared, group=1
+        0 * x, whole, observed, *shared, group=1
     )
-    found = matrix.misfit_gradient(matrix.observations(*measured), *shared)
-    for ours, theirs in zip(found, expected, strict=True):
-        np.testing.assert_allclose(ours, theirs, atol=1e-12 * np.abs(theirs).max())
+    found = matrix.misfit_gradient(native_observations(matrix, *measured), *shared)
+    np.testing.assert_allclose(found, expected, atol=1e-12 * np.abs(expected).max())
 
 
 @pytest.fixture
 def inverted():
     data = exact_data(random_model(), random_paths(300), [(40, "phase"), (70, "phase")])
-    runtime._all_have_native_kernels.cache_clear()
+    runtime._has_native_kernels.cache_clear()
     native_kernels.report_missing_kernels.cache_clear()
     yield lambda: gswt.invert(data, basis="splines:42", damping=1e3).parts[0]
-    runtime._all_have_native_kernels.cache_clear()
+    runtime._has_native_kernels.cache_clear()
 
 
 def test_one_switch_selects_jax_alone_and_the_model_is_the_same(inverted, monkeypatch):

@@ -186,7 +186,7 @@ def test_tiles_in_16_bits_keep_three_digits(monkeypatch):
     exact = operator_of(basis, PATHS, Born(7))
     (integrals,) = Born(7).integrals(basis, [300.0], longest_arc(PATHS))
     size = exact.usage()["stored_bytes"]
-    monkeypatch.setattr("gswt.operator.tiled_matrix._WORKING_SLABS", 0)
+    monkeypatch.setattr("gswt.operator.tiled_matrix.TiledMatrix.working_bytes", 0)
     (half,) = stored(
         [planned(in_working_precision(integrals, basis), PATHS)], 0.6 * size, compact=True
     )

@@ -59,17 +59,17 @@ class Minres(Solver):
         return 80.0 * start.coefficients.size
 
     def solve(self, systems, prepared, guess=None, watch=None):
-        shape, b = systems.zero.shape, -np.asarray(systems.gradient(systems.zero)[0])
+        shape, b = systems.zero.shape, -systems.gradient(systems.zero)
         matrix = LinearOperator(
             (b.size,) * 2, lambda x: np.array(systems.times(x.reshape(shape))), dtype=float
         )
         x = minres(matrix, b.ravel(), rtol=1e-14, maxiter=5000)[0].reshape(shape)
-        gradient, chi2 = jax.device_get(systems.gradient(x))
+        gradient = systems.gradient(x)
         residual = np.sqrt((gradient**2).sum((0, 1, 3)) / (b**2).sum((0, 1, 3)))
         if residual.max() > self.tolerance:
             raise gswt.SolveError("MINRES did not converge.")
         self.solved.extend(systems.dampings)
-        return Solution(x, 0, residual, chi2)
+        return Solution(x, 0, residual)
 
 
 @dataclass(frozen=True)
@@ -201,7 +201,7 @@ def test_a_solver_cannot_hand_back_what_has_not_converged(noisy):
         name = "idle"
 
         def solve(self, systems, *_):
-            return Solution(systems.zero, 0, np.ones(1), np.zeros((2, 1)))
+            return Solution(systems.zero, 0, np.ones(1))
 
     with pytest.raises(gswt.SolveError, match="did not converge"):
         gswt.invert_map(noisy, basis=BASIS, damping=10, solver=Idle())

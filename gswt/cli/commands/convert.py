@@ -26,13 +26,15 @@ def run(
     reading: DataOptions,
     sigma_floor: float = defaults.SIGMA_FLOOR,
 ) -> Printout:
+    import numpy as np
+
     from gswt.io.measurements.native import TABLE_SUFFIXES
-    from gswt.measurements.weights import checked_floor, errors
+    from gswt.measurements.weights import checked_floor
 
     check_output(output, TABLE_SUFFIXES, files, kinds.MEASUREMENTS)
     data = reading.read(files)
     if checked_floor(sigma_floor):
-        data = replace(data, sigma=errors(data, sigma_floor))
+        data = replace(data, sigma=np.fmax(data.sigma, sigma_floor))
     gswt.save(data, output)
     text = [f"Wrote {output}: {len(data):,} measurements."]
     return Printout({"output": output, "n": len(data)}, text)

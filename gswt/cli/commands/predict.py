@@ -41,6 +41,7 @@ def run(
 ) -> Printout | None:
     from gswt.io.inputs import as_model
     from gswt.io.tables.csv_writing import write_csv
+    from gswt.measurements.shares import Share, in_table_order
 
     if output:
         check_output(output, (".csv", ".csv.gz"), [model_file, *files, *(bars.data or ())])
@@ -48,19 +49,21 @@ def run(
         raise InputError("--errors adds a column to the table of residuals. Give -o FILE.csv.")
     if not bars.errors:
         no_effect("on predictions, which store nothing, without --errors", "memory")
-    data = reading.read(files)
-    model = as_model(model_file, data, geocentric=map_geocentric)
     weights: Any = {"sigma_floor": sigma_floor, "path_weights": path_weights}
     with running_on(machine) as leading:
+        data = reading.read(files)
+        model = as_model(model_file, data, geocentric=map_geocentric)
         result = gswt.predict(model, data, **weights, **keywords(physics))
         more = {"predicted_time": result.time, "residual": result.residual}
         found = appraisals(model, bars, reading, data.waves)
         for wave, appraisal in zip(data.waves, found, strict=False):
             column = more.setdefault(f"predicted_time_{bars.errors}", 0 * result.time)
             column[data.rows_of_wave(wave)] = appraisal.time_errors(data.of_wave(wave), bars.errors)
+        more = {name: in_table_order(data, values) for name, values in more.items() if output}
     if not leading:
         return None
     if output:
+        data = reading.read(files) if isinstance(data, Share) else data  # one file, of all rows
         write_csv(data.to_table().assign(distance_km=data.length_km, **more), output)
     text = [output and f"Wrote {output}.\n", result.fits]
     return Printout({"output": output, "fits": result.fits}, text)

@@ -1,5 +1,6 @@
 """A table of measurements in HDF5, which is read a piece at a time."""
 
+import os
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -51,6 +52,16 @@ class Hdf5Table:
             self._choice = of_paths(headed)
         pool = open_files.enter_context(ThreadPoolExecutor(1))
         self._summed = None if team.rank() else pool.submit(checksum, path)
+
+    def identity(self) -> str:
+        """The same in all processes if their files are. Only copies are read through to tell."""
+        status = os.stat(self._path)
+        marks = team.each([status.st_size, status.st_mtime_ns, status.st_ino])
+        if marks.count(marks[0]) == len(marks):
+            return ""
+        with team.failing_together(), hdf5.noticing_damage(self._path, "table"):
+            summed = self._summed.result() if self._summed else checksum(self._path)
+        return summed
 
     def checksum(self) -> str:
         with team.failing_together(), hdf5.noticing_damage(self._path, "table"):

@@ -91,6 +91,7 @@ def read(
     """
     with team.failing_together():
         inputs = list(_each_input(files))
+    team.require_same(len(inputs), "The number of files")
     if not inputs:
         raise InputError("No file of measurements was given. Name at least one.")
     formats = ["auto", *sorted(FORMATS)]
@@ -123,6 +124,7 @@ def read(
                 parsed = parse(entry, format, options, sheet, open_files)
             table, found, source, is_sheet, remarks, stored = parsed
             name = table.rows.name
+            team.require_same(stored.identity() if stored else source.sha256, name)
             used |= {found, *["sheet"] * is_sheet, *["stations"] * needs_stations(table)}
             filled = completed(table)
             if not table.n_rows and found == "yao" and len(inputs) > 1:
