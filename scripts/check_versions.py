@@ -19,8 +19,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 PROJECT = SETTINGS["project"]
-# The cuda extra is JAX again, with gigabytes of drivers.
-EXTRAS = sorted(set(PROJECT["optional-dependencies"]) - {"cuda", "dev"})
+# The GPU extras are JAX again, with gigabytes of drivers.
+EXTRAS = sorted(set(PROJECT["optional-dependencies"]) - {"cuda", "cuda13", "gpu-compiler", "dev"})
 LIMIT_SECONDS = 1800
 _ASK_VERSION = (
     "import sys; assert sys.implementation.name == 'cpython' and 't' not in sys.abiflags; "
