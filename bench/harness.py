@@ -43,7 +43,8 @@ def timed(command: list[Any], **variables: str) -> Run:
         if status:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{err.read()}")
         text = out.read()
-    return Run(seconds, usage.ru_maxrss * 1024 / 1e9, json.loads(text[text.index("{") :]))
+    result = json.loads(text[text.index("{") :]) if text else None  # only process 0 prints
+    return Run(seconds, usage.ru_maxrss * 1024 / 1e9, result)
 
 
 def gswt(*parts: Any, cache: str = "cache", **variables: str) -> Run:
