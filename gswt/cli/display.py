@@ -12,7 +12,7 @@ _WORTH_A_LINE = 2.0  # seconds
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(f"{message}\n", end="", file=sys.stderr, flush=True)  # whole, beside other processes
 
 
 class Stages:

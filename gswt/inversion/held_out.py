@@ -35,6 +35,7 @@ class HeldOut:
         self._solutions: dict[tuple[float, float], np.ndarray] = {}  # by the logs of their dampings
         self._sigma: Any = None
         self._groups: list[Column] = []  # for each fold: of a row, or -1 if it is not held out
+        self._n_groups, self._count = 0, 0.0  # and what the held-out rows count for
         self.trials: list[dict[str, float]] = []
 
     @property
@@ -100,10 +101,8 @@ class HeldOut:
             is_held = team.counts(member[member >= 0]) > 0
             group = np.append((np.cumsum(is_held) - 1) % _GROUPS, -1).astype(np.int16)
             self._groups = list(map(problem.rows.of_paths, group[member]))
-            self._n_groups, self._count = (
-                int(group.max()) + 1,
-                problem.equations.effective_count(folds),
-            )
+            self._n_groups = int(group.max()) + 1
+            self._count = problem.equations.effective_count(folds)
         return self._groups
 
     def _scored(self, problem: Problem, residuals: list[Column]) -> np.ndarray:

@@ -40,7 +40,7 @@ from gswt_kernels.blocks import SparseBlocks
 
 _COMPILER_BYTES = 2.5e8
 # Bytes beside the table and the tiles: for a cell, a path and a row; and more for a row whose
-# weight is fitted, or that has statics. bench/cluster.py and tests/gpu_compiler check them.
+# weight is fitted, or that has statics. tests/gpu_compiler checks those on devices.
 _ON_THE_HOST = {"cell": 18, "path": 150, "row": 2, "fitted": 45, "statics": 70}
 _ON_DEVICES = {"cell": 50, "path": 80, "row": 70, "fitted": 70, "statics": 80}
 _BESIDE_DEVICES = {"cell": 0, "path": 250, "row": 16, "fitted": 12, "statics": 30}
@@ -102,9 +102,8 @@ class Problem:
             return wave_model, times
         terms = self.equations.elimination.fitted(self.rows.time - times)
         statics = self.statics.with_seconds(terms)
-        return replace(
-            wave_model, statics=statics, stations=self._places()
-        ), times + self.statics.times(terms)
+        wave_model = replace(wave_model, statics=statics, stations=self._places())
+        return wave_model, times + self.statics.times(terms)
 
     def delays_less(self, x: np.ndarray) -> list[Column]:
         """The residuals, before statics, of each system of a rough x."""

@@ -161,6 +161,5 @@ def _sampled_rows(data: Measurements, counts: np.ndarray) -> np.ndarray:
     rows = drawn(shares)
     # Equal rows are drawn together, so a few that are often repeated may all be missed.
     is_missed = team.total(np.bincount(data.observable[rows], minlength=len(counts))) < SAMPLE / 10
-    return (
-        drawn(np.where(is_missed, 2**24, shares)) if (is_missed & (counts > SAMPLE)).any() else rows
-    )
+    is_missed &= counts > SAMPLE
+    return drawn(np.where(is_missed, 2**24, shares)) if is_missed.any() else rows

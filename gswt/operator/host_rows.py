@@ -1,5 +1,6 @@
 """Rows beside their operator, on the host: taking values between rows and the operator's cells."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -19,7 +20,7 @@ from gswt_kernels.native.tiles import TILE_PATHS
 _ALIGNMENT = 64  # bytes: then JAX takes an array without copying it
 
 
-class OperatorRows(Rows):
+class OperatorRows(Rows, ABC):
     """A cell is a path at one observable, and may hold several rows."""
 
     def __init__(self, data: Measurements, operator: Operator) -> None:
@@ -32,13 +33,13 @@ class OperatorRows(Rows):
         """Each row's place in an array [path, observable]."""
         return self.path * np.int64(len(self.data.observables)) + self.observable
 
+    @abstractmethod
     def predicted(self, x: np.ndarray, response: np.ndarray, dtype: type = float) -> list[Column]:
         """The times that each system of x[column, term, system, function] adds."""
-        raise NotImplementedError
 
+    @abstractmethod
     def pulled(self, columns: Sequence[Column], response: np.ndarray) -> np.ndarray:
         """The adjoint of `predicted`."""
-        raise NotImplementedError
 
     def observed(self, weight: Column, delay: Column, folds: Folds) -> Sequence[Any]:
         """What each block's pass takes. Repeats in a cell become their weighted mean.
@@ -54,8 +55,8 @@ class OperatorRows(Rows):
     def forget(self) -> None:
         self._arranged = None
 
-    def _arrange(self, weight: Column, delay: Column, folds: np.ndarray) -> Sequence[Any]:
-        raise NotImplementedError
+    @abstractmethod
+    def _arrange(self, weight: Column, delay: Column, folds: np.ndarray) -> Sequence[Any]: ...
 
 
 class HostRows(OperatorRows):
