@@ -19,7 +19,7 @@ from gswt.runtime import chosen, local_devices, on_cpu, using
 from gswt.threads import usable_cores
 
 _MOST_LANES = 4
-WORKING_BYTES = 1e9  # for a batch that a larger one would not make faster
+BATCH_BYTES = 1e9  # for a batch that a larger one would not make faster
 Result = TypeVar("Result")
 _own_device: ContextVar[Any] = ContextVar("own_device", default=None)
 
@@ -162,7 +162,7 @@ def rounded_up(count: int) -> int:
     return 1 << max(count - 1, 0).bit_length()
 
 
-def most_at_once(each: float, limit: float = WORKING_BYTES) -> int:
+def most_at_once(each: float, limit: float = BATCH_BYTES) -> int:
     """How many items of `each` bytes fit in `limit`, and in half of what a GPU has free.
 
     It is a power of two, and so seldom changes with the free memory.

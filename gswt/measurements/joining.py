@@ -10,11 +10,18 @@ import numpy as np
 from gswt import team
 from gswt.deferred import pd
 from gswt.earth.reference import in_band
-from gswt.measurements.known_paths import with_lengths
 from gswt.measurements.raw_table import coded_words
 from gswt.measurements.selection import select
 from gswt.measurements.shares import Share, row_numbers, share_of
-from gswt.measurements.table import LABELS, Measurements, Observable, Paths, Source, absent
+from gswt.measurements.table import (
+    LABELS,
+    Measurements,
+    Observable,
+    Paths,
+    Source,
+    absent,
+    with_lengths,
+)
 from gswt.measurements.validation import CheckedRows
 from gswt.numbering import GrowingArray, distinct_keys, distinct_rows
 from gswt.threads import pieces

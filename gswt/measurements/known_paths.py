@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gswt.earth.ellipsoid import geographic
-from gswt.measurements.table import Paths
+from gswt.measurements.table import Paths, with_lengths
 from gswt.numbering import GrowingArray, Numbering
 
 
@@ -34,11 +34,6 @@ class KnownPaths:
         *ends, orbit = (column[which].copy() for column in self._stated.rows.T)
         src_lat, src_lon, rcv_lat, rcv_lon = geographic_ends(ends, self._geocentric)
         return Paths(src_lat, src_lon, rcv_lat, rcv_lon, orbit.astype(np.int8))
-
-
-def with_lengths(paths: Paths, length_km: np.ndarray) -> Paths:
-    vars(paths)["length_km"] = length_km
-    return paths
 
 
 def geographic_ends(stated: Sequence[np.ndarray], geocentric: bool) -> list[np.ndarray]:

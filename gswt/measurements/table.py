@@ -69,9 +69,7 @@ class Paths:
         if isinstance(which, slice) and which == slice(None):
             return self  # with what it has cached
         some = Paths(*(column[which] for column in self.columns()))
-        if "length_km" in vars(self):
-            vars(some)["length_km"] = self.length_km[which]
-        return some
+        return with_lengths(some, self.length_km[which]) if "length_km" in vars(self) else some
 
     def columns(self) -> tuple[np.ndarray, ...]:
         return self.src_lat, self.src_lon, self.rcv_lat, self.rcv_lon, self.orbit
@@ -120,6 +118,11 @@ class Paths:
     def median_km(self) -> float:
         """Of the paths of all processes, in a team."""
         return median_in_team(self.length_km)
+
+
+def with_lengths(paths: Paths, length_km: np.ndarray) -> Paths:
+    vars(paths)["length_km"] = length_km
+    return paths
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -21,9 +21,8 @@ def residual_figure(model: Model, data: Measurements, prediction: Prediction) ->
     grid = figure.subplots(len(data.waves), 2 + by_period, squeeze=False)
     for wave, row in zip(data.waves, grid, strict=True):
         rows, colour = data.of_wave(wave), WAVE_COLOURS[wave]
-        before = rows.time - np.asarray(
-            reference_times(Rows(rows), background_times(model.part(wave), Rows(rows)))
-        )
+        background = background_times(model.part(wave), columns := Rows(rows))
+        before = rows.time - np.asarray(reference_times(columns, background))
         after = prediction.residual[data.rows_of_wave(wave)]
         reach = max(np.percentile(np.abs(before), 97), 1e-6)
         bins = np.linspace(-reach, reach, 81)

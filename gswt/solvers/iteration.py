@@ -78,8 +78,8 @@ class IteratingSolver(Solver):
                 x, gradient = guess, systems.gradient(guess)
             # The running residual drifts from the true one, which alone ends the solve.
             checked, reached = 0, iteration.converged(x, gradient, report)
-            while (count := iteration.count) > checked:
-                gradient, checked = systems.gradient(reached.x), count
+            while iteration.count > checked:
+                gradient, checked = systems.gradient(reached.x), iteration.count
                 reached = iteration.converged(reached.x, gradient, report)
         return Solution(reached.x, iteration.count, reached.relative)
 
