@@ -99,6 +99,13 @@ def test_four_devices_give_the_same_model(start, by_jax, tmp_path):
     assert_same(gswt.load(tmp_path / "m.h5"), by_jax)
 
 
+def test_two_processes_give_the_same_model_from_a_text_table(start, expected, tmp_path):
+    flags = f"{loopback()} --processes 2 --process-id"
+    for process in [start(f"{flags} {rank}") for rank in range(2)]:
+        finish(process)
+    assert_same(gswt.load(tmp_path / "m.h5"), expected)
+
+
 def test_two_processes_that_round_differently_share_a_table_and_agree(start, data, tmp_path):
     """At this damping, each with its own vectors, they did not converge."""
     gswt.save(data, table := tmp_path / "data.h5")
