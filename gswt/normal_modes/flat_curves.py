@@ -10,7 +10,7 @@ from gswt.native_kernels import native_kernels_wanted, report_missing_kernels
 from gswt_kernels.native import flat_modes, library
 
 
-def _is_available() -> bool:
+def native_is_available() -> bool:
     """Unlike `runtime.is_native`, this asks nothing of XLA's compiler or of other processes."""
     if not (runtime.on_cpu() and native_kernels_wanted()):
         return False
@@ -22,11 +22,11 @@ def _is_available() -> bool:
 def native_curves(
     earth: Earth, periods: Any, wave: str, overtone: Any
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """[(c, U, Q), ..., period], and which of those modes are left for JAX; or None for all.
+    """[(c, U, Q, H/V), ..., period], and which modes are left for JAX; or None for all.
 
     The Earth need not have been checked: any mode of one that is not physical is left.
     """
-    if not (np.asarray(is_flat(earth)).all() and _is_available()):
+    if not (np.asarray(is_flat(earth)).all() and native_is_available()):
         return None
     depth = np.asarray(earth.depth)
     properties = [np.asarray(getattr(earth, name)) for name in PROPERTIES]

@@ -16,17 +16,13 @@ from gswt.earth.layered import DENSITY, PROPERTIES, Earth, is_flat, stacked, wit
 from gswt.errors import InputError, warn
 from gswt.files import FilePath
 from gswt.keywords import public
+from gswt.normal_modes.chunks import layers_of, require_settled, solve_all, unpadded, velocities
 from gswt.normal_modes.dispersion import (
     checked_request,
     chosen_gravity,
     component_count,
     find_dispersion,
-    layers_of,
     opened,
-    require_settled,
-    solve_all,
-    unpadded,
-    velocities,
 )
 from gswt.overview import Overviewed
 from gswt_kernels import mode_search, radial
@@ -106,7 +102,8 @@ class Modes(Overviewed):
     ----------
     table : DataFrame
         `phase_velocity` and `group_velocity` in km/s, `q`, `frequency_mhz` and `angular_order`.
-        All but the frequency are NaN where `found` is False.
+        All but the frequency are NaN where `found` is False. Rayleigh waves also have
+        `ellipticity`: H/V at the solid surface, positive if retrograde, which is -v/u there.
     eigenfunctions : DataFrame
         By `depth_km`: u and v (or w) and their derivatives by radius. u (or w) is 1 at the solid
         surface.
@@ -252,6 +249,8 @@ def modes(
         "angular_order": np.where(flat, np.nan, order),
         "found": np.isfinite(found.phase_velocity),
     })  # fmt: skip
+    if wave == "R":
+        table["ellipticity"] = found.ellipticity
     why = "it would leak into the half-space" if flat else "that is beyond its branch's end"
     if not table["found"].any():
         raise InputError(

@@ -13,13 +13,15 @@ import numpy as np
 from jax import Array, lax
 
 from . import radial
-from .radial import DEGREE, VSV, Layers, Mesh, Points
-from .radial_mesh import FLAT, buried, mesh_for, wave_speeds
+from .radial import DEGREE, FLAT, VSV, Layers, Mesh, Points
+from .radial_mesh import buried, mesh_for, wave_speeds
 from .tiles import einsum
 
 FOUND, NO_MODE, TOO_FEW_ELEMENTS, UNSETTLED = range(4)
 SIDES = 1 + 2e-3 * np.array([-1.0, 1.0])  # the two frequencies that give c and U, as factors
 _BRACKET, _TOLERANCE, _OFFSET = 1.04, 1e-4, 1e-7
+_SHAPE_TOLERANCE = 5e-6  # for spheroidal modes: H/V errs in proportion to the last step
+_FAINT = 0.02  # of a mode's largest displacement
 _MOST_STEPS = 60
 
 
@@ -36,9 +38,10 @@ class FoundModes(NamedTuple):
     q: Array  # [side, mode], or [mode] within the search
     nodal: Array  # [side, element, node, component, mode]
     status: Array
+    centre: Any = None  # q and the displacement at ω itself
 
 
-def _eliminated(
+def eliminated(
     terms: tuple[Array, Array], used: Array, components: int, side: Array | None
 ) -> tuple[Array, Any]:
     """The number of negative pivots, and with a right side the solution."""
@@ -123,7 +126,7 @@ def _bracketed(
         mesh = mesh_for(layers, q, omega, components == 1, sizes.elements, sizes.phase)
         points = radial.points_of(layers, mesh)
         terms = radial.coefficients(layers, points, components, q, omega, softened)
-        slower = _eliminated(terms, mesh.used, components, None)[0]
+        slower = eliminated(terms, mesh.used, components, None)[0]
         beyond = slower - _idle_motions(points, components) > index
         # A mesh that ends too soon may miss modes, but never adds one.
         fault = jnp.where(jnp.where(beyond, q >= most, q <= least), NO_MODE, FOUND)
@@ -159,11 +162,20 @@ def _iterated(
         (jnp.ones_like(q),),
     )
     side = radial.inertia(radial.mass_weights(layers, points, components), nodal)
-    negative, nodal = _eliminated(terms, mesh.used, components, side)
+    negative, nodal = eliminated(terms, mesh.used, components, side)
     nodal /= jnp.abs(nodal).max(axis=(0, 1, 2))
     squares = radial.products(nodal)
     step = -radial.energy(terms, squares) / radial.energy(slopes, squares)
     return negative - _idle_motions(points, components), nodal, step
+
+
+def _strong_part(nodal: Array) -> Array:
+    """Without its faint elements.
+
+    What is left there of other modes would swamp the surface motion of one trapped at depth.
+    """
+    size = jnp.abs(nodal[:, :, :2]).max(axis=(1, 2), keepdims=True)
+    return nodal * (size > _FAINT * size.max(axis=0))
 
 
 def _refined(
@@ -172,14 +184,16 @@ def _refined(
     low, high, status = _bracketed(layers, omega, index, guess, sizes)
     mesh = mesh_for(layers, low, omega, sizes.components == 1, sizes.elements, sizes.phase)
     status = jnp.where((status == FOUND) & ~mesh.complete, TOO_FEW_ELEMENTS, status)
-    points = radial.points_of(layers, mesh)
+    points, spheroidal = radial.points_of(layers, mesh), sizes.components > 1
+    tolerance = _SHAPE_TOLERANCE if spheroidal else _TOLERANCE
 
     def improve(state: Any) -> Any:
         count, q, low, high, nodal, done = state
-        slower, better, step = _iterated(layers, mesh, points, q, omega, 1, nodal)
+        source = _strong_part(nodal) if spheroidal else nodal
+        slower, better, step = _iterated(layers, mesh, points, q, omega, 1, source)
         low, high = jnp.where(slower > index, q, low), jnp.where(slower > index, high, q)
         towards = slower == index + (step > 0)
-        settled = towards & (jnp.abs(step) < _TOLERANCE * q) & (count > 0)
+        settled = towards & (jnp.abs(step) < tolerance * q) & (count > 0)
         # The offset keeps the next count clear of rounding.
         target = (q + step) * (1 + _OFFSET)
         sound = towards & (low < target) & (target < high * (1 + 2 * _OFFSET))
@@ -233,7 +247,7 @@ def find(
     """The modes at the two `SIDES` of ω, with the moduli of ω. A `guess` of q may be 0 for none."""
     layers, omega, guess = lax.stop_gradient((layers, omega, guess))
     search = _surface_mode if sizes.components > 1 else _refined
-    mesh, q, nodal, status = search(layers, omega, overtone, guess, sizes)
+    mesh, q, nodal, status, _ = search(layers, omega, overtone, guess, sizes)
     points, squares = radial.points_of(layers, mesh), radial.products(nodal)
     softened = radial.softening(layers, omega)
 
@@ -249,7 +263,7 @@ def find(
         return start + step, shape
 
     sides, shapes = lax.map(beside, jnp.asarray(SIDES))
-    return FoundModes(mesh, sides, shapes, status)
+    return FoundModes(mesh, sides, shapes, status, (q, nodal))
 
 
 def wavenumber(

@@ -5,9 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .radial import LOSS_MU, VPV, VSH, VSV, Layers, Mesh, softening
+from .radial import FLAT, LOSS_MU, VPV, VSH, VSV, Layers, Mesh, softening
 
-FLAT = 1e8  # a radius beyond this makes the last layer a half-space
 _DECAY = 7.5  # e-folds of amplitude beneath the deepest turning point
 _INTO_CORE = 3.5  # e-folds, at least, of a buried fluid that the mesh enters
 _LEAST = 1e-5  # radians of phase

@@ -1,7 +1,5 @@
-// Phase velocity, group velocity and Q of flat, uniform layers: gswt_kernels/mode_search.py's twin.
+// Phase velocity, group velocity, Q and ellipticity of flat, uniform layers.
 //
-// Where the group velocity can be negative, a count of modes may be met at several wavenumbers. So
-// the search starts where that one does, and takes the same strides, to end on the same mode.
 // Whatever is not covered, or is in doubt, is declined, and the caller asks the JAX version.
 
 #include <algorithm>
@@ -9,165 +7,42 @@
 #include <cstdint>
 #include <limits>
 #include <new>
-#include <vector>
 
-#include "dual_number.h"
-#include "flat_model.h"
-#include "four_doubles.h"
-#include "layer_stack.h"
+#include "flat_search.h"
 #include "threads.h"
 
 namespace gswt::flat {
 namespace {
 
-constexpr double kPi = 3.14159265358979323846;
-constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
-constexpr double kBracket = 1.04, kClearance = 1e-6;  // as in mode_search.py
-constexpr double kTolerance = 1e-7;  // of the last bracket, within which the root is interpolated
-constexpr int kMostSteps = 100;
-// The JAX version refuses a mode that needs over 1024 elements of 2.5 radians. Some go to its tail.
-constexpr double kMostElements = 900, kElement = 2.5;
 constexpr double kDecay = 7.5;  // e-folds, as in radial_mesh.py
 constexpr std::int64_t kModesInTask = 256;
 
-enum Status { kFound, kNoMode, kDeclined };
 enum Variable { kWavenumber, kOmega, kProbe };
-
-template <int Count>
-using SlopedStack = LayerStack<Dual<double, Count>, Dual<FourDoubles, Count>>;
 
 struct Mode {
   Status status;
-  double phase_velocity = kNaN, group_velocity = kNaN, quality = kNaN;
+  double phase_velocity = kNaN, group_velocity = kNaN, quality = kNaN, ellipticity = kNaN;
 };
 
-class Search {
+class CurveSearch : public Search {
  public:
-  explicit Search(bool love) : love_(love) {}
-
-  void use(const Model& model) {
-    model_ = model;
-    materials_.clear();
-    if (!model.is_covered()) return;
-    for (std::int64_t i = 0; i < model.layers; ++i) materials_.push_back(model.material(i));
-  }
+  using Search::Search;
 
   Mode find(double omega, int overtone) {
-    if (materials_.empty()) return {kDeclined};
-    const double period = model_.reference_period;
-    softening_ = period > 0 ? 2 / kPi * std::log(omega * period / (2 * kPi)) : 0;
-    omega_ = omega, overtone_ = overtone;
-    if (!survey() || !fill(stack_, omega, 0.0)) return {kDeclined};
-    Trial low, high;
-    if (const Status status = bracket(low, high); status != kFound) return {status};
-    const double k = root(low, high);
+    double k = 0;
+    if (const Status status = locate(omega, overtone, k); status != kFound) return {status};
     if (!is_clear_of_cutoff(k)) return {kDeclined};
     const auto loses = [](const Material& m) { return m.has_loss(); };
     const bool is_lossy = std::any_of(materials_.begin(), materials_.end(), loses);
-    return is_lossy ? mode_at(k, lossy_) : mode_at(k, elastic_);
+    Mode mode = is_lossy ? mode_at(k, lossy_) : mode_at(k, elastic_);
+    if (!love_) {
+      shape(k);
+      mode.ellipticity = ellipticity(k);
+    }
+    return mode;
   }
 
  private:
-  struct Trial {
-    double k = 0;
-    long pieces = 0;
-    Determinant determinant;
-
-    int slower() const { return determinant.negative; }
-    bool is_sound() const { return std::isnormal(determinant.mantissa); }
-  };
-
-  // Each layer's slowest body wave, the range of wavenumbers, and a first guess.
-  bool survey() {
-    speeds_.clear();
-    double typical = 0;
-    for (std::int64_t i = 0; i < model_.layers; ++i) {
-      const Material& m = materials_[i];
-      const double shear = (love_ ? m.vsh : m.vsv) * std::sqrt(1 + softening_ * m.loss_mu);
-      speeds_.push_back(m.vsv == 0 ? m.vpv : shear);
-      if (!(speeds_.back() > 0)) return false;
-      if (typical == 0 && m.vsv != 0 && model_.depth[i + 1] * omega_ > 2 * shear) typical = shear;
-    }
-    least_ = omega_ / speeds_.back() * (1 + kClearance);
-    most_ = omega_ / (0.5 * *std::min_element(speeds_.begin(), speeds_.end()));
-    usual_ = omega_ / (typical * (love_ ? 0.99 : 0.9));
-    return typical > 0;
-  }
-
-  template <class Number, class Wide>
-  bool fill(LayerStack<Number, Wide>& stack, const Number& omega, const Number& probe) const {
-    stack.clear(love_, omega);
-    for (std::int64_t i = 0; i < model_.layers; ++i) {
-      const Material& m = materials_[i];
-      if (!stack.add(model_.thickness(i), m.density, m.moduli(softening_, probe))) return false;
-    }
-    return true;
-  }
-
-  // About how many elements the JAX version needs to reach the deepest layer that holds the wave.
-  double elements(double k) const {
-    double radians = 0, reached = 0;
-    for (std::int64_t i = 0; i + 1 < model_.layers; ++i) {
-      const double total = omega_ / speeds_[i];
-      radians += model_.thickness(i) * std::max(k, total);
-      if (total > k || materials_[i].vsv == 0) reached = radians;
-    }
-    return reached / kElement + model_.layers;
-  }
-
-  [[gnu::flatten]] Trial tried(double k, long pieces) const {
-    return {k, pieces, stack_.eliminated<Determinant>(k)};
-  }
-
-  Status bracket(Trial& low, Trial& high) {
-    double k = std::clamp(usual_, least_, most_), stride = 1.03;
-    for (int step = 0; step < kMostSteps; ++step) {
-      const long pieces = stack_.cut_for(k);
-      if (std::max<double>(elements(k), pieces) > kMostElements) return kDeclined;
-      const Trial trial = tried(k, pieces);
-      if (!trial.is_sound()) return kDeclined;
-      const bool beyond = trial.slower() > overtone_;
-      if (beyond ? k >= most_ : k <= least_) return kNoMode;
-      (beyond ? low : high) = trial;
-      if (low.k > 0 && high.k > 0) {
-        if (high.k <= kBracket * low.k) return kFound;
-        k = std::sqrt(low.k * high.k);
-      } else {
-        k = std::clamp(beyond ? k * stride : k / stride, least_, most_);
-        stride = std::min(stride * stride, 1.5);
-      }
-    }
-    return kDeclined;
-  }
-
-  // The determinant proposes each step, but the count alone says which end moves. NaN if the mode
-  // cannot be told from its neighbour.
-  double root(Trial low, Trial high) {
-    const long pieces = stack_.cut_for(low.k);
-    if (high.pieces != pieces) high = tried(high.k, pieces);
-    const auto secant = [](const Trial& a, const Trial& b) {
-      return b.k + (a.k - b.k) / (1 - a.determinant.over(b.determinant));
-    };
-    const double close = kTolerance * low.k;
-    Trial earlier = low, latest = high;
-    double last_step = high.k, step_before = high.k;
-    for (int count = 0; count < kMostSteps; ++count) {
-      const bool is_alone = low.slower() == overtone_ + 1 && high.slower() == overtone_;
-      if (high.k - low.k < close) return is_alone ? secant(low, high) : kNaN;
-      double k = secant(earlier, latest);
-      // A step just past the root closes the bracket.
-      if (std::abs(k - latest.k) < close / 2)
-        k = latest.k + (latest.k == low.k ? close : -close) / 2;
-      const bool converges = std::abs(k - latest.k) < step_before / 2;
-      if (!(is_alone && converges && low.k < k && k < high.k)) k = (low.k + high.k) / 2;
-      step_before = last_step, last_step = std::abs(k - latest.k);
-      earlier = latest, latest = tried(k, pieces);
-      if (!latest.is_sound()) break;
-      (latest.slower() > overtone_ ? low : high) = latest;
-    }
-    return kNaN;
-  }
-
   // The JAX version's half-space has a floor and a slight curvature, which decide whether a mode
   // that hardly decays in it exists. Curvature alone gives an Airy function of this rate.
   bool is_clear_of_cutoff(double k) const {
@@ -194,13 +69,6 @@ class Search {
     return {kFound, omega_ / k, group, quality};
   }
 
-  const bool love_;
-  Model model_{};
-  int overtone_ = 0;
-  double omega_ = 0, softening_ = 0, least_ = 0, most_ = 0, usual_ = 0;
-  std::vector<Material> materials_;  // none if the model is not covered
-  std::vector<double> speeds_;
-  LayerStack<double, FourDoubles> stack_;
   SlopedStack<2> elastic_;  // a third less work, as it needs no probe
   SlopedStack<3> lossy_;
 };
@@ -209,14 +77,14 @@ class Search {
 }  // namespace gswt::flat
 
 // `frame` is [model, (radius, reference period, depths...)], `request` is [model, period, (ω,
-// overtone)], and `found` is [(c, U, Q, whether declined), model, period].
+// overtone)], and `found` is [(c, U, Q, H/V, whether declined), model, period].
 extern "C" [[gnu::visibility("default")]] void gswt_flat_modes(
     std::int64_t models, std::int64_t layers, std::int64_t periods, std::int64_t love,
     const double* frame, const double* values, const double* request, double* found) noexcept {
   using namespace gswt::flat;
   const std::int64_t modes = models * periods;
   const auto solve = [&](std::int64_t task) {
-    Search search(love);
+    CurveSearch search(love);
     const std::int64_t first = task * kModesInTask;
     for (std::int64_t i = first; i < std::min(modes, first + kModesInTask); ++i) {
       if (i == first || i % periods == 0) {
@@ -228,12 +96,13 @@ extern "C" [[gnu::visibility("default")]] void gswt_flat_modes(
       found[i] = mode.phase_velocity;
       found[modes + i] = mode.group_velocity;
       found[2 * modes + i] = mode.quality;
-      found[3 * modes + i] = mode.status == kDeclined;
+      found[3 * modes + i] = mode.ellipticity;
+      found[4 * modes + i] = mode.status == kDeclined;
     }
   };
   try {
     gswt::in_parallel((modes + kModesInTask - 1) / kModesInTask, solve);
   } catch (const std::bad_alloc&) {
-    std::fill_n(found + 3 * modes, modes, 1);
+    std::fill_n(found + 4 * modes, modes, 1);
   }
 }

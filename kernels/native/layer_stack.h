@@ -10,12 +10,14 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <type_traits>
 #include <vector>
 
 #include "dual_number.h"
 #include "flat_model.h"
 #include "four_doubles.h"
 #include "layer_stiffness.h"
+#include "mode_shape.h"
 
 namespace gswt::flat {
 
@@ -89,8 +91,9 @@ class LayerStack {
     return softest > 0 && layer.across > 0;
   }
 
-  // Cuts the layers for wavenumbers of k or more. Equal results mean equal cuts.
-  long cut_for(double k) {
+  // Cuts the layers for wavenumbers of k or more. Equal results mean equal cuts. To follow a
+  // wave's faint tail they are cut `finely`, or the tie between two faces would round away.
+  long cut_for(double k, bool finely = false) {
     long total = 0;
     for (auto* layers : {&water_, &rock_}) {
       for (Layer& layer : *layers) {
@@ -101,6 +104,7 @@ class LayerStack {
         layer.pieces = k * layer.thickness > kSliver;
         if (phase2 > kPiece * kPiece)
           layer.pieces += long(std::min(std::sqrt(phase2), 1e9) / kPiece);
+        if (finely) layer.pieces += long(std::min(k * layer.thickness / kFinePiece, 1e4));
         total += layer.pieces;
       }
     }
@@ -113,15 +117,55 @@ class LayerStack {
   }
 
   template <class Pivots>
+  void eliminate(const Number& k, Pivots& pivots) const {
+    love_ ? eliminate_love(k, pivots) : eliminate_rayleigh(k, pivots);
+  }
+
+  template <class Pivots>
   Pivots eliminated(const Number& k) const {
     Pivots pivots;
-    love_ ? eliminate_love(k, pivots) : eliminate_rayleigh(k, pivots);
+    eliminate(k, pivots);
     return pivots;
   }
 
+  std::size_t rock_count() const { return rock_.size(); }
+
+  // `take(layer, energy)` for each layer of rock, and then with a layer of -1 for all the water.
+  template <class Take>
+  void weigh(const Number& k, const Block& surface, const std::vector<Weights>& weights,
+             Take take) const {
+    const int last = int(rock_.size()) - 1;
+    const Block& deepest = weights[last].even;
+    if (love_) {
+      take(last, deepest.uu * love_half_space(k));
+      upward(love_stiffness(k), [&](const EvenAndOdd<Wide>& four, int layer, long pieces) {
+        const auto& [even, odd] = weights[layer];
+        if (pieces)
+          take(layer, even.uu * lane(four.even, layer % 4) + odd.uu * lane(four.odd, layer % 4));
+      });
+      return;
+    }
+    const auto trace = [](const Block& w, const Symmetric<Number>& x) {
+      return w.uu * x.uu + (2 * w.uv) * x.uv + w.vv * x.vv;
+    };
+    take(last, trace(deepest, RayleighLayer(rock_.back().medium, k).half_space()));
+    upward(rayleigh_stiffness(k), [&](const auto& four, int layer, long pieces) {
+      const auto& [even, odd] = weights[layer];
+      const int i = layer % 4;
+      if (pieces) take(layer, trace(even, four.even.in_lane(i)) + trace(odd, four.odd.in_lane(i)));
+    });
+    Unheeded pivots;
+    if (!water_.empty()) take(-1, surface.uu * water_load(k, pivots));
+  }
+
  private:
-  static constexpr double kPiece = 2.5;    // radians; at π a piece has a mode of its own
+  static constexpr double kPiece = 2.5;  // radians; at π a piece has a mode of its own
+  static constexpr double kFinePiece = 8;
   static constexpr double kSliver = 1e-8;  // radians
+
+  struct Unheeded {
+    void include(const Number&, bool = false) {}
+  };
 
   struct Layer {
     Medium<Number> medium;
@@ -150,13 +194,13 @@ class LayerStack {
     }
   };
 
-  // `visit(stiffness, lane, pieces)` for each layer over the half-space, from the bottom up.
+  // `visit(stiffness, layer, pieces)` for each layer over the half-space, from the bottom up.
   template <class Stiffness, class Visit>
   void upward(Stiffness stiffness_of, Visit visit) const {
     for (int layer = int(rock_.size()) - 2; layer >= 0;) {
       const int first = layer / 4 * 4;
       const auto stiffness = stiffness_of(groups_[layer / 4]);
-      for (; layer >= first; --layer) visit(stiffness, layer - first, rock_[layer].pieces);
+      for (; layer >= first; --layer) visit(stiffness, layer, rock_[layer].pieces);
     }
   }
 
@@ -181,33 +225,55 @@ class LayerStack {
     return pivot;
   }
 
+  template <class Some>
+  static Some love_nu2(const Medium<Some>& m, const Some& k2) {
+    return (m.n * k2 - m.inertia) * m.by_l;
+  }
+  Number love_half_space(const Number& k) const {
+    return rock_.back().medium.l * square_root(love_nu2(rock_.back().medium, k * k));
+  }
+  static auto love_stiffness(const Number& k) {
+    return [k2 = Wide(k * k)](const Group& group) {
+      return scalar_stiffness(group.medium.l, love_nu2(group.medium, k2), group.piece);
+    };
+  }
+  static auto rayleigh_stiffness(const Number& k) {
+    return [k = Wide(k)](const Group& group) {
+      return RayleighLayer(group.medium, k).stiffness(group.piece);
+    };
+  }
+
   template <class Pivots>
   void eliminate_love(const Number& k, Pivots& pivots) const {
-    const auto nu2 = [](const auto& m, const auto& k2) { return (m.n * k2 - m.inertia) * m.by_l; };
-    Number beneath = rock_.back().medium.l * square_root(nu2(rock_.back().medium, k * k));
-    const auto stiffness = [&](const Group& group) {
-      return scalar_stiffness(group.medium.l, nu2(group.medium, Wide(k * k)), group.piece);
-    };
-    upward(stiffness, [&](const EvenAndOdd<Wide>& four, int index, long pieces) {
-      const EvenAndOdd<Number> piece{lane(four.even, index), lane(four.odd, index)};
-      for (long i = 0; i < pieces; ++i) beneath = through(piece, beneath, pivots);
+    constexpr bool keeps = std::is_same_v<Pivots, ModeShape>;
+    Number beneath = love_half_space(k);
+    upward(love_stiffness(k), [&](const EvenAndOdd<Wide>& four, int layer, long pieces) {
+      const EvenAndOdd<Number> piece{lane(four.even, layer % 4), lane(four.odd, layer % 4)};
+      for (long i = 0; i < pieces; ++i) {
+        if constexpr (keeps) {
+          const double own = 0.5 * (piece.even + piece.odd);
+          pivots.join(layer, {nonzero(own + beneath, own), 0, 1}, {piece.even - own, 0, 0});
+        }
+        beneath = through(piece, beneath, pivots);
+      }
     });
-    pivots.include(nonzero(beneath, rock_.front().medium.l * k));
+    beneath = nonzero(beneath, rock_.front().medium.l * k);
+    pivots.include(beneath);
+    if constexpr (keeps) pivots.end({beneath, 0, 1});
   }
 
   template <class Pivots>
   void eliminate_rayleigh(const Number& k, Pivots& pivots) const {
+    constexpr bool keeps = std::is_same_v<Pivots, ModeShape>;
     Symmetric<Number> beneath = RayleighLayer(rock_.back().medium, k).half_space();
-    const auto stiffness = [&](const Group& group) {
-      return RayleighLayer(group.medium, Wide(k)).stiffness(group.piece);
-    };
-    upward(stiffness, [&](const EvenAndOdd<Symmetric<Wide>>& four, int index, long pieces) {
-      const Symmetric<Number> e = four.even.in_lane(index), o = four.odd.in_lane(index);
+    upward(rayleigh_stiffness(k), [&](const auto& four, int layer, long pieces) {
+      const Symmetric<Number> e = four.even.in_lane(layer % 4), o = four.odd.in_lane(layer % 4);
       const Symmetric<Number> own{0.5 * (e.uu + o.uu), 0.5 * (e.uv + o.uv), 0.5 * (e.vv + o.vv)};
       const Symmetric<Number> b{e.uu - own.uu, e.uv - own.uv, e.vv - own.vv};  // between the faces
       for (long i = 0; i < pieces; ++i) {
         const Symmetric<Number> x{own.uu + beneath.uu, own.uv + beneath.uv, own.vv + beneath.vv};
         const Number scale = inverse(include(x, pivots));
+        if constexpr (keeps) pivots.join(layer, x, b);
         // own - b x⁻¹ b, from the rows of b times x's adjugate.
         const Number uu = b.uu * x.vv - b.uv * x.uv, uv = b.uv * x.uu - b.uu * x.uv;
         const Number vu = b.uv * x.vv - b.vv * x.uv, vv = b.vv * x.uu - b.uv * x.uv;
@@ -219,6 +285,7 @@ class LayerStack {
     });
     beneath.uu = beneath.uu + water_load(k, pivots);
     include(beneath, pivots);
+    if constexpr (keeps) pivots.end(beneath);
   }
 
   // What the ocean adds to the floor's vertical stiffness. Its unknown is the pressure, which is

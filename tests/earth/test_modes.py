@@ -199,7 +199,8 @@ def test_the_tables_of_kernels_match_finite_differences(wave):
 def test_jax_grad_matches_finite_differences(float64, wave):
     def total(earth):
         found = gswt.dispersion(earth, [30, 120], wave)
-        return found.phase_velocity.sum() + 2 * found.group_velocity.sum()
+        ratio = 20 * found.ellipticity.sum() if wave == "R" else 0
+        return found.phase_velocity.sum() + 2 * found.group_velocity.sum() + ratio
 
     gradient, random = jax.grad(total)(PREM), np.random.default_rng(0)
     for name in ("depth", "density", "vsv", "vsh", "q_mu"):

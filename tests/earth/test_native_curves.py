@@ -65,7 +65,7 @@ def test_random_models_have_the_modes_that_jax_finds(wave):
     earth = random_earths(np.random.default_rng(0), 40)
     periods = np.r_[np.geomspace(1, 40, 6), 1, 2, 4, 1, 2, 1]
     overtone = np.r_[[0] * 6, 1, 1, 1, 2, 3, 5]
-    (c, u, q), declined = native_curves(earth, periods, wave, overtone)
+    (c, u, q, _), declined = native_curves(earth, periods, wave, overtone)
     assert not declined.any() and 0.5 < np.isfinite(c).mean() < 0.95
     theirs = with_jax(earth, periods, wave, overtone=overtone)
     # The mesh errs most at a sharp bend of a branch and near its end, so a few are allowed more.
@@ -83,7 +83,7 @@ def test_the_group_velocity_is_the_slope_of_the_branch(wave):
     earth = replace(random_earths(np.random.default_rng(1), 300), reference_period=0.0)
     omega = np.array([1 - 1e-6, 1, 1 + 1e-6]) * np.array([[0.3], [3], [30]])
     for overtone in (0, 1, 4):
-        c, u, _ = native_curves(earth, 2 * np.pi / omega.ravel(), wave, overtone)[0]
+        c, u, *_ = native_curves(earth, 2 * np.pi / omega.ravel(), wave, overtone)[0]
         k, u = (array.reshape(-1, 3, 3) for array in (omega.ravel() / c, u))
         slope = np.ptp(omega, axis=1) / (k[..., 2] - k[..., 0])
         np.testing.assert_allclose(u[..., 1], slope, rtol=1e-4)
@@ -94,7 +94,7 @@ def test_close_roots_are_told_apart():
     vs = np.array([4, 2, 4, 2, 4.0])
     earth = gswt.Earth.from_layers([6, 2, 2.5, 2, 0], 1.8 * vs, vs, 2.5)
     for wave in "LR":
-        (c, _, _), declined = native_curves(earth, [1] * 4, wave, range(4))
+        (c, *_), declined = native_curves(earth, [1] * 4, wave, range(4))
         assert not declined.any() and 0 < c[1] / c[0] - 1 < 1e-3
         theirs = with_jax(earth, [1] * 4, wave, overtone=range(4)).phase_velocity
         np.testing.assert_allclose(c, theirs, rtol=1e-4)

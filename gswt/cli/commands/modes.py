@@ -1,4 +1,4 @@
-"""Give a layered Earth's dispersion, Q, eigenfunctions and kernels.
+"""Give a layered Earth's dispersion, Q, H/V, eigenfunctions and kernels.
 
 Examples:
   gswt modes prem --wave R --periods 25,50,100
@@ -7,7 +7,7 @@ Examples:
 Options:
   EARTH: The Earth: prem, a MINEOS deck, a model of CPS, TauP, AxiSEM or Geopsy, or a table
     by thickness or depth.
-  --output OUT.csv: Write the velocities and Q to this table.
+  --output OUT.csv: Write the velocities, Q and a Rayleigh wave's ellipticity to this table.
   --wave R|L: The wave: R for Rayleigh (spheroidal modes), or L for Love (toroidal modes).
   --periods LIST: The periods in seconds, as 25,50,100 or FIRST:LAST:STEP.
   --overtone LIST: The overtones to find, as in 0,1,2. 0 is the fundamental mode.
