@@ -1,10 +1,12 @@
 """PREM, from the polynomials of Dziewonski & Anderson (1981), Table I."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from gswt.earth.ellipsoid import RADIUS_KM
-from gswt.earth.layered import Earth
+from gswt.earth.layered import Earth, redispersed, stacked, with_layers
 
 Series = tuple[float, ...]  # in powers of radius / 6371 km
 _MANTLE_DENSITY = 7.9565, -6.4761, 5.5283, -3.0807
@@ -65,3 +67,10 @@ def prem_earth(step: float = 110.0) -> Earth:
             layers.append(mean + 3**0.5 * (values - mean))
             radii.append(low)
     return Earth(RADIUS_KM - np.array(radii), *np.swapaxes(layers, 0, 1), reference_period=1.0)  # type: ignore[misc]
+
+
+def prem_at(reference_period: float) -> Earth:
+    """PREM with its velocities at that period; for 0, with no physical dispersion."""
+    prem, ratio = prem_earth(), 1 / (reference_period or 1)
+    values = redispersed(stacked(prem), ratio, ratio)
+    return replace(with_layers(prem, prem.depth, values), reference_period=reference_period)

@@ -26,11 +26,15 @@ def coastlines(detailed: bool = False) -> list[np.ndarray]:
 
 
 @cache
-def _land_mask() -> np.ndarray:
-    packed = files(_PACKAGE).joinpath("lsmask_10min_c.bin").read_bytes()
-    return np.frombuffer(gzip.decompress(packed), np.uint8).reshape(1080, 2160) > 0
+def _land_mask(detailed: bool) -> np.ndarray:
+    name, rows = ("2.5min_i", 4320) if detailed else ("10min_c", 1080)
+    packed = files(_PACKAGE).joinpath(f"lsmask_{name}.bin").read_bytes()
+    return np.frombuffer(gzip.decompress(packed), np.uint8).reshape(rows, 2 * rows)
 
 
-def is_land(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    row = np.clip(((lat + 90) * 6).astype(int), 0, 1079)
-    return _land_mask()[row, np.floor((lon + 180) * 6).astype(int) % 2160]
+def is_land(lat: np.ndarray, lon: np.ndarray, detailed: bool = False) -> np.ndarray:
+    """In cells of 10 minutes of arc, or of 2.5. Lakes count as land."""
+    mask = _land_mask(detailed)
+    in_degree = len(mask) // 180
+    row = np.clip(((lat + 90) * in_degree).astype(int), 0, len(mask) - 1)
+    return mask[row, np.floor((lon + 180) * in_degree).astype(int) % mask.shape[1]] > 0
