@@ -16,6 +16,8 @@ HARMONICS = "harmonic coefficients"
 FIGURE = "a figure"
 PAGE = "an HTML page"
 SEISMOGRAM = "a SAC seismogram"
+MODEL96 = "a CPS model96 file"
+DECK = "a MINEOS deck"
 OTHER = "something else"
 
 # What gswt writes under each suffix, unless the writer says otherwise.
@@ -31,6 +33,9 @@ BY_SUFFIX = {
     ".html": PAGE,
     ".htm": PAGE,
     ".sac": SEISMOGRAM,
+    ".mod": MODEL96,
+    ".card": DECK,
+    ".deck": DECK,
 }
 _HEAD = 4096
 _ENDS = rb"src_lat,src_lon,rcv_lat,rcv_lon,"
@@ -51,6 +56,8 @@ _STARTS = (
     (PIX, rb"(#.*\n)*#BASIS: *PIX"),
     (HARMONICS, rb"0, 0, \S+, \S+\n"),
     (XYZ, rb"(%b %b %b\n)+[^\n]*\Z" % ((_NUMBER,) * 3)),
+    (MODEL96, rb"(?i)MODEL.*\n.*\n *(ISO|TRA|ANI).*\n *KGS"),
+    (DECK, rb".*\n\s*[012]\s+\S+\s+1\b.*\n\s*\d+\s+\d+\s+\d+\b.*\n(\s*[-+.\dEe]+\s){6}"),
     (SEISMOGRAM, rb"(?s).{304}([\x06\x07]\0\0\0|\0\0\0[\x06\x07])"),
 )
 _HDF5_FORMATS = {"gswt-model": MODEL, "gswt-measurements": MEASUREMENTS}

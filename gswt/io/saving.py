@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gswt.deferred import is_frame, pd
+from gswt.earth.layered import Earth
 from gswt.errors import InputError, warn
 from gswt.files import FilePath, check_output, forcing, kinds, replacing
+from gswt.io.earths.stored import STORED_NAMES, stored_earth
+from gswt.io.earths.writing import EARTH_SUFFIXES, write_earth
+from gswt.io.emc import write_emc
 from gswt.io.inputs import as_measurements, is_name
 from gswt.io.maps.netcdf import write_netcdf
 from gswt.io.maps.pix import write_pix
@@ -19,6 +23,7 @@ from gswt.measurements.table import Measurements
 from gswt.model.fields import field_names
 from gswt.model.model import Model
 from gswt.model.spectrum import Expansion
+from gswt.progress import log
 
 if TYPE_CHECKING:
     import xarray
@@ -26,29 +31,36 @@ if TYPE_CHECKING:
 GRID_SUFFIXES = (".csv", ".nc", ".pix", ".xyz")
 POINT_SUFFIXES = (".csv", ".xyz")
 _DIGITS = 12
+# A table has a row for each place and depth, and no room for these axes.
+_NOT_IN_TABLES = "datum", "layer", "end", "member", "kernel_depth"
 
 
 @public
 def save(
-    thing: "Model | Measurements | xarray.Dataset | pd.DataFrame | Expansion",
+    thing: "Model | Measurements | xarray.Dataset | pd.DataFrame | Expansion | Earth",
     path: FilePath,
     *,
     field: str | None = None,
     force: bool = False,
+    emc: bool = False,
 ) -> None:
-    """Write a model, measurements, a grid or a table. A failure leaves an existing file as it was.
+    """Write a model, measurements, a grid, a table or an Earth, whole or not at all.
 
     Parameters
     ----------
-    thing : Model, Measurements, xarray.Dataset, DataFrame or Expansion
+    thing : Model, Measurements, xarray.Dataset, DataFrame, Expansion or Earth
     path : file name
         Its suffix chooses the format. A model goes to .h5; measurements to .csv, .csv.gz or .h5; a
         grid to .nc, .csv, .xyz or .pix; and a table to .csv or .xyz. An expansion is written in
-        pyshtools' text format.
+        pyshtools' text format. An Earth, or one profile from `gswt.invert_depth`, goes to .mod
+        (CPS's model96), .card or .deck (MINEOS) or .nc; a profile to .csv too.
     field : str, optional
         The one value that a .xyz or .pix file holds. The default is the first.
     force : bool
         Whether to replace an existing file that holds another kind of thing.
+    emc : bool
+        Whether to write a depth grid's .nc in the conventions of the EarthScope Earth Model
+        Collaboration. The author and the reference are taken from the grid's attrs.
 
     Examples
     --------
@@ -64,7 +76,13 @@ def save(
     if not is_grid_or_table or Path(path).suffix.lower() not in (".xyz", ".pix"):
         no_effect("except in .xyz and .pix, which hold one value", "field")
     with forcing(force):
-        if is_grid_or_table:
+        if emc:
+            write_emc(thing, path)
+        elif isinstance(thing, Earth):
+            write_earth(thing, path)
+        elif hasattr(thing, "to_netcdf") and Path(path).suffix.lower() in EARTH_SUFFIXES:
+            write_earth(stored_earth(thing, "This dataset"), path)
+        elif is_grid_or_table:
             _write_grid_or_table(thing, path, field)
         elif isinstance(thing, Model):
             check_output(path, (), kind=kinds.MODEL)
@@ -93,10 +111,14 @@ def _remedy(thing: Any) -> str:
 def _write_grid_or_table(values: Any, path: FilePath, field: str | None) -> None:
     suffix, is_table = Path(path).suffix.lower(), is_frame(values)
     suffixes = GRID_SUFFIXES if not is_table else POINT_SUFFIXES if "lat" in values else [".csv"]
+    if not is_table and "depth" in values.dims and "lat" not in values.coords:
+        suffixes = [".csv", ".nc", *EARTH_SUFFIXES]
     if suffix != ".csv":
         check_output(path, suffixes)
     if suffix == ".nc":
         return write_netcdf(values, path)
+    if hasattr(values, "data_vars"):
+        values = _tabular(values, path)
     if suffix == ".pix":
         return write_pix(values, path, _one_field(values, path, field))
     table = values if is_table else values.to_dataframe().reset_index()
@@ -110,6 +132,17 @@ def _write_grid_or_table(values: Any, path: FilePath, field: str | None) -> None
     with forcing(Path(path).is_file() and kinds.head(Path(path)).startswith(headings)):
         check_output(path, suffixes, kind=kinds.MEASUREMENTS if measured else kinds.RESULTS)
     write_csv(table, path, _DIGITS)
+
+
+def _tabular(grid: "xarray.Dataset", path: FilePath) -> "xarray.Dataset":
+    """A depth result, less the curves, the ensemble and the layers."""
+    if "depth" not in grid.coords:
+        return grid
+    kept = grid.drop_dims(_NOT_IN_TABLES, errors="ignore").drop_vars(STORED_NAMES, errors="ignore")
+    others = [str(name) for name in grid if name not in kept and name not in STORED_NAMES]
+    if others := others + ["the layers"] * (STORED_NAMES[0] in grid):
+        log.info(f"{path} has no room for {', '.join(others)}. A .nc file holds everything.")
+    return kept
 
 
 def _one_field(values: Any, path: FilePath, field: str | None) -> str:

@@ -2,20 +2,19 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from types import ModuleType
 
-import numpy as np
-
-from gswt.earth.layered import Earth, stacked
+from gswt.earth.layered import Earth
 from gswt.earth.prem import prem_earth
 from gswt.errors import InputError
 from gswt.files import FilePath
-from gswt.io.earths import axisem, geopsy, mineos, model96, tables, taup
+from gswt.io.earths import axisem, geopsy, mineos, model96, stored, tables, taup
 from gswt.io.earths.completion import completed
 from gswt.io.earths.stated_earth import StatedEarth
+from gswt.io.maps.netcdf import is_netcdf, read_netcdf
 from gswt.io.text import load_text
 from gswt.keywords import public
-from gswt.measurements.raw_table import RowChecker
 
 # In the order in which they are tried: the more distinct a header, the sooner.
 _READERS: dict[str, ModuleType] = {
@@ -44,6 +43,7 @@ def read_earth(
     Parameters
     ----------
     source : "prem" or file name
+        A NetCDF file of one profile, from `gswt.invert_depth`, gives the Earth that was fitted.
     on_prem : bool
         Put PREM beneath the last row, whose values otherwise go on downward. A last layer is then
         kept, unless its thickness is 0.
@@ -103,7 +103,16 @@ def read_stated(
                 "prem is built in, so `format`, `columns` and `model` cannot act. "
                 "For a file of that name, write ./prem."
             )
-        return _prem()
+        return stored.stated(prem_earth(), "prem", "PREM")
+    # A pipe cannot be read twice.
+    if Path(source).is_file() and is_netcdf(source):
+        if (format, model) != (None, None) or columns is not None:
+            raise InputError(
+                f"{source} is not text, so `format`, `columns` and `model` cannot act. "
+                "Leave them out."
+            )
+        earth = stored.stored_earth(read_netcdf(source), str(source))
+        return stored.stated(earth, str(source), "gswt's own profile")
     text = load_text(source)
     if format is None:
         known = (name for name, reader in _READERS.items() if reader.recognises(text))
@@ -113,10 +122,3 @@ def read_stated(
     if model is not None:
         raise InputError(f"`model` is for Geopsy's files, and {source} is not one. Leave it out.")
     return tables.read(text, columns) if name == "table" else _READERS[name].read(text)
-
-
-def _prem() -> StatedEarth:
-    prem = prem_earth()
-    values = stacked(prem)
-    fields = "PREM", prem.depth, values, values[-1, 1], RowChecker("prem"), np.arange(len(values))
-    return StatedEarth(*fields, spherical=True, reference_period=prem.reference_period)
