@@ -27,6 +27,7 @@ class MapContent(NamedTuple):
     fabric: np.ndarray | None = None  # [2, value]: 2ζ anisotropy and its fast direction
     reading: str = ""  # what the file was taken for
     remarks: Sequence[Remark] = ()
+    sigma: np.ndarray | None = None  # of each value
 
 
 def checked_points(table: RawTable) -> list[np.ndarray]:

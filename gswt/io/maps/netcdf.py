@@ -1,5 +1,6 @@
 """Grids as NetCDF. The axes and variables of a map are understood as headings are."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +12,9 @@ from gswt.files import HDF5_MAGIC, FilePath, read_bytes, replacing
 from gswt.io.maps.content import FABRIC, MapContent, check_lone_value
 from gswt.io.tables.headings import Heading, understood
 from gswt.io.tables.loading import in_standard_unit
+from gswt.io.tables.observed_values import is_ratio, ratio_heading
 from gswt.io.tables.titles import Remark
-from gswt.measurements import wave_names
+from gswt.measurements import units, wave_names
 from gswt.measurements.raw_table import RowChecker
 
 if TYPE_CHECKING:
@@ -69,43 +71,102 @@ def at_level(grid: "xarray.Dataset", axis: str, value: float | None, path: FileP
 
 
 def read_netcdf_map(path: FilePath, asked: dict[str, Any]) -> MapContent:
+    grid, dims = _with_axes(path)
+    if "period" in grid.dims:
+        grid = at_level(grid, "period", asked["period"], path)
+    return _map_of(grid, dims, _velocity_name(_planes(grid, dims), asked, path), path)
+
+
+def read_netcdf_maps(path: FilePath, of_ratios: bool) -> Iterator[MapContent]:
+    """Of every period, wave and kind, with their errors, and NaN where they are not sampled."""
+    whole, dims = _with_axes(path)
+    by_period = "period" in whole.dims
+    for grid in (
+        [whole.isel(period=i) for i in range(whole.sizes["period"])] if by_period else [whole]
+    ):
+        names = _planes(grid, dims)
+        headings = [ratio_heading(name) or understood(name) for name in names]
+        values = [h for h in headings if h.quantity in ("velocity", "slowness") and not h.is_error]
+        errors = [h for h in headings if h.is_error and h.quantity in ("velocity", "sigma")]
+        if not values:
+            others = [h.text for h in headings if h not in errors and h.text != "sampled"]
+            is_lone = of_ratios and len(others) == 1
+            values = [
+                Heading(others[0] if is_lone else _velocity_name(others, {"kind": None}, path))
+            ]
+        for value in values:
+            meant = value.wave, value.kind, value.period
+            if any((h.wave, h.kind, h.period) == meant and h.rank < value.rank for h in values):
+                continue
+            content = _map_of(grid, dims, value.text, path, is_ratio(value.kind) or of_ratios)
+            said = dict(zip(("wave", "kind", "period"), meant, strict=True))
+            content.stated.update({key: word for key, word in said.items() if word})
+            if "sampled" in names:
+                content.velocity[_plane(grid, dims, "sampled") == 0] = np.nan
+            own = [h for h in errors if (h.wave, h.kind, h.period) == meant]
+            own = own or [h for h in errors if len(values) == 1 and not (h.wave or h.kind)]
+            if len(own) == 1 and value.quantity != "slowness":
+                unit = _heading(grid, own[0].text).unit or _heading(grid, value.text).unit
+                sigma = _plane(grid, dims, own[0].text)
+                if share := units.factor("ratio", unit):
+                    sigma *= share * np.abs(content.velocity)
+                elif not (is_ratio(value.kind) or of_ratios):
+                    sigma = _converted(sigma, Heading(own[0].text, "velocity", unit), path)
+                content = content._replace(sigma=sigma)
+            yield content
+
+
+def _heading(grid: "xarray.Dataset", name: Any, quantity: str | None = None) -> Heading:
+    named = understood(str(name))
+    unit = str(grid[name].attrs.get("units", "")).strip() or named.unit
+    return replace(named, quantity=quantity or named.quantity, unit=unit)
+
+
+def _converted(values: Any, of: Heading, path: FilePath) -> np.ndarray:
+    return in_standard_unit(np.asarray(values, float), of, str(path), RowChecker(str(path)))
+
+
+def _with_axes(path: FilePath) -> tuple["xarray.Dataset", tuple]:
+    """The grid, with any periods as `period` in seconds, and the names of its lat and lon."""
     grid, axes = read_netcdf(path), {}
-
-    def heading(name: Any, quantity: str | None = None) -> Heading:
-        named = understood(str(name))
-        unit = str(grid[name].attrs.get("units", "")).strip() or named.unit
-        return replace(named, quantity=quantity or named.quantity, unit=unit)
-
-    def converted(values: Any, of: Heading) -> np.ndarray:
-        return in_standard_unit(np.asarray(values, float), of, str(path), RowChecker(str(path)))
-
     for name in grid.coords:
-        if (axis := _AXES.get(heading(name).quantity or "")) and grid[name].ndim < 2:
+        if (axis := _AXES.get(_heading(grid, name).quantity or "")) and grid[name].ndim < 2:
             axes[axis] = name
     if not {"lat", "lon"} <= set(axes):
         raise InputError(f"{path} has no coordinates lat and lon (or y and x). Check the file.")
-    stated = _stated(grid.attrs, path)
     if name := axes.get("period"):
-        periods = converted(grid[name], heading(name))
+        periods = _converted(grid[name], _heading(grid, name), path)
         grid = grid.assign_coords({name: (grid[name].dims, periods, {"units": "s"})})
-        if periods.ndim:
-            grid = at_level(grid.rename({name: "period"}), "period", asked["period"], path)
-        stated["period"] = float(grid["period" if periods.ndim else name])
-    dims = axes["lat"], axes["lon"]
-    planes = [str(name) for name in grid if set(grid[name].squeeze().dims) == set(dims)]
-    value = _velocity_name(planes, asked, path)
+        grid = grid.rename({name: "period"})
+    return grid, (axes["lat"], axes["lon"])
+
+
+def _planes(grid: "xarray.Dataset", dims: tuple) -> list[str]:
+    return [str(name) for name in grid if set(grid[name].squeeze().dims) == set(dims)]
+
+
+def _plane(grid: "xarray.Dataset", dims: tuple, name: str) -> np.ndarray:
+    return grid[name].squeeze().transpose(*dims).to_numpy().ravel() * 1.0
+
+
+def _map_of(
+    grid: "xarray.Dataset", dims: tuple, value: str, path: FilePath, of_ratios: bool = False
+) -> MapContent:
+    stated = _stated(grid.attrs, path)
+    if "period" in grid.coords:
+        stated["period"] = grid["period"].item()
     stated |= {key: word for key in ("wave", "kind") if (word := getattr(understood(value), key))}
-
-    def plane(name: str) -> np.ndarray:
-        return grid[name].squeeze().transpose(*dims).to_numpy().ravel() * 1.0
-
-    lat, lon = np.meshgrid(*(converted(grid[n], heading(n)) for n in dims), indexing="ij")
+    axes = (_converted(grid[name], _heading(grid, name), path) for name in dims)
+    lat, lon = np.meshgrid(*axes, indexing="ij")
     if np.abs(lat).max() > 90.001 or np.abs(lon).max() > 720:
         raise InputError(f"{path}: {' and '.join(map(str, dims))} are not in degrees. Regrid it.")
     quantity = "slowness" if understood(value).quantity == "slowness" else "velocity"
-    velocity = converted(plane(value), heading(value, quantity))
-    fabric = np.array([plane(name) for name in FABRIC]) if set(FABRIC) <= set(planes) else None
-    reading = f"{value} as the velocity" * (not value.endswith("velocity"))
+    velocity = _plane(grid, dims, value)
+    if not of_ratios:
+        velocity = _converted(velocity, _heading(grid, value, quantity), path)
+    has_fabric = set(FABRIC) <= set(_planes(grid, dims))
+    fabric = np.array([_plane(grid, dims, name) for name in FABRIC]) if has_fabric else None
+    reading = f"{value} as the velocity" * (not value.endswith("velocity") and not of_ratios)
     said = [holder.attrs.get(key) for holder in (grid[value], grid) for key in _DESCRIPTIONS]
     remarks = [Remark(str(path), text) for text in said if isinstance(text, str)]
     return MapContent(lat.ravel(), lon.ravel(), velocity, stated, fabric, reading, remarks)

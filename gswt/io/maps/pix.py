@@ -38,7 +38,8 @@ def is_pix(text: Text) -> bool:
     return is_marked or has_reference or ".pix" in Path(text.name).name.lower()
 
 
-def read_pix(text: Text, asked: dict[str, Any]) -> MapContent:
+def read_pix(text: Text, asked: dict[str, Any] | None) -> MapContent:
+    """With nothing `asked`, the wave and period in the file's name are left to the caller."""
     keys = {key: line.text.strip(" \t,;") for key, line in header_keys(text).items()}
     stated = _stated(keys, text.name)
     if (rows := first_rows(text, 4)) is None:
@@ -54,7 +55,8 @@ def read_pix(text: Text, asked: dict[str, Any]) -> MapContent:
         fabric = np.array([2 * np.abs(swing), np.degrees(np.angle(swing)) % 360 / 2])
     is_earlier = list(keys) == _EARLIER_KEYS and bool(_EARLIER_ROW.search(text.content[:1000]))
     stated["geocentric"] = not is_earlier
-    stated = _from_name(text.name, stated, asked) | stated
+    if asked is not None:
+        stated = _from_name(text.name, stated, asked) | stated
     reading = (
         f"{'geographic' if is_earlier else 'geocentric'} lat, lon, size, per cent of "
         f"{stated['background']:g} km/s{', and the two 2ζ terms' * (width == 6)}"

@@ -95,7 +95,7 @@ def map_model(
         raise InputError(f"{path} does not say what it is a map of. {remedy}")
     if stated.get("overtone"):
         raise InputError(f"{path} is a map of an overtone. Give one of the fundamental mode.")
-    grid = _gridded(content, str(path), geocentric or stated.get("geocentric", False))
+    grid = gridded(content, str(path), geocentric or stated.get("geocentric", False))
     if content.reading:
         log.info(f"Read the map in {path}: {content.reading}.")
     observable = Observable(stated["wave"], float(stated["period"]), stated["kind"] or "phase")
@@ -111,7 +111,7 @@ def _content(path: FilePath, asked: dict[str, Any], columns: ColumnNames) -> Map
     return read_pix(text, asked) if text else read_netcdf_map(path, asked)
 
 
-def _gridded(content: MapContent, name: str, geocentric: bool) -> GriddedMap:
+def gridded(content: MapContent, name: str, geocentric: bool) -> GriddedMap:
     known = content.velocity[np.isfinite(content.velocity)]
     if not len(known) or known.min() < VELOCITY_RANGE[0] or known.max() > VELOCITY_RANGE[1]:
         span = f"{known.min():g} to {known.max():g}" if len(known) else "nothing"
@@ -122,6 +122,11 @@ def _gridded(content: MapContent, name: str, geocentric: bool) -> GriddedMap:
         )
     if known.max() > FASTEST:
         warn(f"{name} reaches {known.max():g} km/s. If that stands for no value, write nan.")
+    return on_grid(content, name, geocentric)
+
+
+def on_grid(content: MapContent, name: str, geocentric: bool) -> GriddedMap:
+    """Whatever the values are."""
     lon = np.round(content.lon.astype(float) % 360, 5) % 360
     turn = np.unique(lon)
     # A regional map starts after its widest gap in longitude, wherever the date line is.

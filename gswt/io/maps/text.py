@@ -26,7 +26,7 @@ _BY_HAND = "lon,lat,velocity"
 
 def read_text_map(text: Text, asked: dict[str, Any], columns: ColumnNames) -> MapContent:
     table = find_table(text, place_score, columns)
-    content, rows = _headed(table, asked) if table else _bare(text, asked["period"])
+    content, rows = _headed(table, asked) if table else bare_map(text, asked["period"])
     headings = find_headings(text, place_score)
     return content._replace(remarks=remarks_of(text, rows, headings.line.number if headings else 0))
 
@@ -38,7 +38,7 @@ def _headed(table: HeadedTable, asked: dict[str, Any]) -> tuple[MapContent, RowC
         raise InputError(f"{table.place}: a map needs the columns lat and lon. Name them.")
     texts = [heading.text for heading in table.headings]
     others = {name: texts.index(name) for name in FABRIC} if set(FABRIC) <= set(texts) else {}
-    every_map = velocity_columns(_with_a_value(table), True, others)
+    every_map = velocity_columns(with_a_value(table), True, others)
     found, stated = one_branch_of(every_map, "map", asked)
     lat, lon, velocity = checked_points(found)
     # Such a table's anisotropy is that of its phase velocity.
@@ -47,7 +47,7 @@ def _headed(table: HeadedTable, asked: dict[str, Any]) -> tuple[MapContent, RowC
     return MapContent(lat, lon, velocity, stated, fabric, found.reading), found.rows
 
 
-def _with_a_value(table: HeadedTable) -> HeadedTable:
+def with_a_value(table: HeadedTable) -> HeadedTable:
     """The one column that is nothing else holds the velocity, whatever it is called."""
     headings = list(table.headings)
     unknown = [i for i, h in enumerate(headings) if not h.quantity and h.text not in ("", SKIPPED)]
@@ -61,7 +61,9 @@ def _with_a_value(table: HeadedTable) -> HeadedTable:
     return replace(table, headings=headings)
 
 
-def _bare(text: Text, period: float | None) -> tuple[MapContent, RowChecker]:
+def bare_map(
+    text: Text, period: float | None, of_ratios: bool = False
+) -> tuple[MapContent, RowChecker]:
     if (rows := first_rows(text, 3)) is None:
         raise InputError(f"{text.name} is no map. Give rows of lon lat velocity, .pix or NetCDF.")
     refuse_unread_headings(text, rows.after, rows.width(), _BY_HAND)
@@ -74,7 +76,7 @@ def _bare(text: Text, period: float | None) -> tuple[MapContent, RowChecker]:
     if second_is_wide > 0.02 and not first_is_wide:
         columns["lat"], columns["lon"], order = columns["lon"], columns["lat"], "lat lon"
     lat, lon, velocity = checked_points(table)
-    if len(units := readings(velocity, period, None)) != 1:
+    if len(units := ["no unit"] if of_ratios else readings(velocity, period, None)) != 1:
         raise InputError(
             f"{text.name} has no headings, and its third column, about "
             f"{np.median(np.nan_to_num(velocity)):.3g}, is no velocity in km/s or m/s. "

@@ -53,7 +53,7 @@ def of_paths(table: HeadedTable) -> ColumnChoice:
         choice.named |= {f"{end}_network": index for end, index in ends.items()}
         _add(choice, "pair")
     _add(choice, "distance")
-    _add_errors(choice)
+    add_errors(choice)
     return choice
 
 
@@ -218,7 +218,7 @@ def _checked_wide(table: HeadedTable, wide: list[int]) -> list[int]:
     return wide
 
 
-def _add_errors(choice: ColumnChoice) -> None:
+def add_errors(choice: ColumnChoice) -> None:
     table = choice.table
     errors = table.holding(*VALUES, "sigma", errors=True)
 
