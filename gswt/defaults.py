@@ -58,7 +58,9 @@ OVERTONE = 0
 CRUSTAL_METHOD = "exact"
 PHASE_ERROR = 0.5  # per cent
 GROUP_ERROR = 1.5  # per cent
+ELLIPTICITY_ERROR = 10.0  # per cent
 DEPTH_STEP = 5.0  # km
+PARAMETERIZATION = "auto"
 
 # Figures and the demo
 CENTRE = 180.0  # degrees of longitude

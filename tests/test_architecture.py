@@ -19,7 +19,8 @@ LAYERS = [
     {"io", "operator"},
     {"solvers", "evaluation", "normal_modes"},
     {"inversion", "synthetic"},
-    {"appraisal", "depth", "waveforms"},
+    {"appraisal", "waveforms"},
+    {"depth"},
     {"plot"},
     {"cli"},
 ]

@@ -13,7 +13,7 @@ import pytest
 from jax import export
 
 import gswt
-from gswt.normal_modes import dispersion
+from gswt.normal_modes import chunks
 from gswt.operator import passes
 from gswt.waveforms.spectra import Shape, bank_of, phase_splines
 from gswt_kernels import ftan, mode_search, phase_fit, sphere
@@ -65,9 +65,9 @@ def test_the_other_theories_and_bases_lower_cleanly():
 
 
 def test_modes_and_ftan_lower_cleanly():
-    layers, one = dispersion.layers_of(gswt.read_earth("prem"), "full")[0], np.ones(1)
+    layers, one = chunks.layers_of(gswt.read_earth("prem"), "full")[0], np.ones(1)
     settings = {"sizes": mode_search.Discretization(3, 32), "kernels": True}
-    assert not faults(dispersion.solve_chunk, layers, one, np.zeros(1, np.int32), one, **settings)
+    assert not faults(chunks.solve_chunk, layers, one, np.zeros(1, np.int32), one, **settings)
     shape = Shape("earthquake", (20, 100), 1024, 20)
     bank = bank_of(shape)
     spectrum = bank.omega + 0j

@@ -36,7 +36,7 @@ class Beside(NamedTuple):
 # @ stands for the folder of inputs.
 VALUES = {
     **dict.fromkeys(["geocentric", "robust", "check", "maps", "inverse_frequency"], True),
-    **dict.fromkeys(["merge", "fix_crust", "on_prem", "resume", "kernels"], True),
+    **dict.fromkeys(["merge", "fix_crust", "on_prem", "resume", "kernels", "map_geocentric"], True),
     "format": "seislib",
     "columns": "lon1,lat1,lon2,lat2",
     "stations": Beside("@stations.csv", first="@named.csv"),
@@ -125,6 +125,11 @@ VALUES = {
     "phase_error": 2,
     "group_error": 5,
     "depth_step": 50,
+    "ellipticity_error": 3,
+    "parameterization": "smooth",
+    "prior": {"vp_vs": 1.9},
+    "ensemble": 10,
+    "invert_depth data": "@both.csv",
     "model": "@one.h5",
     "optimizer": optax.sgd(0.1),
     "steps": 1,
@@ -211,7 +216,7 @@ CALLS = {
         (lambda small: gswt.evaluate(small / "one.h5", 0, 0),),
         {"path": "out.xyz"},
         "field force",
-        {"force": Beside(True, {"path": "notes.csv"})},
+        {"force": Beside(True, {"path": "notes.csv"}), "emc": True},
     ),
     "synthesize": Call("synthesize", (), {"size": "tiny"}, "noise seed truth"),
     "measure": Call(
@@ -329,8 +334,17 @@ CALLS = {
         "invert_depth",
         ("@both.h5",),
         {"wave": "L", "step": 90},
-        "depth_step fix_crust group_error periods phase_error start step wave",
+        "at data depth_step ensemble fix_crust group_error kind parameterization periods "
+        "phase_error prior start step wave",
         {"wave": "R", "step": 60},
+    ),
+    "invert_depth of a curve": Call(
+        "invert_depth",
+        ("@dispersion.csv",),
+        {"ensemble": 20},
+        "at depth_step ellipticity_error ensemble fix_crust group_error kind phase_error prior "
+        "seed start wave",
+        {"parameterization": "global"},
     ),
     "band": Call("Model.band", (lambda small: gswt.load(small / "rayleigh.h5"),), {}, ""),
     "fields": Call(
@@ -399,6 +413,8 @@ def essence(result):
             essence([p.wave, p.band, p.kinds, p.coefficients, p.reference_map, sorted(p.solve)])
             for p in result.parts
         ]
+    if hasattr(result, "data_vars"):
+        return essence(dict(result.variables))
     if hasattr(result, "to_dataframe"):
         result = result.to_dataframe()
     if isinstance(result, pd.DataFrame):

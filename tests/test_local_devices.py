@@ -11,7 +11,7 @@ import pytest
 
 import device_jobs
 from gswt import lanes, runtime
-from gswt.normal_modes import dispersion
+from gswt.normal_modes import chunks
 from gswt.waveforms.analysis import batch_size, cut_bytes
 from gswt.waveforms.spectra import Shape
 from gswt_kernels.mode_search import Discretization
@@ -79,7 +79,7 @@ def test_a_gpus_batches_fit_its_free_memory_and_use_what_is_there(free, monkeypa
         monkeypatch.setattr(module, "on_cpu", lambda: False)
     monkeypatch.setattr(lanes, "free_memory", lambda: free)
     sizes, shape = Discretization(3, 32), Shape("earthquake", (20, 300), 8192, 40)
-    modes = dispersion._chunk_size(10**6, 32, sizes) * dispersion.mode_bytes(32, sizes)
+    modes = chunks._chunk_size(10**6, 32, sizes) * chunks.mode_bytes(32, sizes)
     for needed in (modes, batch_size(shape, 10**6) * cut_bytes(shape)):
         assert min(free / 8, 2e9) < needed <= free / 2
     assert batch_size(shape, 3) == 32

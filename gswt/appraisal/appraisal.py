@@ -359,6 +359,24 @@ def appraise(
     True
     """
     model = as_model(model, unstated=ANYTHING)
+    appraisal = appraisal_of(model, data, wave, samples, seed, error_scale, (device, memory))
+    if appraisal._wave_model.anisotropy_is_unsupported:
+        warn(
+            "The data did not support anisotropy, so it was damped away, and its errors are tiny. "
+            "To learn how much they would allow, make the model with `anisotropy_damping=4`."
+        )
+    return appraisal
+
+
+def appraisal_of(
+    model: Model,
+    data: "DataLike",
+    wave: str | None,
+    samples: int | None = None,
+    seed: int = defaults.SEED,
+    error_scale: float | None = None,
+    machine: tuple[str | None, float | None] = (None, None),
+) -> Appraisal:
     data = as_measurements(data, model)
     if jax.process_count() > 1:
         raise InputError("An appraisal works in a single process. Start only one.")
@@ -367,11 +385,6 @@ def appraise(
     wave_model = model.part(wave or (data.waves[0] if len(data.waves) == 1 else None))
     data = rows_fitted_by(model, wave_model, data)
     recipe = recipe_of(model, wave_model, data)
-    if wave_model.anisotropy_is_unsupported:
-        warn(
-            "The data did not support anisotropy, so it was damped away, and its errors are tiny. "
-            "To learn how much they would allow, make the model with `anisotropy_damping=4`."
-        )
     if error_scale is None and wave_model.errors:
         error_scale = wave_model.errors.level
     elif error_scale is None:
@@ -380,4 +393,4 @@ def appraise(
         unstated = np.isnan(data.sigma).all() and not recipe.errors.sigma_floor
         error_scale = float(np.sqrt(chi2)) if unstated else 1.0
     require("error_scale", error_scale, lambda factor: 0 < factor < np.inf, "a positive factor")
-    return Appraisal(wave_model, data, recipe, (device, memory), samples, seed, float(error_scale))
+    return Appraisal(wave_model, data, recipe, machine, samples, seed, float(error_scale))

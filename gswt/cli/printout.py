@@ -60,11 +60,11 @@ def _cell(name: str, value: Any) -> str:
     return f"{value:.4f}" if abs(value) >= 1e-3 or value == 0 else f"{value:.2e}"
 
 
-def saved_grid(grid: Any, output: Path) -> Printout:
+def saved_grid(grid: Any, output: Path, emc: bool = False) -> Printout:
     """Write a grid, and give the range of each field and the grid's own figures."""
     from gswt.evaluation.ranges import field_ranges, unsampled_line
 
-    gswt.save(grid, output)
+    gswt.save(grid, output, emc=emc)
     rows = [row | {"units": grid[row["field"]].attrs.get("units")} for row in field_ranges(grid)]
     about = {
         k: v for k, v in grid.attrs.items() if k not in ("Conventions", "source", "node_offset")

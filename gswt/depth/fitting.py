@@ -1,214 +1,139 @@
-"""Fitting dispersion curves at many points at once, by damped Gauss-Newton steps.
+"""Fitting curves at many points at once, by the steps of Levenberg and Marquardt.
 
-The unknowns are m = L z with z of unit prior variance, and each point minimises χ² + |z|².
+The unknowns z have unit prior variance, and each point minimises χ² + |z - centre|².
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from gswt import lanes
-from gswt.depth.profiles import UNKNOWNS, Profiles
-from gswt.earth.prem import COARSE_KM, prem_earth
-from gswt.earth.reference import in_band, prem
-from gswt.normal_modes.dispersion import (
-    Dispersion,
-    compiled_chunk,
-    component_count,
-    find_dispersion,
-    layers_of,
-    packet_velocity,
-    padded,
-    solve_all,
-)
-from gswt_kernels.mode_search import Discretization
-from gswt_kernels.radial import Layers
+from gswt.depth.parameterization import Predictor
+from gswt_kernels.elimination import solve_dense
 from gswt_kernels.sphere import Array, namespace
 
-MOST_ITERATIONS = 25
+MOST_ITERATIONS = 100
 _SETTLED = 0.05  # of χ² + |z|² left to gain: a fifth of a standard deviation
+_STALLED = 8  # steps that gain under twice that between them, as at a kink in the curves
 _LONGEST_STEP = 3.0  # prior standard deviations
-_NUDGE = 1e-6
 
 
-class Curves(NamedTuple):
-    """One wave's data."""
-
-    wave: str
-    periods: np.ndarray
-    observed: np.ndarray  # [point, (phase, group), period] in km/s
-    error: np.ndarray  # the same; infinite where there is no datum
+class Target(NamedTuple):
+    observed: Array  # [point, datum]
+    error: Array  # infinite where there is no datum
+    centre: Array  # [point, unknown]
+    free: Array  # the same: 0 where an unknown stays at its centre, and else 1
 
 
-class Fitted(NamedTuple):
-    unknowns: np.ndarray  # [point, unknown]
-    root: np.ndarray  # [point, unknown, unknown], whose outer product is the posterior covariance
-    chi2: np.ndarray  # per datum
-    misfit: np.ndarray  # rms, in per cent
-    converged: np.ndarray
+class Trial(NamedTuple):
+    z: Array
+    predicted: Array
+    derivatives: Array  # [point, datum, unknown]
 
 
 class Progress(NamedTuple):
     """Each point's best fit so far, and the step to try from it."""
 
-    z: Array
+    best: Trial
     cost: Array
-    residual: Array
-    root: Array  # of z's posterior covariance
     converged: Array
+    damping: Array
     step: Array
+    gain: Array  # that the step would bring if the curves were linear
 
 
-def slopes(function: Callable[[Array], Array], unknowns: Array) -> Array:
-    """Derivatives [..., unknown] of a cheap function of unknowns[point, unknown]."""
-    nudged = unknowns + _NUDGE * np.eye(UNKNOWNS + 1, UNKNOWNS)[:, None]
-    if namespace(unknowns) is np:
-        values = np.stack(list(map(function, nudged)), -1)
-    else:
-        values = jax.vmap(function, out_axes=-1)(nudged)
-    return (values[..., :-1] - values[..., -1:]) / _NUDGE
+def _solved(matrix: Array, b: Array) -> Array:
+    """A lane may not call LAPACK."""
+    if namespace(b) is np:
+        return np.linalg.solve(matrix, b[..., None])[..., 0]
+    return jax.vmap(solve_dense)(matrix, b)
 
 
-def _side_by_side(depth: Array, speeds: Array) -> Array:
-    """Depths [model, interface] and the four velocities [model, layer, end, 4], on one axis."""
-    return namespace(depth).hstack([depth, speeds.reshape(len(speeds), -1)])
-
-
-def _gravity_factors(curves: Curves) -> np.ndarray:
-    """What the potential's perturbation, which the quick solver leaves out, does to PREM."""
-    standard, periods = prem(curves.wave), curves.periods
-    factors = np.ones((2, len(periods)))
-    known = in_band(periods, standard.band) & (periods > 60)  # below that it is under 0.001 %
-    if curves.wave == "R" and known.any():
-        full = 1 / np.array([standard.slowness(periods[known], k) for k in ("phase", "group")])
-        found = find_dispersion(prem_earth(COARSE_KM), periods[known], "R", 0, "cowling")
-        factors[:, known] = full / _observable(found)
-    return factors
-
-
-def _observable(found: Dispersion) -> np.ndarray:
-    """[..., (phase, group), period], as they would be measured."""
-    return namespace(found.q).stack([found.phase_velocity, packet_velocity(found)], -2)
+def _weighted(trial: Trial, target: Target) -> tuple[Array, Array]:
+    """The residuals and their derivatives, over the errors."""
+    xp, used = namespace(trial.z), target.error < np.inf
+    excess = xp.where(used, target.observed - trial.predicted, 0) / target.error
+    return excess, xp.where(used[..., None], trial.derivatives, 0) / target.error[..., None]
 
 
 @lanes.host_or_device
-def trial_layers(profiles: Profiles, unknowns: Array) -> tuple[Layers, Array]:
-    """For the mode solver, with the derivatives [point, value, unknown] of what can change."""
+def stepped(now: Progress, trial: Trial, target: Target, caution: float) -> Progress:
+    """After the `trial` at the end of the step."""
+    xp, used = namespace(trial.z), target.error < np.inf
+    cost = cost_of(trial, target)
+    better = cost < now.cost  # false for NaN, where the solver failed
+    best = jax.tree.map(lambda new, old: xp.where(better, new.T, old.T).T, trial, now.best)
+    is_first, cost = now.cost == np.inf, xp.where(better, cost, now.cost)
+    # Nielsen's rule: the damping falls as far as the gain came up to what was expected.
+    share = xp.where(better & ~is_first, now.cost - xp.where(better, cost, 0), 0) / now.gain
+    damping = now.damping * xp.maximum(0.1, 1 - (2 * xp.minimum(share, 1) - 1) ** 3)
+    damping = xp.where(share > 0.25, damping, xp.where(better, 2, 4) * (now.damping + 1))
+    damping = xp.where(is_first, xp.where(better, caution * cost / used.sum(axis=1), 0), damping)
 
-    def changing(nudged: Array) -> Array:
-        earth = profiles.earths(nudged)
-        moving = profiles.mantle.stop
-        speeds = [speed[:, :moving] for speed in (earth.vpv, earth.vph, earth.vsv, earth.vsh)]
-        return _side_by_side(earth.depth[:, : moving + 1], namespace(nudged).stack(speeds, -1))
-
-    return padded(layers_of(profiles.earths(unknowns), "cowling")[0]), slopes(changing, unknowns)
-
-
-@partial(lanes.host_or_device, static_argnames="moving")
-def by_unknowns(found: Any, of_layers: Array, point: Array, moving: int) -> tuple[Array, ...]:
-    """From a chunk of modes: the status, the curves [mode, kind] and their derivatives."""
-    xp = namespace(of_layers)
-    status, c, u, quality, *kernels = map(xp.asarray, found)
-    both = [
-        _side_by_side(by_depth[:, : moving + 1], by_values[:, :moving, :, 1:5])
-        for by_depth, by_values in zip(kernels[:2], kernels[2:], strict=True)
-    ]
-    return status, _observable(Dispersion(c, u, quality)).T, xp.stack(both, 1) @ of_layers[point]
-
-
-class Predictor:
-    def __init__(self, curves: Sequence[Curves]) -> None:
-        self._curves = [(c.wave, c.periods, _gravity_factors(c)) for c in curves]
-
-    def __call__(
-        self, profiles: Profiles, unknowns: np.ndarray, guesses: Sequence[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """All curves side by side [point, datum], and their derivatives [point, datum, unknown].
-
-        They are of the first points, as many as have guesses. Any others only fill a batch.
-        """
-        layers, of_layers = trial_layers(profiles, unknowns)
-        held, count = lanes.copies(of_layers), len(guesses[0])
-
-        def finish(found: Any, point: np.ndarray) -> tuple[Array, ...]:
-            return by_unknowns(found, held(), point, profiles.mantle.stop)
-
-        values, derivatives = [], []
-        for (wave, periods, factors), guess in zip(self._curves, guesses, strict=True):
-            point, omega = (
-                np.arange(count).repeat(len(periods)),
-                np.tile(2 * np.pi / periods, count),
-            )
-            given = [omega, np.zeros(len(omega), np.int32), omega / guess.ravel()]
-            sizes = Discretization(component_count(wave, "cowling", flat=False), 0)
-            program = partial(compiled_chunk, kernels=True)
-            _, curves, slope = solve_all(program, layers, point, given, sizes, finish)
-            values.append(
-                (factors * curves.reshape(count, -1, 2).swapaxes(1, 2)).reshape(count, -1)
-            )
-            derivatives += list(np.moveaxis(slope.reshape(count, -1, 2, UNKNOWNS), 2, 0))
-        return np.hstack(values), np.concatenate(derivatives, axis=1)
+    excess, design = _weighted(best, target)
+    design, unit = design * target.free[:, None], np.eye(design.shape[-1])
+    normal = design.swapaxes(1, 2) @ design + unit
+    pull = (excess[:, None] @ design)[:, 0] - (best.z - target.centre)
+    left = xp.sum(pull * _solved(normal, pull), axis=1)
+    step = _solved(normal + damping[:, None, None] * unit, pull)
+    step /= xp.maximum(1, xp.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP)
+    gain = xp.sum(step * (2 * pull - (normal @ step[..., None])[..., 0]), axis=1)
+    converged = left < _SETTLED
+    return Progress(best, cost, converged & (cost < np.inf), damping, step, gain + 1e-300)
 
 
-def _inverse_root(normal: Array) -> Array:
-    """R with R Rᵀ = normal⁻¹, by elimination: a lane may not call LAPACK."""
-    xp, size = namespace(normal), normal.shape[-1]
-    rest = xp.concatenate([normal, xp.broadcast_to(np.eye(size), normal.shape)], axis=-1)
-    columns = []
-    for left in range(size - 1, -1, -1):
-        row = rest[:, 0, 1:] / xp.sqrt(rest[:, 0, :1])
-        rest = rest[:, 1:, 1:] - row[:, :left, None] * row[:, None]
-        columns.append(row[:, left:])
-    return xp.stack(columns, axis=-1)
+def fit(
+    predict: Predictor,
+    points: np.ndarray,
+    target: Target,
+    caution: float = 0.0,
+    first: Trial | np.ndarray | None = None,
+) -> tuple[Trial, np.ndarray]:
+    """The best fit to each row of `target`, and whether it converged.
 
-
-@lanes.host_or_device
-def stepped(
-    best: Progress, excess: Array, derivatives: Array, error: Array, prior: Array
-) -> Progress:
-    """From the data's `excess` over the curves at the end of the step that was tried."""
-    xp, trial = namespace(excess), best.z + best.step
-    cost = xp.sum((excess / error) ** 2, axis=1) + xp.sum(trial**2, axis=1)
-    design = derivatives @ prior / error[:, :, None]
-    root = _inverse_root(design.swapaxes(1, 2) @ design + np.eye(UNKNOWNS))
-    pull = xp.einsum("pdu,pd->pu", design, excess / error) - trial
-    full = (root @ (root.swapaxes(1, 2) @ pull[..., None]))[..., 0]
-    step = full / xp.maximum(1, xp.abs(full).max(axis=1, keepdims=True) / _LONGEST_STEP)
-    moved = Progress(trial, cost, excess, root, xp.sum(full * pull, axis=1) < _SETTLED, step)
-    better = cost < best.cost  # false for NaN, where the solver failed
-    stayed = best._replace(step=best.step / 3)
-    return jax.tree.map(lambda new, old: xp.where(better, new.T, old.T).T, moved, stayed)
-
-
-def fit(profiles: Profiles, curves: Sequence[Curves], predictor: Predictor) -> Fitted:
-    count, prior = len(profiles), profiles.prior_root()
-    observed = np.hstack([c.observed.reshape(count, -1) for c in curves])
-    error = np.hstack([c.error.reshape(count, -1) for c in curves])
-    z, step = np.zeros((2, count, UNKNOWNS))
-    cost, residual = np.full(count, np.inf), np.full(observed.shape, np.nan)
-    root, converged = np.tile(np.eye(UNKNOWNS), (count, 1, 1)), np.zeros(count, bool)
-    best, active = Progress(z, cost, residual, root, converged, step), np.arange(count)
-    held = lanes.copies(profiles)()
-    for _ in range(MOST_ITERATIONS):
+    `points` says which of the predictor's profiles each row is of. A fit goes on from `first`,
+    which is unknowns or a trial that has been made already.
+    """
+    first = target.centre if first is None else first
+    count, z = len(points), np.array(first.z if isinstance(first, Trial) else first)
+    nothing = np.zeros(target.observed.shape), np.zeros((*target.observed.shape, z.shape[1]))
+    cost, converged = np.full(count, np.inf), np.zeros(count, bool)
+    now = Progress(Trial(z, *nothing), cost, converged, np.zeros(count), 0 * z, np.ones(count))
+    active, costs = np.arange(count), [cost.copy()] * _STALLED
+    for iteration in range(MOST_ITERATIONS):
         # On a device the points that are left are repeated, so that each step has the same shape.
         repeated = np.arange(len(active) if lanes.on_host() else count) % len(active)
-        rows, guesses = active[repeated], [c.observed[active, 0] for c in curves]
-        now = Progress(*(array[rows] for array in best))
-        found = predictor(lanes.rows_of(held, rows), (now.z + now.step) @ prior.T, guesses)
-        predicted, derivatives = (array[repeated] for array in found)
-        now = stepped(now, observed[rows] - predicted, derivatives, error[rows], prior)
-        for array, new in zip(best, jax.device_get(now), strict=True):
+        some, wanted = lanes.picked((now, target), active[repeated])
+        if iteration or not isinstance(first, Trial):
+            moved = some.best.z + some.step
+            found = predict(points[active[repeated]], moved, len(active))
+            trial = Trial(moved, *(found if lanes.on_host() else lanes.picked(found, repeated)))
+        else:
+            trial = first
+        some = jax.device_get(stepped(some, trial, wanted, caution))
+        for array, new in zip(jax.tree.leaves(now), jax.tree.leaves(some), strict=True):
             array[active] = new[: len(active)]
+        costs = [*costs, cost.copy()]
+        converged |= np.isfinite(cost) & (costs.pop(0) < cost + 2 * _SETTLED)
         if not len(active := active[~converged[active] & np.isfinite(cost[active])]):
             break
-    used = np.isfinite(error)
-    return Fitted(
-        z @ prior.T,
-        prior @ root,
-        np.mean((residual / error) ** 2, axis=1, where=used),
-        100 * np.sqrt(np.mean((residual / observed) ** 2, axis=1, where=used)),
-        converged,
-    )
+    now.best.predicted[~np.isfinite(cost)] = np.nan
+    return now.best, converged
+
+
+def cost_of(trial: Trial, target: Target) -> Array:
+    """χ² + |z - centre|²."""
+    xp = namespace(trial.z)
+    excess = xp.where(target.error < np.inf, target.observed - trial.predicted, 0) / target.error
+    return xp.sum(excess**2, axis=1) + xp.sum((trial.z - target.centre) ** 2, axis=1)
+
+
+def posterior_root(best: Trial, target: Target) -> np.ndarray:
+    """[point, unknown, unknown], whose outer product is the linearised posterior's covariance.
+
+    It is lower triangular, so its leading block does the same for the leading unknowns.
+    """
+    design = np.nan_to_num(_weighted(best, target)[1])
+    normal = design.swapaxes(1, 2) @ design + np.eye(design.shape[-1])
+    return np.linalg.inv(np.linalg.cholesky(normal[:, ::-1, ::-1])).swapaxes(1, 2)[:, ::-1, ::-1]

@@ -1,59 +1,41 @@
-"""From a dispersion model to shear velocity with depth."""
+"""From a curve, a set of maps or a dispersion model to shear velocity with depth."""
 
-from collections import OrderedDict
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
-from gswt import defaults, lanes, runtime
-from gswt.depth.fitting import Curves, Fitted, Predictor, fit, slopes
-from gswt.depth.profiles import DEEPEST, Profiles, starting_profiles
+from gswt import defaults, runtime
+from gswt.depth import choosing
+from gswt.depth.cells import Cells, cells_of
+from gswt.depth.local_curves import LocalCurves
+from gswt.depth.prior_file import read_prior
+from gswt.depth.results import depth_dataset, report_fit
+from gswt.depth.solving import solve_profiles
+from gswt.depth.sources import sources_of
 from gswt.earth.crust import Crust
-from gswt.earth.ellipsoid import coordinates_of
 from gswt.earth.layered import Earth
-from gswt.errors import InputError, SolveError, warn
+from gswt.errors import InputError, warn
 from gswt.files import FilePath
-from gswt.io.crusts import read_crust
-from gswt.io.earths.reading import read_earth
-from gswt.io.inputs import ModelLike, as_model, is_name
-from gswt.keywords import no_effect, public, require
-from gswt.model.fields import local_slowness
-from gswt.model.grids import Grid
-from gswt.model.model import Model, WaveModel
-from gswt.model.sampling import is_sampled
-from gswt.progress import counting, log
-from gswt_kernels.sphere import Array, namespace
+from gswt.io.earths.stored import earth_variables
+from gswt.io.inputs import DataLike, ModelLike
+from gswt.keywords import no_effect, public, refuse_given, require, was_given
+from gswt.memory import require_memory
+from gswt.progress import log
 
 if TYPE_CHECKING:
+    import pandas as pd
     from xarray import Dataset
 
-_POINTS_AT_ONCE, _POINTS_ON_A_GPU = 1024, 4096
-_FEWEST_PERIODS, _MOST_PERIODS = 5, 8
-_HOPELESS_CHI2 = 25.0  # misfits of five times the errors
-_FIELDS = {
-    "vsv": ("SV velocity", "km s-1"),
-    "vsh": ("SH velocity", "km s-1"),
-    "radial_anisotropy": ("radial anisotropy, vsh less vsv", "percent"),
-    "moho_depth": ("Moho depth beneath sea level", "km"),
-    "crust_vs": ("mean S velocity of the crystalline crust", "km s-1"),
-    "sediment_thickness": ("sediment thickness", "km"),
-    "sediment_vs": ("mean S velocity of the sediments", "km s-1"),
-    "chi2": ("chi-squared per datum", "1"),
-    "misfit": ("rms misfit", "percent"),
-    "converged": ("1 where the fit converged", "1"),
-    "sampled_share": ("share of the curves' periods at which a path passes nearby", "1"),
-    "sampled": ("1 where a path passes nearby", "1"),
-}
+_PARAMETERIZATIONS = "auto", "smooth", "global"
+_DEPTHS_OF_ONE, _DEPTHS_OF_GRID, _MOST_DEPTHS = 1000, 200, 20_000
+_FIELDS_BY_DEPTH = 20
 
 
 @public
 def invert_depth(
-    model: "ModelLike",
+    model: "ModelLike | Sequence[ModelLike] | pd.DataFrame | Mapping[str, Any]",
     step: float | None = None,
     *,
     start: Crust | Earth | FilePath | None = None,
@@ -63,248 +45,175 @@ def invert_depth(
     group_error: float = defaults.GROUP_ERROR,
     fix_crust: bool = False,
     depth_step: float = defaults.DEPTH_STEP,
+    at: "ArrayLike | None" = None,
+    kind: str | None = None,
+    ellipticity_error: float = defaults.ELLIPTICITY_ERROR,
+    data: "DataLike | None" = None,
+    parameterization: str = defaults.PARAMETERIZATION,
+    prior: FilePath | Mapping[str, Any] | None = None,
+    ensemble: int | None = None,
+    seed: int = defaults.SEED,
+    columns: str | Sequence[str] | None = None,
+    map_geocentric: bool = False,
 ) -> "Dataset":
-    """Shear velocity to 400 km, the Moho and the sediments, from a dispersion model.
+    """Shear velocity with depth, and its errors, from one curve, a set of maps or a model.
 
     Parameters
     ----------
-    model : Model or file name
-        The fundamental mode at several periods, from `gswt.invert`.
+    model : Model, table, file name, or a list of them
+        A model from `gswt.invert`; maps at several periods; or one place's curve, as a SURF96 file
+        or a table with the columns wave, kind, period, velocity, sigma and overtone.
     step : float, optional
-        The width of a cell in degrees. The default is 4, or less in a region.
+        The width of a cell in degrees. The default suits the model or the maps.
     start : Crust, Earth, "prem", or folder or file name, optional
-        A crustal model or its folder; or one profile for all cells, whose file is laid on PREM. The
-        default is a Moho at 38 km under land, and 7 km of crust under 4 km of sea.
+        A crustal model or its folder, or one profile for all cells. By default the start is
+        estimated from the curves.
     wave : {"R", "L"}, optional
-        Use this wave alone.
+        Use this wave alone. It is also the wave of files that state none.
     periods : array_like, optional
-        Where the isotropic curves are read, in seconds. Each wave takes those in its band. The
-        default is five to eight across the band.
+        In seconds: where a model is read, or the periods of maps that state none.
     phase_error, group_error : float
-        The standard errors of the curves, in per cent.
+        Standard errors in per cent, for data that state none. The defaults are a floor under the
+        errors that a model's coverage gives. A value that is given holds in every cell.
     fix_crust : bool
         Solve for the mantle alone.
     depth_step : float
-        The spacing of the result's depths, in km.
+        The spacing of the result's depths, in km. Unless it is given, a smooth profile has one
+        that suits its depth.
+    at : (float, float), optional
+        A latitude and longitude: fit only this place of the maps, or say where a curve is from.
+    kind : {"phase", "group", "ellipticity"}, optional
+        Use this kind alone. It is also the kind of files that state none.
+    ellipticity_error : float
+        As `phase_error`, for H/V.
+    data : Measurements or file name, optional
+        What the model was made from. Each cell's errors then come from its appraisal.
+    parameterization : {"auto", "smooth", "global"}
+        "smooth" follows the wavelengths, at any scale. "global" has a crust and a mantle to
+        400 km. "auto" takes that for a model with no period under 15 s.
+    prior : file name or dict, optional
+        Layers, bounds, spreads and relations for vp and density, as docs/priors.md describes.
+    ensemble : int, optional
+        Draw so many independent profiles at each place, for errors and quantiles.
+    seed : int
+        Of the ensemble.
+    columns : str or list of str, optional
+        The names of a file's columns in order, such as "frequency,velocity(m/s)".
+    map_geocentric : bool
+        Whether the maps' latitudes are geocentric.
 
     Returns
     -------
     xarray.Dataset
-        By `depth`, `lat` and `lon`: `vsv` and `vsh` in km/s, and `radial_anisotropy` in per cent.
-        By `lat` and `lon`: `moho_depth` and `sediment_thickness` in km, and `crust_vs` and
-        `sediment_vs` in km/s. Each has its standard deviation, as in `vsv_error`. `chi2`, `misfit`
-        and `converged` describe the fit. If the model knows its paths, a cell is fitted only at
-        the periods that are sampled there, and `sampled_share` is their share. Where there is none,
-        `sampled` is 0 and the results are NaN.
+        By `depth`, and for a grid by `lat` and `lon`: `vsv` and `vsh` in km/s, `radial_anisotropy`
+        in per cent, `resolution`, and `constrained`. For each place: `moho_depth`, `crust_vs`,
+        `sediment_thickness` and `sediment_vs`, which are NaN if the profile has no such thing.
+        Each has a standard deviation, as in `vsv_error`, which is NaN for a fixed value. By
+        `datum`: `observed` and `predicted`. `chi2`, `misfit`, `converged` and `explained` describe
+        the fit. A cell with no data has `sampled` 0, and NaN. An ensemble adds quantiles, such as
+        `vsv_q05`. `gswt.save` writes one place's profile as a model96 file or a MINEOS deck.
 
     Notes
     -----
-    Each cell's curves are fitted by one profile, after Ritzwoller (2000), chapter 9, section 4.
-    The errors are those of the linearised posterior.
+    Each profile is the most probable under a Gaussian prior. Its errors are those of the
+    linearised posterior, or of an ensemble drawn by randomised optimisation.
 
     Examples
     --------
     >>> import gswt
-    >>> data, model = gswt.synthesize("tiny")
-    >>> gswt.invert_depth(model, 90, wave="L", depth_step=100)["vsh"].shape
-    (5, 2, 4)
+    >>> soil = gswt.Earth.from_layers([0.02, 0], vp=[1.4, 1.9], vs=[0.25, 0.5], density=1.8)
+    >>> periods = [0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5]
+    >>> found = gswt.dispersion(soil, periods, "R").phase_velocity
+    >>> profile = gswt.invert_depth({"period": periods, "velocity": found}, wave="R")
+    >>> round(float(profile["vs30"]), 1)
+    0.3
     """
-    model, start = as_model(model, wave=wave, period=periods), _as_start(start)
-    wave_models = [model.part(wave)] if wave else list(model.parts)
-    if any(
-        wave_model.is_map or wave_model.overtone or wave_model.wave not in "LR"
-        for wave_model in wave_models
-    ):
+    percent = {"phase": phase_error, "group": group_error, "ellipticity": ellipticity_error}
+    for name, value in percent.items():
+        require(f"{name}_error", value, lambda p: 0 < p <= 100, "a positive per cent, up to 100")
+    require("depth_step", depth_step, lambda km: 0 < km <= 100, "a positive step, up to 100 km")
+    known = ", ".join(_PARAMETERIZATIONS)
+    require("parameterization", parameterization, lambda name: name in _PARAMETERIZATIONS, known)
+    require("ensemble", ensemble, lambda n: n is None or n in range(10, 100_001), "10 to 100,000")
+    require("seed", seed, lambda number: number == int(number) >= 0, "a whole number, zero or more")
+    if not ensemble:
+        no_effect("without an ensemble", "seed")
+
+    sources = sources_of(model, wave, kind, periods, columns, map_geocentric)
+    suits = parameterization == "auto" and sources.suit_global and prior is None
+    if is_global := suits or parameterization == "global":
+        refuse_given("the global parameterization has its own", "prior")
+    beliefs, start = read_prior(prior), choosing.as_start(start, on_prem=is_global)
+    cells = cells_of(sources, step, at)
+    everywhere = sources.curves_at(cells.points, percent, is_global, data)
+    if len(set(everywhere.observables)) < 2:
         raise InputError(
-            "Depth needs the fundamental mode's dispersion at several periods. "
-            "Give a model from `gswt.invert`."
+            "Depth needs dispersion at several periods. Give a model from `gswt.invert`, a curve, "
+            "or several maps."
         )
-    for name, percent in (("phase_error", phase_error), ("group_error", group_error)):
-        require(name, percent, lambda p: 0 < p <= 100, "a positive per cent, up to 100")
-    require("depth_step", depth_step, lambda km: 0.1 <= km <= 100, "0.1 to 100 km")
-    grid = Grid.over(wave_models[0], step, 4.0)
-    if not len(grid.points):
-        raise InputError(
-            f"`step={grid.step:g}` puts no cell in the model's region. Give a finer one."
-        )
-    periods = _checked_periods(periods, wave_models) if periods else None
-    if _has_only_group(model, wave_models):
-        no_effect("on a model made from group velocities alone", "phase_error")
-    curves = [
-        _curves(model, wave_model, grid.points, periods, phase_error, group_error)
-        for wave_model in wave_models
-    ]
-    curves = [curve for curve in curves if len(curve.periods)]
-    for curve in curves:
-        log.info(f"Wave {curve.wave}: fitting {', '.join(f'{t:.3g}' for t in curve.periods)} s.")
-    share = _sampled_share(curves, grid.step)
-    sampled = share > 0
-    curves = [c._replace(observed=c.observed[sampled], error=c.error[sampled]) for c in curves]
-    profiles = starting_profiles(start, *coordinates_of(grid.points[sampled]), fix_crust)
-    depths = np.arange(0, DEEPEST + 1e-6, depth_step)
-    log.info(f"Fitting {len(profiles):,} cells, on {runtime.describe()}.")
-    found = invert_curves(profiles, curves, depths)
-    if not found["converged"].any():
-        raise SolveError("The fit converged at no point. Check the start, or raise the errors.")
-    if failed := int((found["converged"] == 0).sum()):
-        warn(f"{failed:,} of {len(profiles):,} points did not converge. See the field 'converged'.")
-    if (chi2 := np.nanmedian(found["chi2"])) > 2:
-        warn(
-            f"The median χ² is {chi2:.1f}: no such profile fits the curves to their errors, so the "
-            f"model is overfitted. Raise `phase_error` and `group_error` {np.sqrt(chi2):.1f} times."
-        )
-    elif hopeless := int((found["chi2"] > _HOPELESS_CHI2).sum()):
-        lat, lon = coordinates_of(grid.points[sampled][np.nanargmax(found["chi2"])])
-        warn(
-            f"At {hopeless:,} of {len(profiles):,} points the profile does not fit the curves. "
-            f"The worst has χ² {np.nanmax(found['chi2']):.0f}, at latitude {lat:.2f}, "
-            f"longitude {lon:.2f}. See the field 'chi2', and try another `start`."
-        )
-    found = {name: _spread(values, sampled) for name, values in found.items()}
-    if any(wave_model.sampling for wave_model in wave_models):
-        found |= {"sampled_share": share, "sampled": sampled * 1.0}
-    fields = {}
-    for name, values in found.items():
-        about, units = _FIELDS[name.removesuffix("_error")]
-        fields[name] = values, about + ": standard deviation" * name.endswith("_error"), units
-    waves = "".join(curve.wave for curve in curves)
-    result = grid.filled(fields, {"title": "Shear velocity with depth", "waves": waves}, "depth")
-    axis = {"long_name": "depth beneath sea level", "units": "km", "positive": "down", "axis": "Z"}
-    return result.assign_coords(depth=("depth", depths, axis))
+    for name in set(percent) - set(everywhere.column("kind")):
+        no_effect(f"where no {name} data are fitted", f"{name}_error")
+    share = _sampled_share(everywhere, cells)
+    curves, points = everywhere[share > 0], cells.points[share > 0]
+
+    given = curves, points, cells.step, start, fix_crust
+    profiles = (
+        choosing.global_profiles(*given) if is_global else choosing.smooth_profiles(*given, beliefs)
+    )
+    count = _DEPTHS_OF_GRID if cells.step else _DEPTHS_OF_ONE
+    spacing = depth_step if was_given("depth_step") or depth_step != defaults.DEPTH_STEP else None
+    if spacing and (bottom := profiles.depths(None, count)[-1]) / spacing > _MOST_DEPTHS:
+        raise InputError(f"`depth_step={spacing:g}` is too fine for {bottom:g} km. Give more.")
+    depths = profiles.depths(spacing, count)
+    size = 8.0 * len(depths) * (len(share) * _FIELDS_BY_DEPTH * 3 + 20 * (ensemble or 0))
+    require_memory(size, "The result", "Give a wider `step` or `depth_step`.")
+    if cells.step:
+        log.info(f"Fitting {len(curves):,} cells, on {runtime.describe()}.")
+    z, fields = solve_profiles(profiles, curves, depths, int(ensemble or 0), int(seed))
+    report_fit(fields, curves, cells, points)
+
+    fields = {name: _everywhere(values, share > 0) for name, values in fields.items()}
+    fields["constrained"][share == 0] = 0
+    if cells.step and sources.know_paths:
+        fields |= {"sampled_share": share, "sampled": (share > 0) * 1.0}
+    about = {"parameterization": profiles.name} | ({"members": ensemble} if ensemble else {})
+    result = depth_dataset(fields, curves, cells, depths, profiles.depth_origin, about)
+    return result if cells.step else result.assign(earth_variables(profiles.earth(z)))
 
 
-def _sampled_share(curves: Sequence[Curves], step: float) -> np.ndarray:
+def _sampled_share(curves: LocalCurves, cells: Cells) -> np.ndarray:
     """Of all the curves' periods, at each point. It says what will be left out."""
-    share = np.hstack([np.isfinite(curve.error).any(axis=1) for curve in curves]).mean(axis=1)
+    share = curves.known.mean(axis=1)
+    if not curves.is_ratio.all():
+        share *= curves.known[:, ~curves.is_ratio].any(axis=1)
     empty, partial = int((share == 0).sum()), int(((share > 0) & (share < 1)).sum())
-    if empty == len(share):
+    if not cells.step:
+        if empty:
+            raise InputError(
+                "There are no data near that place. Give `at` a latitude, then a longitude, with "
+                "south and west negative."
+            )
+        if partial:
+            warn(
+                f"That place has data at only {curves.known.sum()} of {curves.known.size} periods."
+            )
+    elif empty == len(share):
         raise InputError(
-            f"With `step={step:g}`, no cell's centre is near a path at these periods. "
+            f"With `step={cells.step:g}`, no cell's centre is near a path at these periods. "
             "Give a finer one, or other `periods`."
         )
-    if empty or partial:
+    elif empty or partial:
+        lacks = [f"{empty:,} have no path nearby and are left empty"] * bool(empty)
+        lacks += [f"{partial:,} are fitted at only some of the periods"] * bool(partial)
         warn(
-            f"Of {len(share):,} cells, {empty:,} have no path nearby and are left empty, and "
-            f"{partial:,} are fitted at only some of the periods. "
+            f"Of {len(share):,} cells, {', and '.join(lacks)}. "
             "See the fields 'sampled' and 'sampled_share'."
         )
     return share
 
 
-def _spread(values: np.ndarray, sampled: np.ndarray) -> np.ndarray:
+def _everywhere(values: np.ndarray, sampled: np.ndarray) -> np.ndarray:
     """From the sampled points to them all."""
-    everywhere = np.full((len(sampled), *values.shape[1:]), np.nan)
-    everywhere[sampled] = values
-    return everywhere
-
-
-def _as_start(start: Any) -> Crust | Earth | None:
-    if is_name(start):
-        is_crust = start != "prem" and Path(start).is_dir()
-        return read_crust(start) if is_crust else read_earth(start, on_prem=True)
-    expected = "a Crust, an Earth, or the name of a folder or a file"
-    require("start", start, lambda given: isinstance(given, Crust | Earth | None), expected)
-    return start
-
-
-def _checked_periods(periods: Any, wave_models: Sequence[WaveModel]) -> np.ndarray:
-    inside = np.any([wave_model.covers(periods) for wave_model in wave_models], axis=0)
-    if not inside.any():
-        wave_models[0].checked_period(periods)
-    if not inside.all():
-        outside = ", ".join(f"{period:g}" for period in np.array(periods)[~inside])
-        warn(f"The model does not reach {outside} s, so those periods are not used.")
-    return np.array(periods, float)
-
-
-def _has_only_group(model: Model, wave_models: Sequence[WaveModel]) -> bool:
-    waves = [wave_model.wave for wave_model in wave_models]
-    return {fitted.kind for fitted in model.fits if fitted.wave in waves} == {"group"}
-
-
-def _curves(
-    model: Model, wave_model: WaveModel, points: np.ndarray, asked: Any, phase: float, group: float
-) -> Curves:
-    """At the periods `asked` for, if any, with errors of `phase` and `group` per cent."""
-    count = int(np.clip(wave_model.frequencies.size, _FEWEST_PERIODS, _MOST_PERIODS))
-    periods = (
-        np.geomspace(*wave_model.band, count) if asked is None else asked[wave_model.covers(asked)]
-    )
-    observed = np.empty((len(points), 2, len(periods)))
-    sampled = np.empty((len(points), 1, len(periods)), bool)
-    for index, period in enumerate(periods):
-        observed[:, :, index] = 1 / local_slowness(wave_model, points, np.array([period]))[:, 0]
-        sampled[:, 0, index] = is_sampled(wave_model, points, period)
-    percent = np.array([np.inf if _has_only_group(model, [wave_model]) else phase, group])
-    error = np.where(sampled, np.abs(observed) * percent[:, None] / 100, np.inf)
-    return Curves(wave_model.wave, periods, observed, error)
-
-
-def fitting_bytes(layers: int, data: int) -> float:
-    """What a GPU needs for each point of a fit, beside the modes."""
-    return 30_000.0 + 4000.0 * layers + 600.0 * data
-
-
-def describing_bytes(layers: int, depths: int) -> float:
-    """The same for the readings and their errors."""
-    return 2000.0 * layers + (1500.0 + 20.0 * layers) * depths
-
-
-def invert_curves(
-    profiles: Profiles, curves: Sequence[Curves], depths: np.ndarray
-) -> dict[str, np.ndarray]:
-    count, layers = len(profiles), profiles.start.depth.shape[1]
-    with runtime.using():
-        predictor, groups = Predictor(curves), _groups(count, layers, curves)
-        with counting("Inverting for depth", len(groups)) as tick:
-
-            def invert(some: np.ndarray) -> dict[str, np.ndarray]:
-                own = profiles[some]
-                chosen = [
-                    c._replace(observed=c.observed[some], error=c.error[some]) for c in curves
-                ]
-                rows, each = (
-                    (own, fit(own, chosen, predictor)),
-                    describing_bytes(layers, len(depths)),
-                )
-                found = lanes.map_rows(described, rows, lambda: (depths,), each)
-                tick()
-                return found
-
-            parts = lanes.map_on_devices(invert, groups)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _groups(count: int, layers: int, curves: Sequence[Curves]) -> list[np.ndarray]:
-    """Of the points that are fitted together: as many for each device."""
-    most, devices = _POINTS_AT_ONCE, lanes.device_count()
-    if not runtime.on_cpu():
-        each = fitting_bytes(layers, sum(c.observed[0].size for c in curves))
-        most = min(_POINTS_ON_A_GPU, lanes.most_at_once(each))
-    return np.array_split(np.arange(count), min(count, devices * (1 + count // (most * devices))))
-
-
-@lanes.host_or_device
-def described(points: tuple[Profiles, Fitted], depths: Array) -> dict[str, Array]:
-    """The readings, their errors and the quality of the fit. JAX would sort a plain dict."""
-    (profiles, fitted), xp = points, namespace(depths)
-    earth = profiles.earths(fitted.unknowns)
-    values = profiles.readings(earth, depths)
-
-    def side_by_side(unknowns: Array) -> Array:
-        return xp.column_stack(list(profiles.readings(profiles.earths(unknowns), depths).values()))
-
-    # An interface that moves past a depth makes a step, not a slope: the Moho's is added below.
-    gradient = slopes(side_by_side, fitted.unknowns)
-    gradient = xp.where(xp.abs(gradient) > 1e4, 0, gradient)
-    spreads = xp.sqrt(xp.sum((gradient @ fitted.root) ** 2, axis=-1))
-    pieces = xp.hsplit(spreads, np.cumsum([reading[0].size for reading in values.values()])[:-1])
-    errors = {name: e.reshape(values[name].shape) for name, e in zip(values, pieces, strict=True)}
-    score = (values["moho_depth"][:, None] - depths) / (errors["moho_depth"][:, None] + 1e-9)
-    above = ndtr(score) if xp is np else jax.lax.erfc(-score / np.sqrt(2)) / 2
-    for name in ("vsv", "vsh"):
-        speed, moho = getattr(earth, name), profiles.crust.stop
-        jump = speed[:, moho, :1] - speed[:, moho - 1, 1:]
-        errors[name] = xp.sqrt(errors[name] ** 2 + above * (1 - above) * jump**2)
-    quality = {"chi2": fitted.chi2, "misfit": fitted.misfit, "converged": fitted.converged * 1.0}
-    return OrderedDict(values | {f"{name}_error": e for name, e in errors.items()} | quality)
+    full = np.full((len(sampled), *values.shape[1:]), np.nan)
+    full[sampled] = values
+    return full

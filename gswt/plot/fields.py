@@ -28,11 +28,13 @@ _USUAL = (
     ("phase_velocity_noise", "group_velocity_noise"),
     ("phase_velocity_posterior", "group_velocity_posterior"),
 )
-_DEPTH = "vsv", "vsv_error", "radial_anisotropy", "moho_depth", "crust_vs", "misfit"
+_DEPTH = "vsv", "vsv_error", "radial_anisotropy", "moho_depth", "crust_vs", "vs30", "misfit"
+_DOUBTS = {"resolved": "poorly resolved", "converged": "not converged"}
+_DOUBTS |= {"explained": "curves not explained", "constrained": "not constrained"}
 _UNITS = {"km s-1": "km/s", "m s-1": "m/s", "percent": "%", "km-2": "per km²", "degree": "°"}
 _SIGNED = ("kernel_", "true_", "recovered_", "correction", "amplitude_bias", "shift", "radial")
-_SPEEDS = ("phase_velocity", "group_velocity", "vsv", "vsh", "crust_vs", "sediment_vs")
-_VEIL = ListedColormap([(0.72, 0.72, 0.72, 0.85)])
+_SPEEDS = ("phase_velocity", "group_velocity", "vsv", "vsh", "crust_vs", "sediment_vs", "vs30")
+VEIL = ListedColormap([(0.72, 0.72, 0.72, 0.85)])
 
 
 def grid_view(grid: Any, centre: float) -> View:
@@ -95,7 +97,7 @@ def about_the_mean(velocities: np.ndarray, percent: float) -> tuple[float, float
 def grey_out(axes: Axes, grid: Any, view: View, flag: str = "resolved") -> None:
     lat, lon, corners = view.mesh()
     poor = np.where(sampled(grid[flag], points_at(lat, lon)) < 0.5, 1, np.nan)
-    axes.pcolormesh(*np.moveaxis(corners, -1, 0), poor, cmap=_VEIL, rasterized=True, zorder=1.5)
+    axes.pcolormesh(*np.moveaxis(corners, -1, 0), poor, cmap=VEIL, rasterized=True, zorder=1.5)
 
 
 def draw_field(
@@ -112,16 +114,16 @@ def draw_field(
     The cells of the view's mesh that are `unsampled` are covered; by default, as the grid says.
     """
     points = points_at(*view.mesh()[:2])
-    values = sampled(
-        grid[name], points, not name.endswith(("_deg", "type", "converged", "resolved", "sampled"))
-    )
+    values = sampled(grid[name], points, not name.endswith(("_deg", "type", "sampled", *_DOUBTS)))
     if unsampled is None:
         unsampled = unsampled_at(grid, points) & (name != "sampled")
     values[unsampled] = np.nan
     cover_map(axes, view, unsampled)
     style = colours(name, values, limit)
     shade(axes, view, values, label_of(grid[name]), **style)
-    for flag in {"resolved", "converged"} & set(grid) if veil else ():
+    for flag in set(_DOUBTS) & set(grid) if veil else ():
+        if flag == "constrained" and name not in ("vsv", "vsh"):
+            continue
         grey_out(axes, grid, view, flag)
     if "target_lat" in grid.attrs:
         place = view.project(*(np.array([grid.attrs[f"target_{c}"]]) for c in ("lat", "lon")))
@@ -134,7 +136,11 @@ def field_maps(grid: Any, names: list[str] | None, centre: float, limit: float |
     if not planes or set(names or ()) - set(planes):
         raise InputError(f"`field`: the maps in this grid are {', '.join(planes) or 'none'}.")
     usual = [held[0] for group in _USUAL if (held := [name for name in group if name in planes])]
-    usual = list(_DEPTH) if set(_DEPTH) <= set(planes) else usual * ("cone_radius_km" in planes)
+    usual *= "cone_radius_km" in planes
+    if "vsv" in planes:
+        # What is absent or fixed everywhere makes no map.
+        varying = [n for n in _DEPTH if n in planes and grid[n].max() > grid[n].min()]
+        usual = varying[:_MOST_PANELS] or ["vsv"]
     estimates = [name for name in planes if name not in SAMPLING_FIELDS] or planes
     names = names or usual or estimates[:_MOST_PANELS]
     view, columns = grid_view(grid, centre), min(len(names), 2)
@@ -150,9 +156,9 @@ def field_maps(grid: Any, names: list[str] | None, centre: float, limit: float |
         top = draw_field(axes, grid, name, view, shared if alike else limit, name in _SPEEDS)
         shared = top if alike else shared
     title = plain(grid.attrs.get("title", ""))
-    for flag, meaning in (("resolved", "poorly resolved"), ("converged", "not converged")):
-        if flag in grid and set(names) & set(_SPEEDS) and (grid[flag] == 0).any():
-            title += f" (grey: {meaning})"
+    doubts = [why for flag, why in _DOUBTS.items() if flag in grid and (grid[flag] == 0).any()]
+    if doubts and set(names) & set(_SPEEDS):
+        title += f"{' ' if len(doubts) == 1 else chr(10)}(grey: {', or '.join(doubts)})"
     if "sampled" in grid and names != ["sampled"] and (grid["sampled"] == 0).any():
         title += f"\n({LEGEND})"
     figure.suptitle(title)

@@ -111,6 +111,13 @@ VALUES = {
     "phase-error": "2",
     "group-error": "5",
     "depth-step": "50",
+    "ellipticity-error": "3",
+    "parameterization": "smooth",
+    "prior": "@prior.toml",
+    "ensemble": "10",
+    "depth data": "@both.csv",
+    "save-profile": "profile.mod",
+    "emc": "",
     "gravity": "none",
     "spherical": "",
     "modes model": "2",
@@ -360,8 +367,15 @@ MODES = {
     "crust by type": Mode("crust -o out.png --types @types.txt", "", {"types": "@layers.txt"}),
     "depth": Mode(
         "depth @both.h5 --wave L --grid 90 -o out.nc",
-        "crust depth-step fix-crust grid group-error periods phase-error start wave",
+        "at crust data depth-step emc ensemble fix-crust grid group-error kind parameterization "
+        "periods phase-error prior start wave",
         {"wave": "R", "grid": "60"},
+    ),
+    "depth of a curve": Mode(
+        "depth @dispersion.csv --ensemble 20 -o out.nc",
+        "at depth-step ellipticity-error ensemble fix-crust group-error kind phase-error plot "
+        "prior save-profile seed start wave",
+        {"parameterization": "global"},
     ),
     "measure noise": Mode(
         "measure @noise --periods 40,70 --velocities 2.3 5.2 -o out.csv",

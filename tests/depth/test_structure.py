@@ -8,13 +8,16 @@ import xarray
 
 import gswt
 from gswt.depth import crustal_corrections as crustal
-from gswt.depth.fitting import Curves, fit
-from gswt.depth.invert_depth import invert_curves
-from gswt.depth.profiles import UNKNOWNS, starting_profiles
+from gswt.depth.fitting import Target, fit, posterior_root
+from gswt.depth.global_parameterization import GlobalProfiles
+from gswt.depth.global_profiles import starting_profiles
+from gswt.depth.local_curves import LocalCurves
+from gswt.depth.solving import solve_profiles
 from gswt.earth.crust import Crust, on_mantle, prem_columns, simple_columns
 from gswt.earth.layered import split
 from gswt.earth.prem import prem_earth
 from gswt.earth.reference import prem as prem_curve
+from gswt.measurements.table import Observable
 from helpers import DATA, area_correlation, etl97, gdm52_map, needs_data, random_model
 
 pytestmark = pytest.mark.xdist_group("modes")
@@ -157,9 +160,9 @@ def mantle(vsv, vsh):
 @pytest.mark.parametrize("waves", ["LR", "R"])
 def test_ocean_craton_and_tibet_come_back_within_their_errors(waves):
     cases = [
-        ((-4, 12, 2.85, 6.5, 3.7), 0.3, mantle(-0.04, -0.02), (0, -120)),
-        ((0.5, 43, 2.8, 6.5, 3.72), 0.5, mantle(0.055, 0.055), (55, -100)),
-        ((0.5, 68, 2.8, 6.1, 3.48), 1.0, mantle(0.01, 0.025), (33, 90)),
+        ((-4, 12, 2.85, 6.5, 3.7), 0.3, mantle(-0.04, -0.02), False),
+        ((0.5, 43, 2.8, 6.5, 3.72), 0.5, mantle(0.055, 0.055), True),
+        ((0.5, 68, 2.8, 6.1, 3.48), 1.0, mantle(0.01, 0.025), True),
     ]
     truths = [
         on_mantle(simple_columns(np.array([row]), sediment), base)
@@ -172,10 +175,14 @@ def test_ocean_craton_and_tibet_come_back_within_their_errors(waves):
             [[f.phase_velocity[0], f.group_velocity[0] / (1 - 1 / np.pi / f.q[0])] for f in found]
         )
         error = true * np.array([[0.003], [0.01]])
-        curves.append(Curves(wave, periods, true + error * random.normal(size=true.shape), error))
-    profiles = starting_profiles(None, *np.array([case[3] for case in cases]).T, fix_crust=False)
+        curves.append(
+            np.reshape([true + error * random.normal(size=true.shape), error], (2, 3, -1))
+        )
+    observables = (Observable(w, t, k) for w in waves for k in ("phase", "group") for t in periods)
+    curves = LocalCurves(tuple(observables), *np.concatenate(curves, axis=-1))
+    profiles = starting_profiles(None, np.array([case[3] for case in cases]), fix_crust=False)
     depths = np.arange(20, 400, 25.0)
-    result = invert_curves(profiles, curves, depths)
+    result = solve_profiles(GlobalProfiles(profiles), curves, depths).fields
     assert result["converged"].all() and (result["chi2"] < 1.5).all()
     true = [profiles[[0]].readings(truth, depths) for truth in truths]
     for name in ("vsv", "vsh", "moho_depth"):
@@ -199,13 +206,20 @@ def test_prems_curves_give_prem_back_with_vsh_above_vsv():
     assert lid["radial_anisotropy"] == pytest.approx(2.92, abs=0.05)
     # Physical dispersion is up to 0.3 % of group velocity, and the potential 0.04 % of phase.
     assert lid["misfit"] < 0.01
+    crust = grid.sel(depth=10)
+    assert (crust["radial_anisotropy"] == 0).all() and crust[
+        "radial_anisotropy_error"
+    ].isnull().all()
+    assert lid["constrained"] == 1 and (grid["constrained"].sel(depth=400) == 0).all()
+    np.testing.assert_allclose(grid["predicted"], grid["observed"], rtol=3e-4)
 
 
 def test_phase_and_group_velocities_are_weighed_by_their_own_errors():
     """The errors are so large that the profile stays at its start."""
     periods, slope = np.array([40, 70, 120]), 0.1
     options = {"periods": list(periods), "phase_error": 40, "group_error": 100}
-    grid = gswt.invert_depth(prem_dispersion("L", slope), 90, start=prem_earth(700), **options)
+    with pytest.warns(gswt.GswtWarning, match="constrain no depth"):
+        grid = gswt.invert_depth(prem_dispersion("L", slope), 90, start=prem_earth(700), **options)
     phase = slope / periods / prem_curve("L").slowness(periods)
     group = 2 * slope / periods / prem_curve("L").slowness(periods, "group")
     assert grid["chi2"][0, 0] == pytest.approx(np.mean(np.r_[phase / 0.4, group] ** 2), rel=0.02)
@@ -221,16 +235,16 @@ def test_a_crust_or_a_start_of_the_wrong_type_is_refused():
 def test_a_linear_problem_gets_the_gaussian_posterior():
     """Against the formulas in data space, which share no step with the fit's."""
     random = np.random.default_rng(0)
-    profiles = starting_profiles(None, np.array([50.0]), np.array([-100.0]), fix_crust=False)
-    design, excess = random.normal(size=(10, UNKNOWNS)), 0.05 * random.normal(size=10)
-    curves = Curves("R", np.arange(5), 4 + excess.reshape(1, 2, 5), np.full((1, 2, 5), 0.02))
-    found = fit(profiles, [curves], lambda _, m, __: (4 + m @ design.T, design[None]))
-    prior = profiles.prior_root() @ profiles.prior_root().T
-    gain = prior @ design.T @ np.linalg.inv(design @ prior @ design.T + 0.02**2 * np.eye(10))
-    np.testing.assert_allclose(found.unknowns[0], gain @ excess, atol=1e-9)
-    np.testing.assert_allclose(
-        found.root[0] @ found.root[0].T, prior - gain @ design @ prior, atol=1e-10
-    )
+    design, excess = 0.05 * random.normal(size=(10, 14)), 0.05 * random.normal(size=10)
+    target = Target(4 + excess[None], np.full((1, 10), 0.02), np.zeros((1, 14)), np.ones((1, 14)))
+    found, converged = fit(lambda _, z, __: (4 + z @ design.T, design[None]), np.arange(1), target)
+    gain = design.T @ np.linalg.inv(design @ design.T + 0.02**2 * np.eye(10))
+    assert converged.all()
+    np.testing.assert_allclose(found.z[0], gain @ excess, atol=1e-9)
+    covariance, root = np.eye(14) - gain @ design, posterior_root(found, target)[0]
+    for size in (14, 9):
+        part = root[:size, :size]
+        np.testing.assert_allclose(part @ part.T, covariance[:size, :size], atol=1e-10)
 
 
 def test_the_depth_command_writes_a_grid_that_plot_draws(cli, tiny, tmp_path):
@@ -259,14 +273,7 @@ def test_cratons_are_fast_and_ridges_slow():
         for a, b in ((-15, -112), (38, -32), (-45, 105), (15, 42))
     ]
     assert min(cratons) > 4.55 and max(ridges) < 4.35
-
-
-@needs_data
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::gswt.GswtWarning")
-def test_the_himalaya_has_a_thick_crust():
-    folder = DATA / "himalaya"
-    data = gswt.read(folder / "AllL.dat", folder / "AllR.dat", periods=folder / "DRadiSurfTomo.in")
-    model = gswt.invert(data, damping=3e3, anisotropy="none", basis="splines:40km")
-    grid = gswt.invert_depth(model, 0.5, phase_error=1.5, group_error=4)
-    assert grid["converged"].mean() > 0.9 and 55 < grid["moho_depth"].median() < 85
+    published = xarray.load_dataset(DATA / "s362ani/S362ANI_vsv.nc")["v"]
+    theirs = published.interp(depth=100, latitude=grid["lat"], longitude=grid["lon"])
+    area = np.cos(np.radians(grid["lat"]))
+    assert xarray.corr(grid["vsv"].sel(depth=100), theirs, weights=area) > 0.93

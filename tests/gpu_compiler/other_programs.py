@@ -7,9 +7,9 @@ import numpy as np
 
 from gswt.appraisal import averages, kernel_widths, resolution, spatial, uncertainty
 from gswt.appraisal.sparse_rows import SparseRows
-from gswt.depth import fitting, invert_depth
-from gswt.depth.profiles import UNKNOWNS, starting_profiles
-from gswt.normal_modes import dispersion
+from gswt.depth import fitting, global_curves, global_parameterization
+from gswt.depth.global_profiles import UNKNOWNS, starting_profiles
+from gswt.normal_modes import chunks
 from gswt.waveforms.analysis import cut_bytes
 from gswt.waveforms.spectra import Shape, bank_of, phase_splines
 from gswt_kernels import ftan, phase_fit
@@ -40,33 +40,31 @@ def _modes(count=32768, layers=32, sizes=Discretization(3, 32)):  # noqa: B008
     each = _like(count)
     models = Layers(_like(count, layers + 1), _like(count, layers, 2, 8), each, each, each)
     arguments = models, each, _like(count, dtype=np.int32), each
-    estimate = count * dispersion.mode_bytes(layers, sizes)
-    yield "modes", dispersion.solve_chunk, arguments, {"sizes": sizes, "kernels": True}, estimate
+    estimate = count * chunks.mode_bytes(layers, sizes)
+    yield "modes", chunks.solve_chunk, arguments, {"sizes": sizes, "kernels": True}, estimate
 
 
 def _depth(count=4096, data=32, depths=81):
-    one = starting_profiles(None, np.zeros(1), np.zeros(1), fix_crust=False)
+    one = starting_profiles(None, np.zeros(1, bool), fix_crust=False)
     profiles = jax.tree.map(lambda a: _like(count, *a.shape[1:]) if np.ndim(a) else _like(), one)
     layers, each, unknowns = one.start.depth.shape[1], _like(count), _like(count, UNKNOWNS)
-    estimate = count * invert_depth.fitting_bytes(layers, data)
-    yield "depth profiles", fitting.trial_layers, (profiles, unknowns), {}, estimate
+    estimate = count * global_parameterization.fitting_bytes(layers, data)
+    yield "depth profiles", global_curves.trial_layers, (profiles, unknowns), {}, estimate
     modes, moving = 8 * count, one.mantle.stop
     kernels = [_like(modes, 33)] * 2 + [_like(modes, 32, 2, 8)] * 2
     found, point = [_like(modes)] * 4 + kernels, _like(modes, dtype=int)
     arguments = found, _like(count, 9 * moving + 1, UNKNOWNS), point
-    both = estimate + modes * dispersion.mode_bytes(32, Discretization(1, 32))
-    yield "depth kernels", fitting.by_unknowns, arguments, {"moving": moving}, both
-    curves, root, flags = (
-        _like(count, data),
-        _like(count, UNKNOWNS, UNKNOWNS),
-        _like(count, dtype=bool),
-    )
-    best = fitting.Progress(unknowns, each, curves, root, flags, unknowns)
-    arguments = best, curves, _like(count, data, UNKNOWNS), curves, _like(UNKNOWNS, UNKNOWNS)
+    both = estimate + modes * chunks.mode_bytes(32, Discretization(1, 32))
+    yield "depth kernels", global_curves.by_unknowns, arguments, {"moving": moving}, both
+    curves, wide = _like(count, data), _like(count, UNKNOWNS + 8)  # with the maps' own errors
+    trial = fitting.Trial(wide, curves, _like(count, data, UNKNOWNS + 8))
+    now = fitting.Progress(trial, each, _like(count, dtype=bool), each, wide, each)
+    arguments = now, trial, fitting.Target(curves, curves, wide, wide), _like()
     yield "depth step", fitting.stepped, arguments, {}, estimate
-    arguments = (profiles, fitting.Fitted(unknowns, root, each, each, flags)), _like(depths)
-    estimate = count * invert_depth.describing_bytes(layers, depths)
-    yield "depth errors", invert_depth.described, arguments, {}, estimate
+    points = profiles, unknowns, _like(count, UNKNOWNS, UNKNOWNS)
+    arguments = points, _like(UNKNOWNS, UNKNOWNS), _like(depths)
+    estimate = count * global_parameterization.describing_bytes(layers, depths)
+    yield "depth errors", global_parameterization.reading_errors, arguments, {}, estimate
 
 
 def _measuring(count=1024, shape=Shape("earthquake", (20, 300), 8192, 40)):  # noqa: B008

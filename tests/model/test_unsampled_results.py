@@ -10,7 +10,6 @@ import xarray
 from matplotlib.collections import LineCollection, QuadMesh
 
 import gswt
-from gswt.depth import invert_depth
 from gswt.earth.ellipsoid import points_at
 from gswt.model.sampling import is_sampled
 from gswt.plot.curves import dispersion_curves
@@ -150,16 +149,12 @@ def test_only_what_both_sample_is_compared(model):
         gswt.compare(model, model, period=20, region="4/5/48/49")
 
 
-def test_depth_fits_only_the_sampled_places_and_periods(model, monkeypatch):
-    def counting(profiles, curves, depths):
-        """In place of the fit, which is slow: its misfit is the number of periods given."""
-        periods = np.isfinite(curves[0].error[:, 0]).sum(axis=1)
-        return {"misfit": periods, "chi2": 0 * periods, "converged": periods > 0}
-
-    monkeypatch.setattr(invert_depth, "invert_curves", counting)
-    with pytest.warns(gswt.GswtWarning, match="have no path nearby") as caught:
-        grid = gswt.invert_depth(model, 0.5, periods=[20, 30, 40])
+def test_depth_fits_only_the_sampled_places_and_periods(model):
+    with pytest.warns(gswt.GswtWarning) as caught:
+        grid = gswt.invert_depth(model, 0.5, periods=[20, 30, 40], parameterization="smooth")
+    assert "have no path nearby" in str(caught[0].message)
     assert f" {int((grid['sampled'] == 0).sum())} have" in str(caught[0].message)
     cells = [grid.sel(lat=y, lon=x, method="nearest") for y, x in (MIDDLE, EAST, OUTSIDE)]
-    np.testing.assert_equal([float(cell["misfit"]) for cell in cells], [3, 2, np.nan])
+    np.testing.assert_equal([int(cell["observed"].count()) for cell in cells], [3, 2, 0])
+    assert [bool(cell["vsv"].count()) for cell in cells] == [True, True, False]
     assert [float(cell["sampled_share"]) for cell in cells] == [1, 2 / 3, 0]

@@ -26,8 +26,8 @@ Places:
 
 Maps and grids:
   --field NAMES: The fields of a NetCDF grid to draw, with commas between them.
-  --depth KM: The depth in km of a slice (by default {SLICE_DEPTH:g}), or where a section or profile
-    ends.
+  --depth KM: The depth in km of a slice (by default {SLICE_DEPTH:g}, or less in a shallow model),
+    or where a section or profile ends (by default where the data no longer constrain it).
   --limit VALUE: The end of the colour scale. For a velocity it is in per cent of the mean.
   --centre LON: The longitude at the middle of a world map, in degrees.
 
@@ -106,10 +106,10 @@ def run(
         tables = [file for file in files if file not in models]
         figure = _chosen_figure(figure, len(models), bool(tables), bool(at or path))
         model: Any = gswt.load(models[0]) if models else None
-    if figure == "grid" and (at or path):
+    if figure == "grid" and (at or path or grids.holds_profile(files[0])):
         drawn = grids.depth_figure(files[0], at, path, field, depth, limit)
-        acting = ("at",) if at else ("path", "field", "limit")
-        only_these_act("on a profile" if at else "on a section", *_ALWAYS, "depth", *acting)
+        acting = ("path", "field", "limit") if path else ("at",)
+        only_these_act("on a section" if path else "on a profile", *_ALWAYS, "depth", *acting)
     elif figure == "grid":
         only_these_act("on a grid's maps", *_ALWAYS, *_FIGURES["map"].options, "field", "depth")
         stated = {"wave": reading.wave, "period": _period(reading), "overtone": reading.overtone}

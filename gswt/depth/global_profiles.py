@@ -1,4 +1,4 @@
-"""The unknowns of a depth inversion, their prior, and the Earths that they make.
+"""The unknowns of the global parameterization, their prior, and the Earths that they make.
 
 After Ritzwoller (2000), chapter 9, section 4. Each unknown is the logarithm of a factor on the
 starting profile: sediment velocity and thickness; crustal velocity at the top and the foot, and
@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from gswt.earth.crust import CRYSTALLINE, SEDIMENTS, Crust, on_mantle, simple_columns
+from gswt.earth.crust import CRYSTALLINE, SEDIMENTS, CrustColumns, on_mantle, simple_columns
 from gswt.earth.layered import (
     Earth,
     is_flat,
@@ -22,7 +22,6 @@ from gswt.earth.layered import (
     with_layers,
 )
 from gswt.earth.prem import COARSE_KM, prem_earth
-from gswt.earth.surface import is_land
 from gswt.errors import InputError
 from gswt.lanes import picked
 from gswt.progress import log
@@ -127,21 +126,20 @@ class Profiles:
 
 
 def starting_profiles(
-    start: Crust | Earth | None, lat: np.ndarray, lon: np.ndarray, fix_crust: bool
+    start: CrustColumns | Earth | None, land: np.ndarray, fix_crust: bool
 ) -> Profiles:
     spreads = np.array(_SPREADS)
     if fix_crust:
         spreads[:5] = 0
     if isinstance(start, Earth):
-        return _from_profile(start, len(lat), spreads)
+        return _from_profile(start, len(land), spreads)
     if start is None:
         log.info("No crust was given: starting from 38 km under land, and 7 km under 4 km of sea.")
-        land = is_land(lat, lon)
         sediment_km = np.where(land, 1, 0.3)
         columns = simple_columns(np.where(land[:, None], _CONTINENT, _OCEAN), sediment_km)
         spreads[4] *= _UNKNOWN_THICKNESS / _SPREADS[4]
     else:
-        columns = start.columns[start.cell(lat, lon)]
+        columns = start
     mantle = split(prem_earth(COARSE_KM), _KNOTS)
     return _profiles(on_mantle(columns, mantle), SEDIMENTS, CRYSTALLINE, spreads)
 
