@@ -65,12 +65,17 @@ def cold_and_warm(*parts: Any, repeats: int = 1, **variables: str) -> tuple[Run,
 
 
 @functools.cache
-def seislib_python() -> Path:
-    python = WORK / "seislib-env" / "bin" / "python"
+def python_with(package: str, *others: str) -> Path:
+    """That of an environment of the package's own."""
+    python = WORK / f"{package.partition('=')[0]}-env" / "bin" / "python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", SEISLIB], check=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", package, *others], check=True)
     return python
+
+
+def seislib_python() -> Path:
+    return python_with(SEISLIB)
 
 
 @functools.cache
