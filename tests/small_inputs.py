@@ -71,6 +71,7 @@ def write_inputs(folder):
     (folder / "layers.txt").write_text(LAYERS)
     (folder / "prior.toml").write_text("vp_vs = 1.9\n")
     rows = "R,phase,10,3.2", "R,phase,50,3.95", "R,group,20,3", "L,phase,30,4", "R,hv,20,0.75"
+    rows += "L,phase,15,3.65", "R,group,40,3.65"
     (folder / "dispersion.csv").write_text("\n".join(["wave,kind,period,velocity", *rows, ""]))
     np.savetxt(folder / "types.txt", SEVEN_TYPES[[0, 3]])
     write_seismograms(folder)

@@ -361,12 +361,12 @@ def test_every_keyword_acts_or_says_that_it_cannot(read):
 
 
 def test_depth_starts_from_a_whole_earth_without_a_warning(cli, tiny, monkeypatch):
-    def stop(*arguments, start, **options):
+    def stop(curves, points, step, start, fix_crust):
         raise gswt.InputError(f"It starts from {start}.")
 
-    monkeypatch.setattr(gswt, "invert_depth", stop)
+    monkeypatch.setattr("gswt.depth.choosing.global_profiles", stop)
 
-    outcome = cli("depth", tiny / "model.h5", "--start prem -o d.nc")
+    outcome = cli("depth", tiny / "model.h5", "--start prem --at 30 140 -o d.nc")
     assert "It starts from <Earth" in outcome.err and "Warning" not in outcome.err
 
 

@@ -57,8 +57,12 @@ def test_every_command_and_option_is_still_there(release):
         assert not any(now[name][1] for name in now.keys() - options.keys()), (
             f"{command} needs more"
         )
+        arguments = sum(name.startswith("argument") for name in now)
         for name, (values, required, *more) in options.items():
-            assert now[name][0] == values and now[name][1] <= required, f"{command} {name}"
+            # A last argument that takes any number of files still takes one.
+            is_widened = name == f"argument {arguments - 1}" and (values, now[name][0]) == (1, -1)
+            assert now[name][0] == values or is_widened, f"{command} {name}"
+            assert now[name][1] <= required, f"{command} {name}"
             if more:
                 assert now[name][2] >= more[0], f"{command} {name} can no longer be repeated"
                 assert is_same_default(more[1], now[name][3]), f"the default of {command} {name}"

@@ -12,15 +12,15 @@ Examples:
 Options:
   FILE: A model from gswt invert, one place's curve, or maps at several periods.
   --output OUT.nc: The NetCDF file to write: a grid, or one profile.
-  --at LAT LON: Fit only this place of a model or maps; or say where a curve is from.
-  --depth-step KM: The spacing of the result's depths, in km. Unless it is given, a smooth profile
-    has one that suits its depth.
-
-The data:
   --wave R|L: Fit only Rayleigh or only Love waves. It is the wave of files that state none.
   --kind KIND: Fit only phase, group or ellipticity. It is the kind of files that state none.
   --periods LIST: The periods in seconds, as 25,50,100 or FIRST:LAST:STEP: those to read from a
     model, or one for each map that states none.
+  --at LAT LON: Fit only this place of a model or maps; or say where a curve is from.
+  --depth-step KM: The spacing of the result's depths, in km. Unless it is given, a smooth profile
+    has one that suits its depth.
+
+Curves and maps:
   --columns NAMES: Name a file's columns in order, as in 'frequency,velocity(m/s)'.
 
 The profile:

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from gswt.deferred import pd
 from gswt.errors import InputError
 from gswt.io.tables.column_choice import ColumnChoice, add_errors, of_velocities
 from gswt.io.tables.headed_table import HeadedTable
