@@ -29,8 +29,9 @@ class Fault(NamedTuple):
 
 def copy_of_source(folder: Path) -> Path:
     tree = folder / "gswt"
-    for name in ("gswt", "kernels", "tests"):
-        shutil.copytree(ROOT / name, tree / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("gswt", "kernels", "tests", "bench"):
+        left_out = shutil.ignore_patterns("__pycache__", "work")
+        shutil.copytree(ROOT / name, tree / name, ignore=left_out)
     shutil.copy(ROOT / "pyproject.toml", tree)
     (folder / "shared").symlink_to(ROOT.parent / "shared")  # where the tests look for real data
     return tree

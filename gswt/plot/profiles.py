@@ -16,11 +16,12 @@ _MEMBERS_DRAWN = 30
 
 
 def constrained_part(result: Any) -> Any:
-    """Down to where the data constrain the profile, or half of a grid's profiles."""
+    """Down to where the data constrain it, or half of a grid's profiles; and past interfaces."""
     if "constrained_depth" not in result:
         return result
     deepest = float(result["constrained_depth"].median())
-    deepest = np.fmax(deepest, 1.25 * float(result["moho_depth"].median()))
+    for interface in {"moho_depth", "sediment_thickness"} & set(result):
+        deepest = np.fmax(deepest, 1.25 * float(result[interface].median()))
     count = int(np.searchsorted(result["depth"], deepest)) + 1
     return result.isel(depth=slice(count)) if count > 3 else result
 
