@@ -115,7 +115,7 @@ class SmoothProfiles(Parameterization):
                 layers[..., own, VP] = found = rules.vp_of(vsv[..., own], start[:, own], vp[:, own])
                 layers[..., own, DENSITY] = rules.density_of(vsv[..., own], found, density[:, own])
         if (usual := self.layering.dryness.sum(axis=1)).any():
-            # In a gradient, Rayleigh waves feel vp about as (vs / vp)⁴.
+            # In a gradient, vp matters little until it is nearly dry. Hence the high power.
             dryness = np.where(usual > 0, _within(usual + dryness, 0, _DRIEST), 0)
             rise = np.maximum((layers[..., VP] / vsv / _DRY_SOIL) ** 4 - 1, 0)
             layers[..., VP] /= (1 + dryness * rise) ** 0.25

@@ -161,4 +161,4 @@ def _printout(profile: Any, output: Path, written: list[Path]) -> Printout:
     summary = {"output": output, **profile.attrs, **numbers, "profile": table}
     scale, unit = (1000, "m") if deepest < 1 else (1, "km")
     shown = table.iloc[rows].assign(depth=lambda own: scale * own["depth"])
-    return Printout(summary, [*lines, "", shown.rename(columns={"depth": f"depth_{unit}"})])
+    return Printout(summary, [*lines, "", shown.rename(columns={"depth": f"depth({unit})"})])
